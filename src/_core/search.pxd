@@ -1,0 +1,40 @@
+from pyrel._core.costs cimport Pricing
+from pyrel._core.graph cimport Graph
+from pyrel._core.heap cimport Heap
+
+
+cdef struct Search:
+    # One thread's workspace, and the last search's answer. A label is a path from the origin: the path of label
+    # `parent` and then `arc`. The label `root` is the empty path.
+    int labels, root
+    int* arc
+    int* parent
+    int* best  # by node: its cheapest label
+    double* cost  # by node: that label's cost, infinite where there is no path. Final at the destinations only.
+    bint exact  # no label that might have led to a cheaper path was given up
+    long long work  # labels compared
+
+    int room, width
+    Heap heap
+    unsigned char* wanted  # by node: a destination that is not yet reached
+    int* first  # by node: the first label of its list
+    int* next  # by label: the next in its node's list
+    double* values  # by label: cost, deviation, then its sums
+
+
+cdef struct Effort:
+    # How hard the search for a cost that does not add over arcs tries.
+    int labels_at_node  # the most that one node keeps
+    long long work  # beyond this many comparisons from one origin, a node keeps one label
+    double slack  # a label is dropped if it can save at most this share of its cost so far
+
+
+cdef bint open_search(Search* search, Graph graph, int width) noexcept nogil
+cdef void close_search(Search* search) noexcept nogil
+cdef void shortest_paths(
+    Search* search, Graph graph, const double* weight, int origin, const int* destination, int count
+) noexcept nogil
+cdef bint cheapest_paths(
+    Search* search, Graph graph, const Pricing* pricing, const Effort* effort, double ceiling,
+    int origin, const int* destination, int count,
+) noexcept nogil

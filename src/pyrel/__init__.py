@@ -1,0 +1,47 @@
+"""Traffic equilibrium with the spread of travel times."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyrel.equilibrium import Result as Result
+    from pyrel.equilibrium import assign as assign
+    from pyrel.errors import InputError as InputError
+    from pyrel.errors import PyrelWarning as PyrelWarning
+    from pyrel.io import read_demand as read_demand
+    from pyrel.io import read_network as read_network
+    from pyrel.io import read_result as read_result
+    from pyrel.io import write_result as write_result
+    from pyrel.network import Demand as Demand
+    from pyrel.network import Network as Network
+    from pyrel.uncertainty import Lognormal as Lognormal
+
+    __version__: str
+
+# Names are imported on first use, so that the command starts without NumPy and pandas.
+_HOMES = {
+    "Demand": "network",
+    "InputError": "errors",
+    "Lognormal": "uncertainty",
+    "Network": "network",
+    "PyrelWarning": "errors",
+    "Result": "equilibrium",
+    "assign": "equilibrium",
+    "read_demand": "io",
+    "read_network": "io",
+    "read_result": "io",
+    "write_result": "io",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("pyrel-traffic")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pyrel' has no attribute {name!r}")
+        return getattr(import_module(f"pyrel.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

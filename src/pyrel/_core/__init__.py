@@ -1,0 +1,1 @@
+"""Compiled kernels: flat arrays in and out. Not part of the public interface."""

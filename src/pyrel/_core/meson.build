@@ -1,0 +1,38 @@
+# Builds the Cython sources of src/_core as the package pyrel._core.
+kernels = meson.project_source_root() / 'src' / '_core'
+
+# Cython finds `pyrel._core.NAME` at pyrel/_core/NAME.pxd, so the declarations are copied to that place in the build tree.
+foreach name : ['buffers', 'costs', 'graph', 'heap', 'moves', 'routes', 'search']
+  configure_file(input: kernels / name + '.pxd', output: name + '.pxd', copy: true)
+endforeach
+
+checks = get_option('checks') ? 'True' : 'False'
+directives = [
+  '-I', meson.project_build_root() / 'src',
+  '-Xlanguage_level=3',
+  '-Xboundscheck=' + checks,
+  '-Xinitializedcheck=' + checks,
+  '-Xwraparound=False',
+  '-Xcdivision=True',
+  '-Xauto_pickle=False',
+]
+
+cc = meson.get_compiler('c')
+dependencies = [
+  dependency('openmp', language: 'c', required: get_option('openmp')),
+  cc.find_library('m', required: false),
+]
+# Without fused multiply-add, a path costs the same bits in every kernel that sums it.
+c_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off')
+
+foreach name : ['costs', 'exchange', 'graph', 'loading', 'moves', 'renewal', 'routes', 'search', 'threads']
+  py.extension_module(
+    name,
+    kernels / name + '.pyx',
+    cython_args: directives + ['--module-name', 'pyrel._core.' + name],
+    c_args: c_args,
+    dependencies: dependencies,
+    subdir: 'pyrel/_core',
+    install: true,
+  )
+endforeach

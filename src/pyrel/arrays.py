@@ -1,0 +1,31 @@
+"""Array types, and small helpers for them."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+Ids = NDArray[Any]  # users' ids: int64 if all are whole numbers, and else Python strings
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def frozen(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
+def dot(a: Floats, b: Floats) -> float:
+    """A dot product that stays out of BLAS, whose threads would fight OpenMP's, and whose bits depend on them."""
+    return float((a * b).sum())
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
+    """`top / bottom`, and `otherwise` where the bottom is zero."""
+    result = np.empty(np.broadcast(top, bottom).shape)
+    result[...] = otherwise
+    np.divide(top, bottom, out=result, where=bottom != 0)
+    return result

@@ -1,0 +1,83 @@
+"""What the command prints: progress and notes on standard error, and the summary on standard output."""
+
+import sys
+from pathlib import Path
+from typing import Any, Self
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from pyrel.equilibrium import Result
+from pyrel.equilibrium.solver import Iteration
+from pyrel.errors import counted
+
+
+class Display:
+    """On a terminal, one line that changes. In a log, a line for each step."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        console = Console(stderr=True)
+        self._live = console.is_terminal and not console.is_dumb_terminal and not quiet
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        self._progress = Progress(*columns, console=console, transient=True)
+        self._task = self._progress.add_task("")
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._progress.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._progress.stop()
+
+    def stage(self, name: str) -> None:
+        if self._live:
+            self._progress.update(self._task, description=name)
+        elif not self._quiet:
+            print(name, file=sys.stderr, flush=True)
+
+    def iteration(self, iteration: Iteration) -> None:
+        self.stage(f"Iteration {iteration.iteration}: gap {iteration.gap:.2e} after {iteration.seconds:.1f} s")
+
+    def summary(self, result: Result, folder: Path) -> None:
+        summary = result.summary
+        for note in summary["notes"]:
+            print(f"Warning: {note}", file=sys.stderr)
+        if not result.converged:
+            asked = summary["settings"]["gap"]
+            print(
+                f"Warning: not converged to a gap of {asked:g} ({summary['stopped']}). The results so far are written; "
+                f"go on from them with --start {folder}",
+                file=sys.stderr,
+            )
+        if not self._quiet:
+            for label, value in [*_rows(summary), ("Results", str(folder))]:
+                print(f"{label:14}{value}")
+
+
+def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [
+        (
+            "Converged" if summary["converged"] else "Not converged",
+            f"gap {summary['gap']:.2e} over {summary['gap_scope']}, "
+            f"after {counted(summary['iterations'], 'iteration')} and {summary['solve_seconds']:.2f} s",
+        )
+    ]
+    if sample := summary["gap_sample"]:
+        origins = f"{sample['origins']:,} of {counted(sample['of'], 'origin')}"
+        rows.append(("Sample", f"gap {sample['gap']:.2e} over all paths, from a random {origins}"))
+    left_out = {"within a zone": summary["trips_within_zones"], "with no path": summary["trips_without_path"]}
+    trips = [f"{counted(summary['trips'], 'trip')}", *(f"{_figure(n)} {why}" for why, n in left_out.items() if n)]
+    rows.append(("Loaded", trips[0] + (f" (not loaded: {', '.join(trips[1:])})" if trips[1:] else "")))
+    time = f"mean time {_figure(summary['trip_time_mean'])}"
+    if summary["trip_time_sd"]:
+        time += f", deviation {_figure(summary['trip_time_sd'])}, 95th percentile {_figure(summary['trip_time_p95'])}"
+    rows.append(("Average trip", time))
+    rows.append(("All trips", f"time {_figure(summary['total_time'])}, cost {_figure(summary['total_cost'])}"))
+    return rows
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"

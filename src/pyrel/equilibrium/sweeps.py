@@ -1,0 +1,133 @@
+"""Searches over many origins: the first loading, the sweep that measures the gap, and the certificate."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyrel._core.costs import PathCost
+from pyrel._core.loading import arc_flows
+from pyrel._core.renewal import Renewal
+from pyrel._core.routes import Routes
+from pyrel.arrays import Floats, Integers
+from pyrel.equilibrium.costs import Costs
+from pyrel.runtime import Stop
+
+_LOADING_BATCHES = 32
+_CHUNK_SECONDS = 0.2  # between looks at the clock and at Ctrl-C
+_GRACE_SECONDS = 2.0  # a sweep that is this near its end finishes after a stop, for the sake of an exact gap
+
+# Label comparisons. One origin's limit keeps memory and Ctrl-C in hand; the total is about a minute on one core.
+ORIGIN_WORK = 50_000_000
+CERTIFICATE_WORK = 4_000_000_000
+_CERTIFICATE_CHUNK = 4  # origins; fixed, so that the sample does not depend on the threads
+
+_PAID, _EXCESS, _KNOWN_EXCESS, _EXACT, _WORK = range(5)  # the columns of `Renewal.renew`
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How far some flows are from equilibrium."""
+
+    paid: float  # Σ flow · cost
+    excess: float  # what would be saved if every trip took the cheapest path found
+    complete: bool  # every origin was searched exactly
+    sample: tuple[int, float] | None = None  # else perhaps: the count of a random few that were, and their gap
+
+    @property
+    def gap(self) -> float:
+        return self.excess / self.paid if self.paid else 0.0
+
+    @property
+    def worst_gap(self) -> float:
+        return max(self.gap, self.sample[1] if self.sample else 0.0)
+
+
+def shuffled(count: int, seed: int) -> Integers:
+    return np.random.default_rng(seed).permutation(count).astype(np.int32)
+
+
+def first_loading(routes: Routes, costs: Costs, origins: Integers, threads: int, stop: Stop) -> Floats:
+    """Give a path to every pair of these origins that has none and can have one. Returns all arc flows.
+
+    Origins load in batches, each at the costs that the earlier ones leave. That avoids the wild flows of one
+    all-or-nothing loading, and the long detours that would answer them.
+    """
+    everyone = np.arange(routes.origins, dtype=np.int32)
+    flow = arc_flows(routes, everyone, threads)
+    if not len(origins):
+        return flow
+    cold = not flow.any()
+    renewal = Renewal(routes, costs.bound(flow), threads)
+    done = 0
+    for batch in np.array_split(origins[shuffled(len(origins), 0)], min(_LOADING_BATCHES, len(origins))):
+        if stop.interrupted:
+            raise KeyboardInterrupt  # there are no results to keep yet
+        foresight = math.sqrt(len(origins) / done) if cold and done else 1.0  # allows for the traffic still to come
+        flow -= arc_flows(routes, batch, threads)
+        renewal.renew(batch, costs.bound(np.maximum(flow, 0) * foresight), gain=math.inf)
+        flow += arc_flows(routes, batch, threads)
+        done += len(batch)
+    return arc_flows(routes, everyone, threads)
+
+
+class Sweeper:
+    """Searches from every origin, in a random order, so that any part that is done is a fair sample."""
+
+    def __init__(self, routes: Routes, like: PathCost, threads: int, stop: Stop) -> None:
+        self._renewal = Renewal(routes, like, threads)
+        self._origins, self._threads, self._stop = routes.origins, threads, stop
+        self._chunk = 2 * threads
+        self._certificates = 0
+        self.finished = False  # the last sweep reached every origin
+        self._verdicts = np.zeros((routes.origins, 5))
+
+    @property
+    def lowest(self) -> Floats:
+        """Each pair's lowest cost in the last search."""
+        return self._renewal.lowest
+
+    def sweep(self, cost: PathCost, **options: Any) -> Measure:
+        order, done = shuffled(self._origins, 0), 0
+        grace, self.finished = _GRACE_SECONDS, False
+        while done < len(order):
+            chunk = order[done : done + self._chunk]
+            started = time.perf_counter()
+            self._verdicts[chunk] = self._renewal.renew(chunk, cost, work=ORIGIN_WORK, **options)
+            seconds = time.perf_counter() - started
+            done += len(chunk)
+            if len(chunk) == self._chunk and seconds < _CHUNK_SECONDS / 2:
+                self._chunk *= 2  # no result depends on the chunks
+            elif seconds > 2 * _CHUNK_SECONDS:
+                self._chunk = max(self._chunk // 2, self._threads)
+            if self._stop.reason and done < len(order):
+                grace -= seconds
+                if seconds / len(chunk) * (len(order) - done) > grace:
+                    self._verdicts[order[done:]] = self._renewal.renew(order[done:], cost, search=False)
+                    return self._measure(order[:done])
+        self.finished = True
+        return self._measure(order[:0])
+
+    def certify(self, cost: PathCost) -> Measure:
+        """After a sweep at the same cost: search exactly, from all origins or from as many as the work allows."""
+        self._certificates += 1
+        order, done, work = shuffled(self._origins, self._certificates), 0, 0.0
+        while done < len(order) and work < CERTIFICATE_WORK and not self._stop.reason:
+            chunk = order[done : done + _CERTIFICATE_CHUNK]
+            unsure = chunk[self._verdicts[chunk, _EXACT] == 0]
+            verdicts = self._renewal.renew(unsure, cost, work=ORIGIN_WORK)
+            self._verdicts[unsure] = verdicts
+            work += verdicts[:, _WORK].sum()
+            done += len(chunk)
+        return self._measure(order[:done])
+
+    def _measure(self, sample: Integers) -> Measure:
+        total = self._verdicts.sum(axis=0)
+        complete = bool(self._verdicts[:, _EXACT].all())
+        exact = self._verdicts[sample[self._verdicts[sample, _EXACT] > 0]]
+        if complete or not len(exact):
+            return Measure(float(total[_PAID]), float(total[_EXCESS]), complete)
+        part = Measure(float(exact[:, _PAID].sum()), float(exact[:, _EXCESS].sum()), True)
+        return Measure(float(total[_PAID]), float(total[_EXCESS]), False, (len(exact), part.gap))

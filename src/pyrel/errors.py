@@ -1,0 +1,54 @@
+"""What pyrel raises and warns with, and the checks that settings share."""
+
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Sequence
+from types import FrameType
+
+
+class InputError(ValueError):
+    """Bad input, or a problem that has no solution. The message names the place and the cause."""
+
+
+class PyrelWarning(UserWarning):
+    """Something that the result may depend on: an assumption about the input, or an early stop."""
+
+
+def warn(message: str) -> str:
+    """Warn at the caller's own line, outside pyrel. Returns the message, to be kept as a note."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pyrel."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, PyrelWarning, stacklevel=level)
+    return message
+
+
+def first_few(items: Sequence[object], total: int | None = None, most: int = 5) -> str:
+    """'a, b, c and 7 more'. `total` is the count of all items, if only the first are given."""
+    rest = (len(items) if total is None else total) - min(len(items), most)
+    return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest else "")
+
+
+def counted(count: float, noun: str) -> str:
+    """'1 link', '2,950 links', '0.5 trips'."""
+    number = f"{count:,.0f}" if count >= 1000 else f"{count:.4g}"
+    return f"{number} {noun}{'' if count == 1 else 's'}"
+
+
+def check_number(name: str, value: object, *, positive: bool = False) -> float:
+    """A setting that must be a finite number, and not negative."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if value < 0 or (positive and value == 0):
+        raise InputError(f"{name} must be {'above 0' if positive else '0 or more'}, not {value}")
+    return float(value)
+
+
+def check_count(name: str, value: object, least: int = 0) -> int:
+    """A setting that must be a whole number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)

@@ -1,0 +1,35 @@
+"""Studies to run or to edit, with their input files."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from pyrel.errors import InputError, first_few
+from pyrel.examples.city import city
+from pyrel.examples.example import Example
+from pyrel.study.file import study_text
+
+EXAMPLES: dict[str, Callable[..., Example]] = {"city": city}
+
+
+def write_example(name: str, folder: Path, settings: Mapping[str, int], *, force: bool = False) -> tuple[Path, str]:
+    """Write an example's files, but not over a user's changes. Returns the study file and a description."""
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example {name!r}; there are: {', '.join(EXAMPLES)}")
+    for setting in settings.keys() - inspect.signature(EXAMPLES[name]).parameters.keys():
+        raise InputError(f"the example {name} has no option --{setting}")
+    example = EXAMPLES[name](**settings)
+    files = {f"{name}.csv": table.to_csv(index=False, lineterminator="\n") for name, table in example.tables.items()}
+    files["study.toml"] = study_text(example.job, example.description, example.options)
+    try:
+        others = [
+            f for f, text in files.items() if (folder / f).exists() and (folder / f).read_bytes() != text.encode()
+        ]
+        if others and not force:
+            raise InputError(f"{folder} already has another {first_few(others)}; choose a new folder, or give --force")
+        folder.mkdir(parents=True, exist_ok=True)
+        for file, text in files.items():
+            (folder / file).write_bytes(text.encode())
+    except OSError as error:
+        raise InputError(f"{folder}: the example cannot be written: {error.strerror or error}") from None
+    return folder / "study.toml", example.description

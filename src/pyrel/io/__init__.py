@@ -1,0 +1,6 @@
+"""Files in and out, one module a format."""
+
+from pyrel.io.formats import read_demand, read_network
+from pyrel.io.results import read_result, write_result
+
+__all__ = ["read_demand", "read_network", "read_result", "write_result"]

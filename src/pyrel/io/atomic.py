@@ -1,0 +1,124 @@
+"""Replacing a set of files in a folder, so that a crash leaves the old set or the new one.
+
+The new files are first written whole, and flushed, in a staging folder. Where the system can exchange two folders
+in one step, and the target holds nothing else, that is the commit. Otherwise the commit is the renaming of the
+staging folder to READY, inside the target; its files then move into place one by one, and whoever next reads or
+writes the folder finishes that if a crash cut it short. The index file leaves first and arrives last, so a folder
+that has one is never a mixture.
+"""
+
+import ctypes
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+READY = ".pyrel-ready"
+_STAGING = ".pyrel-writing-"
+_OBSOLETE = ".obsolete"  # in READY: a folder with an empty file for each old file that has no successor
+
+
+@contextmanager
+def replacing(folder: Path, index: str, owned: Callable[[], Collection[str]]) -> Iterator[Path]:
+    """Yields a folder to write in. Its files then replace the target's `owned()` ones."""
+    folder.mkdir(parents=True, exist_ok=True)
+    folder = folder.resolve()
+    with _lock(folder):
+        _finish(folder, index)
+        for leftover in folder.glob(_STAGING + "*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+        try:
+            yield staging
+            for file in staging.iterdir():
+                _flush(file)
+            old = set(owned())
+            alone = {file.name for file in folder.iterdir()} <= old | {staging.name}
+            if not (alone and _exchange(staging, folder)):
+                (staging / _OBSOLETE).mkdir()
+                for name in old - {file.name for file in staging.iterdir()}:
+                    (staging / _OBSOLETE / name).touch()
+                _flush(staging)
+                staging.rename(folder / READY)
+                _finish(folder, index)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def recover(folder: Path, index: str) -> None:
+    """Finish a commit that a crash cut short."""
+    if (folder / READY).is_dir():
+        with _lock(folder):
+            _finish(folder, index)
+
+
+def _finish(folder: Path, index: str) -> None:
+    ready = folder / READY
+    if not ready.is_dir() or ready.is_symlink():
+        return
+    if (ready / index).exists():
+        (folder / index).unlink(missing_ok=True)
+        for marker in (ready / _OBSOLETE).glob("*"):
+            (folder / marker.name).unlink(missing_ok=True)
+        for file in sorted(ready.iterdir(), key=lambda file: file.name == index):
+            if file.name != _OBSOLETE:
+                file.replace(folder / file.name)
+        _flush(folder)
+    shutil.rmtree(ready)
+
+
+def _exchange(staging: Path, folder: Path) -> bool:
+    """Make `staging` the folder, in one step. False, with nothing changed, where that cannot be done."""
+    # A shell that stands in the folder would be left in a deleted one.
+    if sys.platform != "linux" or Path.cwd().is_relative_to(folder):
+        return False
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    sibling = folder.with_name(staging.name)
+    try:
+        status = folder.stat()
+        shutil.copystat(folder, staging)
+        os.chown(staging, status.st_uid, status.st_gid)
+        _flush(staging)
+        staging.rename(sibling)
+    except OSError:
+        return False
+    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
+    if rename is None or rename(here, bytes(sibling), here, bytes(folder), exchange) != 0:
+        sibling.rename(staging)
+        return False
+    _flush(folder.parent)
+    shutil.rmtree(sibling, ignore_errors=True)
+    return True
+
+
+@contextmanager
+def _lock(folder: Path) -> Iterator[None]:
+    """Let writers take turns, where the system has locks on folders."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    while True:
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            with suppress(OSError):
+                fcntl.flock(handle, fcntl.LOCK_EX)
+            if os.path.samestat(os.fstat(handle), folder.stat()):  # else it was exchanged while we waited
+                yield
+                return
+        finally:
+            os.close(handle)
+
+
+def _flush(path: Path) -> None:
+    """Force a file to the disk; a folder too, where the system allows it."""
+    with suppress(OSError) if path.is_dir() else suppress():
+        handle = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

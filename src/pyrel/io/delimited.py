@@ -1,0 +1,162 @@
+"""Tables in CSV and its kin, as programs and spreadsheets write them."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Collection, Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pyrel.errors import InputError
+from pyrel.io.text import Text
+from pyrel.network.table import Table, column_name
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 50  # lines
+_BEYOND = "\0"  # the name of a column after the last, which catches rows that are too long
+
+
+def read_table(text: Text, ids: Collection[str], numbers: Collection[str]) -> Table:
+    """The table whose header has most of these columns. Ids, and columns that are not named, stay text."""
+    skipped, delimiter, header = find_header(text, [*ids, *numbers])
+    names = [name or f"column_{k + 1}" for k, name in enumerate(header)]
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise text.error(skipped + 1, f"there are two columns named {repeated!r}")
+    rows = _Rows(text, skipped + 1, delimiter)
+    # A comma-separated file has no decimal commas outside quotes, so there pandas may parse the numbers.
+    textual = [name for name in [*names, _BEYOND] if delimiter != "," or name not in numbers]
+    frame = rows.frame([*names, _BEYOND], textual)
+    if any(frame[name].dtype.kind not in "iuf" for name in names if name not in textual):
+        frame = rows.frame([*names, _BEYOND], [*names, _BEYOND])
+
+    filled = {name: _filled(frame[name]) for name in frame}
+    kept = np.flatnonzero(np.logical_or.reduce(list(filled.values())))
+    unnamed = [name for name, given in zip(names, header, strict=True) if not given and not filled[name].any()]
+    frame = frame.drop(columns=[_BEYOND, *unnamed])
+    table = Table(frame if len(kept) == len(frame) else frame.iloc[kept], text.name, lambda row: rows.line(kept[row]))
+    table.refuse(filled[_BEYOND][kept], lambda _: f"the row has more cells than the header's {len(names)}")
+    _settle_decimal_marks(table, [name for name in numbers if name in table], delimiter)
+    if delimiter != ",":
+        for name in ids:
+            if name in table:
+                table.frame[name] = table.frame[name].map(lambda cell: re.sub(r"^(\d+),0{1,2}$", r"\1", cell), "ignore")
+    return table
+
+
+def find_header(text: Text, wanted: Collection[str]) -> tuple[int, str, list[str]]:
+    """The count of lines above the header, the delimiter, and the columns' names."""
+    lines = text.content[:1_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    options = [
+        (skipped, delimiter, [column_name(cell) for cell in next(csv.reader([line[:100_000]], **_dialect(delimiter)))])
+        for skipped, line in enumerate(lines)
+        if line.strip()
+        for delimiter in _DELIMITERS
+    ]
+    if not options:
+        raise InputError(f"{text.name}: there is no header in the first {_HEADER_WITHIN} lines")
+    return max(options, key=lambda option: (len(set(option[2]) & set(wanted)), -option[0], len(option[2])))
+
+
+class _Rows:
+    """The rows below the header."""
+
+    def __init__(self, text: Text, skipped: int, delimiter: str) -> None:
+        self._text, self._skipped, self._delimiter = text, skipped, delimiter
+        self._body = "".join(text.content.split("\n", skipped)[skipped:])
+
+    def frame(self, names: list[str], textual: list[str]) -> pd.DataFrame:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+                # A first row of the full width keeps pandas from guessing the width from the data.
+                source = io.BytesIO((self._delimiter.join(["0"] * len(names)) + "\n" + self._body).encode())
+                frame = pd.read_csv(
+                    source,
+                    sep=self._delimiter,
+                    skipinitialspace=True,
+                    header=None,
+                    names=names,
+                    dtype=dict.fromkeys(textual, "category"),
+                    keep_default_na=False,
+                    na_values=[""],
+                    skip_blank_lines=False,
+                    float_precision="round_trip",
+                )
+        except pd.errors.ParserError:
+            for line, cells in self._records():
+                if len(cells) > len(names):
+                    raise self._text.error(line, f"the row has more cells than the header's {len(names) - 1}") from None
+            raise self._text.error(self._starts[-1], "a quote opens in this row, and never closes") from None
+        return frame.iloc[1:]
+
+    def line(self, row: int) -> int:
+        return self._starts[row] if self._quoted else self._skipped + 1 + int(row)
+
+    @cached_property
+    def _quoted(self) -> bool:
+        return '"' in self._body
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        """Each row's first line, since a quoted cell may have several."""
+        return [line for line, _ in self._records()]
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(io.StringIO(self._body), **_dialect(self._delimiter))
+        line = self._skipped + 1
+        try:
+            for cells in reader:
+                yield line, cells
+                line = self._skipped + reader.line_num + 1
+        except csv.Error:
+            raise self._text.error(line, "a quote opens in this row, and the cell is far too long") from None
+
+
+def _dialect(delimiter: str) -> dict[str, object]:
+    return {"delimiter": delimiter, "skipinitialspace": True}
+
+
+def _filled(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        filled = np.array([*(bool(str(cell).strip()) for cell in column.cat.categories), False])
+        return filled[column.cat.codes]
+    return column.notna().to_numpy()
+
+
+def _settle_decimal_marks(table: Table, names: list[str], delimiter: str) -> None:
+    """Turn decimal commas into points. A number that may as well have a thousands mark is refused."""
+    cells = {
+        name: pd.Series(table.frame[name].cat.categories, dtype=str).str.strip()
+        for name in names
+        if isinstance(table.frame[name].dtype, pd.CategoricalDtype)
+    }
+    if not cells:
+        return
+
+    def having(pattern: str, name: str) -> np.ndarray:
+        return np.append(cells[name].str.fullmatch(pattern).to_numpy(bool), False)[table.frame[name].cat.codes]
+
+    # A mark is decimal for certain if some number has it in a place where no thousands mark could be.
+    grouped = {mark: rf"[+-]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+" for mark in ".,"}
+    marked = {mark: rf"[+-]?[0-9]*[{mark}][0-9]*(?:[eE][+-]?[0-9]+)?" for mark in ".,"}
+    certain = {
+        mark: any((having(marked[mark], name) & ~having(grouped[mark], name)).any() for name in cells) for mark in ".,"
+    }
+    decimal = "," if certain[","] and not certain["."] else "." if certain["."] or delimiter != ";" else None
+    for name in cells:
+        column = table.frame[name]
+        for mark in ".,":
+            if mark != decimal:
+                table.refuse(
+                    having(f"{marked[mark]}|{grouped[mark]}", name),
+                    lambda row, name=name, mark=mark, column=column: (
+                        f"{name} is {column.iat[row]!r}, where {mark!r} may be a decimal or a thousands mark; "
+                        "write the numbers with decimal points and no thousands marks"
+                    ),
+                )
+        if decimal == ",":
+            table.frame[name] = column.map(lambda cell: cell.replace(",", "."), "ignore")

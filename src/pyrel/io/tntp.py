@@ -1,0 +1,224 @@
+"""The TNTP format of the Transportation Networks for Research collection."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from pyrel.errors import InputError, counted
+from pyrel.io.text import Text
+from pyrel.network import Demand, Network
+from pyrel.network.table import NUMBER, Table
+
+_COLUMNS = (
+    "from_node",
+    "to_node",
+    "capacity",
+    "length",
+    "free_flow_time",
+    "alpha",
+    "beta",
+    "speed",
+    "toll",
+    "link_type",
+)
+_NEEDED = 7  # columns; the others differ from file to file
+_HEADINGS = {
+    "from_node": r"init.*|tail.*|from.*|a_?node",
+    "to_node": r"term.*|head.*|to(_?node)?|b_?node",
+    "capacity": r"cap.*",
+    "length": r"len.*|dist.*",
+    "free_flow_time": r"free_?flow_?time|ff_?t.*|ftime",
+    "alpha": r"b|alpha",
+    "beta": r"power|beta",
+    "toll": r"toll.*",
+    "link_type": r"(link_?)?type",
+}
+
+_TAG = re.compile(r"[ \t]*<([^<>\n]*)>([^\n]*)")
+_ORIGIN = re.compile(r"origin", re.IGNORECASE)
+_ZONE = r"[0-9]{1,18}"
+_ENTRY = re.compile(rf"\s*+{_ZONE}\s*+:\s*+(?>{NUMBER})(?![^\s;])[\s;]*+")
+_BLOCK = re.compile(rf"\s*+({_ZONE})(?![^\s;])[\s;]*+((?:{_ENTRY.pattern})*+)")
+
+
+def recognises(text: Text) -> bool:
+    start = text.content[:65536]
+    return bool(re.search(r"(?im)^\s*(<[a-z ]+>|~|origin[ \t]+[0-9]+\s+[0-9]+\s*:)", start))
+
+
+def read_network(text: Text) -> Network:
+    tags, body = _metadata(text)
+    if re.search(r"(?im)^\s*origin\s*[0-9]", text.content[body : body + 65536]):
+        raise InputError(f"{text.name}: this is a demand file, where the network belongs; the network comes first")
+    lines = text.content[body:].split("\n")
+    first_line = text.line_at(body)
+    rows = [(first_line + k, row) for k, line in enumerate(lines) if (row := line.partition("~")[0]).strip(" \t;")]
+    if not rows:
+        raise InputError(f"{text.name}: there are no links")
+    comments = [line.partition("~")[2] for line in lines[: rows[0][0] - first_line]]
+    names = _column_names([*reversed(comments), tags.get("ORIGINAL HEADER", (0, ""))[1]])
+    width = int(np.bincount([len(row.replace(";", " ").split()) for _, row in rows[:1000]]).argmax())
+    width = max(width, _NEEDED)
+    frame = pd.DataFrame([_cells(text, line, row, width) for line, row in rows], dtype=object)
+    frame = frame.iloc[:, : len(names)].set_axis(names[:width], axis=1)
+    table = Table(frame.loc[:, [name in _HEADINGS for name in frame.columns]], text.name, lambda row: rows[row][0])
+
+    # A time of length over speed is left empty where both are zero.
+    no_time = (table.frame["free_flow_time"] == "").to_numpy() & (table.numbers("length") == 0)
+    table.note_rows(no_time, "free_flow_time is empty on a link of no length, and taken as 0")
+    table.frame = table.frame.assign(free_flow_time=table.frame["free_flow_time"].mask(no_time, "0"))
+    if "link_type" in table:
+        kinds = pd.to_numeric(table.frame["link_type"], errors="coerce")
+        table.frame["link_type"] = table.frame["link_type"] if kinds.isna().any() else kinds
+    stated = _number(text, tags, "NUMBER OF LINKS")
+    if stated is not None and stated != len(rows):
+        table.note(f"{text.name}: the header says {counted(stated, 'link')}, and the file has {len(rows):,}")
+
+    for end in ("from_node", "to_node"):
+        node = table.numbers(end)
+        table.refuse(node % 1 != 0, lambda _: "a node must be a whole number")
+        table.frame[end] = table.frame[end].str.replace(r"^[+0]+(?=[0-9])", "", regex=True)
+    nodes = table.ids("from_node", "to_node")[0]
+    return Network(
+        table,
+        blocked_nodes=nodes[nodes.astype(float) < (_number(text, tags, "FIRST THRU NODE") or 0)],
+        toll_factor=_number(text, tags, "TOLL FACTOR") or 0,
+        distance_factor=_number(text, tags, "DISTANCE FACTOR") or 0,
+    )
+
+
+def read_demand(text: Text) -> Demand:
+    tags, body = _metadata(text)
+    if "~" in text.content:
+        head = text.content[:body]
+        text = Text(text.name, head + re.sub(r"~[^\n]*", "", text.content[body:]))
+    content = text.content
+    words = list(_ORIGIN.finditer(content, body))
+    if not words and ("NUMBER OF LINKS" in tags or "FIRST THRU NODE" in tags):
+        raise InputError(f"{text.name}: this is a network file, where the demand belongs; the network comes first")
+    stray = re.compile(r"[^\s;]").search(content, body, words[0].start() if words else len(content))
+    if stray:
+        _unexpected(text, stray.start(), "a line such as 'Origin 1'")
+    if not words:
+        raise InputError(f"{text.name}: there are no origins")
+
+    origins, destinations, trips, starts = [], [], [], []
+    for word, end in zip(words, [*(word.start() for word in words[1:]), len(content)], strict=True):
+        block = _BLOCK.match(content, word.end(), end)
+        if block is None:
+            _unexpected(text, word.start(), "the origin's number")
+        if block.end() < end:
+            _unexpected(text, block.end(), "'destination : trips;'")
+        cells = block[2].replace(":", " ").replace(";", " ").split()
+        origins.append(int(block[1]))
+        destinations.append(np.array(cells[::2], np.int64))
+        trips.append(np.array(cells[1::2], np.float64))
+        starts.append(block.start(2))
+    counts = [len(part) for part in trips]
+    columns = {"origin": np.repeat(origins, counts), "destination": np.concatenate(destinations)}
+    destinations.clear()
+    columns["demand"] = np.concatenate(trips)
+    trips.clear()
+    table = Table(pd.DataFrame(columns, copy=False), text.name, _EntryLines(text, starts, counts))
+
+    stated, total = _number(text, tags, "TOTAL OD FLOW"), float(columns["demand"].sum())
+    if stated is not None and math.isfinite(total) and not math.isclose(stated, total, rel_tol=1e-5):
+        table.note(
+            f"{text.name}: the header says {stated:,.8g} trips, and the rows have {total:,.8g}; the rows are used"
+        )
+    for tag in ("TOLL FACTOR", "DISTANCE FACTOR", "DEMAND MULTIPLIER"):
+        if _number(text, tags, tag) not in (None, tag == "DEMAND MULTIPLIER"):
+            table.note(
+                f"{text.name}, line {tags[tag][0]}: <{tag}> is not read from a demand file; give it as an option"
+            )
+    return Demand(table)
+
+
+class _EntryLines:
+    """The line of each entry of a demand file, found when asked for."""
+
+    def __init__(self, text: Text, starts: list[int], counts: list[int]) -> None:
+        self._content, self._starts, self._first = text.content, starts, np.cumsum([0, *counts])
+        breaks = [text.content.count("\n", *span) for span in zip([0, *starts], starts, strict=False)]
+        self._lines = 1 + np.cumsum(breaks)
+        self._known: tuple[int, list[int]] = (-1, [])
+
+    def __call__(self, row: int) -> int:
+        block = int(np.searchsorted(self._first, row, side="right")) - 1
+        if self._known[0] != block:
+            end = self._starts[block + 1] if block + 1 < len(self._starts) else None
+            lines = self._content[self._starts[block] : end].split("\n")
+            self._known = block, [k for k, line in enumerate(lines) for _ in range(line.count(":"))]
+        return int(self._lines[block]) + self._known[1][row - self._first[block]]
+
+
+def _metadata(text: Text) -> tuple[dict[str, tuple[int, str]], int]:
+    """Each tag's line and value, and the offset at which the body starts."""
+    tags: dict[str, tuple[int, str]] = {}
+    body = 0
+    for number, (line, end) in enumerate(_lines(text.content), 1):
+        if tag := _TAG.match(line):
+            name, body = " ".join(tag[1].upper().split()), end
+            if name == "END OF METADATA":
+                return tags, end - len(tag[2]) + (tag[2] + "~").index("~")
+            tags[name] = number, tag[2]
+        elif re.match(r"(?i)\s*([0-9]|origin\b)", line):
+            break
+    return tags, body
+
+
+def _lines(content: str) -> Iterator[tuple[str, int]]:
+    return ((line[0], line.end()) for line in re.finditer(r"(?m)^.*$", content))
+
+
+def _number(text: Text, tags: dict[str, tuple[int, str]], name: str) -> float | None:
+    if name not in tags:
+        return None
+    line, value = tags[name][0], tags[name][1].partition("~")[0].strip(" \t;")
+    if not re.fullmatch(NUMBER, value) or not 0 <= float(value) < math.inf:
+        raise text.error(line, f"<{name}> is {value[:40]!r}, and must be a number, 0 or more")
+    return float(value)
+
+
+def _column_names(candidates: list[str]) -> list[str]:
+    """The columns, from the first of these comments that is a header line. With none, the usual ones."""
+    for comment in candidates:
+        plain = re.sub(r"\([^)]*\)", "", comment).lower().strip(" \t;~.")
+        for cells in (plain.split("\t"), re.split(r"\s{2,}", plain), _words(plain)):
+            headings = [re.sub(r"[\s-]+", "_", cell.strip()) for cell in cells if cell.strip(" ;")]
+            names = [next((n for n, form in _HEADINGS.items() if re.fullmatch(form, h)), "") for h in headings]
+            known = [name for name in names if name]
+            if set(_COLUMNS[:_NEEDED]) <= set(known) and len(set(known)) == len(known):
+                return names
+            if len(names) > _NEEDED and len(known) >= 4 and names[2] == "capacity" and len(set(known)) == len(known):
+                if all(name in ("", usual) for name, usual in zip(names, _COLUMNS[:_NEEDED], strict=False)):
+                    return [*_COLUMNS[:_NEEDED], *(name * (name not in _COLUMNS[:_NEEDED]) for name in names[_NEEDED:])]
+    return list(_COLUMNS)
+
+
+def _words(header: str) -> list[str]:
+    """Headings that single spaces divide, some of which are several words."""
+    return re.sub(r"\b(free|link|critical) | (?=node\b|time\b|limit\b|speed\b(?<=ff speed))", r"\1_", header).split()
+
+
+def _cells(text: Text, line: int, row: str, width: int) -> list[str]:
+    row, _, rest = row.partition(";")
+    if rest.strip(" \t;"):
+        raise text.error(line, f"there is more after the ';' that ends the link: {rest.strip()[:40]!r}")
+    cells = row.split()
+    if len(cells) < width:
+        between_tabs = [cell.strip() for cell in row.lstrip().split("\t")]
+        if len(between_tabs) >= width and not any(between_tabs[width:]):
+            return between_tabs[:width]
+    if len(cells) != width:
+        raise text.error(line, f"a link needs {width} fields here, and this one has {len(cells)}: {row.strip()[:60]!r}")
+    return cells
+
+
+def _unexpected(text: Text, offset: int, expected: str) -> NoReturn:
+    found = text.content[offset : offset + 40].partition("\n")[0].strip()
+    raise text.error(text.line_at(offset), f"expected {expected}, and found {found!r}")

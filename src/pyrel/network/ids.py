@@ -1,0 +1,43 @@
+"""Users' ids. A set of ids is all whole numbers or all text, and 7, 7.0 and "7" are the same id."""
+
+import numbers
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pyrel.arrays import Ids, Integers
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(\.0*)?")  # not 007: its zeros would be lost
+
+
+def id_text(value: object) -> str:
+    """The one spelling of an id."""
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral) and float(value).is_integer():
+        return str(int(float(value)))
+    text = str(value).strip()
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def as_ids(values: Iterable[object]) -> Ids:
+    if isinstance(values, np.ndarray) and values.dtype.kind == "i":
+        return values.astype(np.int64)
+    texts = [id_text(value) for value in values]
+    if all(len(text) <= 20 and _WHOLE.fullmatch(text) and abs(int(text)) < 2**63 for text in texts):
+        return np.array([int(text) for text in texts], np.int64)
+    return np.array(texts, object)
+
+
+def alike(*sets: Ids) -> list[Ids]:
+    """The same ids, all as text if any set is."""
+    if all(ids.dtype.kind == "i" for ids in sets):
+        return list(sets)
+    return [ids.astype(str).astype(object) if ids.dtype.kind == "i" else ids for ids in sets]
+
+
+def locate(wanted: Ids, known: Ids) -> Integers:
+    """The position of each wanted id among the known ones, which are distinct, or -1."""
+    wanted, known = alike(wanted, known)
+    return pd.Index(known, dtype=known.dtype).get_indexer(pd.Index(wanted, dtype=wanted.dtype))

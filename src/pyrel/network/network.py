@@ -1,0 +1,151 @@
+"""The road network."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pyrel.arrays import Floats, Integers, frozen
+from pyrel.errors import InputError, check_number, counted, first_few
+from pyrel.network.ids import locate
+from pyrel.network.table import Columns, Table, id_list
+
+LINK_COLUMNS = ("from_node", "to_node", "capacity", "free_flow_time")
+_DEFAULTS = {"length": 0.0, "toll": 0.0, "alpha": 0.15, "beta": 4.0}
+LINK_IDS = ("link_id", "from_node", "to_node")
+LINK_NUMBERS = ("capacity", "free_flow_time", *_DEFAULTS)
+
+
+class Network:
+    """Directed links with BPR travel times, `free_flow_time · (1 + alpha · (flow / capacity) ** beta)`.
+
+    Args:
+        links: a DataFrame, or a mapping of arrays, with the columns `from_node`, `to_node`, `capacity` and
+            `free_flow_time`, and perhaps `link_id` (default: from 1, in order), `length` (0), `toll` (0),
+            `alpha` (0.15) and `beta` (4). Other columns are kept, and not used. A link is closed if its
+            time is infinite, or if it has a delay and no capacity.
+        blocked_nodes: nodes at which a path may start or end, but which it may not cross.
+        toll_factor: time for one unit of toll, unless a job is given another.
+        distance_factor: time for one unit of length, likewise.
+    """
+
+    def __init__(
+        self,
+        links: Columns,
+        *,
+        blocked_nodes: Iterable[int | str] = (),
+        toll_factor: float = 0.0,
+        distance_factor: float = 0.0,
+    ) -> None:
+        table = Table.of(links, "the link table")
+        table.require(LINK_COLUMNS)
+        self._toll_factor = check_number("toll_factor", toll_factor)
+        self._distance_factor = check_number("distance_factor", distance_factor)
+        self._source = table.source
+        self._nodes, (self._tail, self._head) = table.ids("from_node", "to_node")
+        self._link_id = _link_ids(table)
+        self._values = {name: frozen(_link_values(table, name)) for name in LINK_NUMBERS}
+        self._given = frozenset(name for name in LINK_NUMBERS if name in table)
+        known = [*LINK_IDS, *LINK_NUMBERS]
+        self._other = table.frame.drop(columns=known, errors="ignore").reset_index(drop=True).copy()
+        if len(self._other.columns) and not {"alpha", "beta"} <= self._given:
+            assumed = " and ".join(f"{name} = {_DEFAULTS[name]:g}" for name in ("alpha", "beta") if name not in table)
+            unused = first_few([repr(name) for name in self._other.columns])
+            table.note(f"{table.source}: every link gets {assumed}; these columns are not used: {unused}")
+
+        time, alpha, beta = (self._values[name] for name in ("free_flow_time", "alpha", "beta"))
+        no_room = (self._values["capacity"] == 0) & (time > 0) & (alpha > 0) & (beta > 0) & np.isfinite(time)
+        table.note_rows(no_room, "capacity is 0, so the link is closed; write inf for a link with no limit")
+        self._open = frozen(np.isfinite(time) & ~no_room)
+
+        blocked = id_list(blocked_nodes)
+        places = locate(blocked, self._nodes)
+        if (places < 0).any():
+            raise InputError(f"blocked_nodes has nodes that no link touches: {first_few(blocked[places < 0].tolist())}")
+        self._blocked = frozen(np.isin(np.arange(len(self._nodes)), places))
+        self._notes = tuple(table.notes)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """A copy of the link table, with the defaults filled in."""
+        ends = {"link_id": self._link_id, "from_node": self._nodes[self._tail], "to_node": self._nodes[self._head]}
+        return pd.concat([pd.DataFrame(ends | self._values), self._other], axis=1)
+
+    @property
+    def blocked_nodes(self) -> list[int | str]:
+        return list(self._nodes[self._blocked].tolist())
+
+    @property
+    def toll_factor(self) -> float:
+        return self._toll_factor
+
+    @property
+    def distance_factor(self) -> float:
+        return self._distance_factor
+
+    def without(self, link_ids: Iterable[int | str]) -> "Network":
+        """A copy that lacks these links. The others keep their ids, and every node stays."""
+        rows = np.setdiff1d(np.arange(len(self._link_id)), self._rows(link_ids))
+        if not len(rows):
+            raise InputError("a network needs at least one link")
+        copy = self._copy()
+        copy._link_id, copy._tail, copy._head = self._link_id[rows], self._tail[rows], self._head[rows]
+        copy._values = {name: frozen(values[rows]) for name, values in self._values.items()}
+        copy._open, copy._other = frozen(self._open[rows]), self._other.iloc[rows].reset_index(drop=True)
+        return copy
+
+    def changed(self, link_ids: Iterable[int | str], **values: ArrayLike) -> "Network":
+        """A copy in which these links have other values: `network.changed([12, 13], capacity=900)`."""
+        rows, links = self._rows(link_ids), self.links
+        for name, value in values.items():
+            if name not in LINK_NUMBERS:
+                raise InputError(f"{name} cannot be changed; these can: {', '.join(LINK_NUMBERS)}")
+            column = self._values[name].copy()
+            try:
+                column[rows] = value
+            except (TypeError, ValueError):
+                raise InputError(f"{name} must be one number, or one for each of the {len(rows)} links") from None
+            links[name] = column
+        checked = Network(Table(links[["from_node", "to_node", *LINK_NUMBERS]], "the changed network"))
+        copy = self._copy()
+        copy._values, copy._open, copy._given = checked._values, checked._open, self._given | set(values)
+        copy._notes += checked._notes
+        return copy
+
+    def _copy(self) -> "Network":
+        copy = object.__new__(Network)
+        vars(copy).update(vars(self))
+        return copy
+
+    def _rows(self, link_ids: Iterable[int | str]) -> Integers:
+        ids = id_list(link_ids)
+        rows = locate(ids, self._link_id)
+        if (rows < 0).any():
+            raise InputError(f"the network has no link {first_few(ids[rows < 0].tolist())}")
+        return rows
+
+    def __repr__(self) -> str:
+        return f"<Network of {counted(len(self._link_id), 'link')} and {counted(len(self._nodes), 'node')}>"
+
+
+def _link_ids(table: Table) -> Integers:
+    if "link_id" not in table:
+        return np.arange(1, len(table) + 1)
+    distinct, (codes,) = table.ids("link_id")
+    first = np.unique(codes, return_index=True)[1][codes]
+    table.refuse(
+        first != np.arange(len(table)),
+        lambda row: f"link_id {distinct[codes[row]]} is repeated; it is also at {table.place(first[row])}",
+    )
+    return distinct[codes]
+
+
+def _link_values(table: Table, name: str) -> Floats:
+    if name not in table:
+        return np.full(len(table), _DEFAULTS[name])
+    if name != "toll":
+        return table.numbers(name, infinite=name in LINK_COLUMNS)
+    toll = table.numbers(name, negative=True, blank=True)
+    table.note_rows(np.isnan(toll), "toll is blank, and taken as 0")
+    return np.nan_to_num(toll)

@@ -1,0 +1,91 @@
+"""Study files: a job and its options, in TOML."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pyrel.errors import InputError
+from pyrel.io.text import Text, read_text
+from pyrel.study.options import JOBS, Options
+
+FORMAT_VERSION = 1
+
+
+def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str, Any] | None = None) -> Options:
+    """A study's options. `settings`, each `KEY=VALUE`, and then `overrides` replace the file's values.
+
+    Paths in the file are relative to it. Those that are set from outside are relative to the working folder.
+    """
+    text = read_text(path)
+    try:
+        values = {key.replace("-", "_"): value for key, value in tomllib.loads(text.content).items()}
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        raise InputError(f"{text.name}: this is not valid TOML: {error}") from None
+    texts = dict(map(_split, settings))
+    outside = {key: _value(value) for key, value in texts.items()} | dict(overrides or {})
+    values |= outside
+
+    def refuse(key: str, cause: str) -> InputError:
+        return InputError(f"{f'--set {key}' if key in texts else _place(text, key)}: {cause}")
+
+    version = values.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise refuse("format_version", f"format_version is {version!r}, and this pyrel reads {FORMAT_VERSION}")
+    job = values.pop("job", "assign")
+    if not isinstance(job, str) or job not in JOBS:
+        raise refuse("job", f"job is {job!r}, and must be one of: {', '.join(JOBS)}")
+    fields = JOBS[job].model_fields
+    values |= {key: texts[key] for key in texts if key in fields and JOBS[job].is_path(key) and _is_bare(texts[key])}
+    try:
+        options = JOBS[job].model_validate(values | dict(overrides or {}))
+    except ValidationError as error:
+        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        key = str(problem["loc"][0])
+        if problem["type"] == "extra_forbidden":
+            guess = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(key, fields, 1))
+            raise refuse(key, f"{job} has no option {key!r}{guess}") from None
+        if problem["type"] == "missing":
+            raise refuse(key, f"{job} needs a value for {key}") from None
+        wanted = "should be a path, in quotes" if JOBS[job].is_path(key) else problem["msg"].removeprefix("Input ")
+        raise refuse(key, f"{key} is {values[key]!r}, and {wanted}") from None
+    relative = {key: path.parent / value for key, value in options if isinstance(value, Path) and key not in outside}
+    return options.model_copy(update=relative)
+
+
+def study_text(job: str, comment: str, values: Mapping[str, str | float | bool]) -> str:
+    """A study file for a job."""
+    lines = {"format_version": FORMAT_VERSION, "job": job, **values}
+    return f"# {comment}\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in lines.items())
+
+
+def _split(setting: str) -> tuple[str, str]:
+    key, equals, value = setting.partition("=")
+    if not equals:
+        raise InputError(f"--set needs KEY=VALUE, not {setting!r}")
+    return key.strip().replace("-", "_"), value.strip()
+
+
+def _value(text: str) -> Any:
+    """A TOML value, or else a number as a shell user writes it, or else the text itself."""
+    for parse in (lambda: tomllib.loads(f"value = {text}")["value"], lambda: float(text)):
+        try:
+            return parse()
+        except (ValueError, RecursionError):
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _is_bare(text: str) -> bool:
+    return not text.startswith(("'", '"'))
+
+
+def _place(text: Text, key: str) -> str:
+    spelling = "[-_]".join(map(re.escape, key.split("_")))
+    found = re.search(rf"""(?m)^[ \t\[]*["']?{spelling}["']?[ \t]*[=\].]""", text.content)
+    return f"{text.name}, line {text.line_at(found.start())}" if found else text.name
