@@ -29,7 +29,9 @@ cdef void load_tree(const Tree* tree, const double* amount, double* forking, dou
         forking[tree.fork[path]] += carried
 
 
-cdef void load_gradient(const Tree* tree, const Pricing* pricing, Desk* desk, double* total, size_t arcs) noexcept nogil:
+cdef void load_gradient(
+    const Tree* tree, const Pricing* pricing, Desk* desk, double* total, size_t arcs
+) noexcept nogil:
     cdef double* forking = desk.sums + <size_t>(tree.steps + 1) * pricing.width
     cdef const double* sums
     cdef double variance

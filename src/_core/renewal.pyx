@@ -108,7 +108,7 @@ cdef class Renewal:
 
     def renew(
         self, const int[::1] origins, PathCost cost not None, *, bint search=True,
-        double gain=0, double keep=INFINITY, int labels_at_node=1 << 30, long long work=1 << 62, double slack=0,
+        double gain=0, double keep=INFINITY, int labels_at_node=1 << 30, long long work=1 << 62,
     ):
         """Price the paths of some origins, and search for cheaper ones. Flows that are loaded do not move.
 
@@ -116,14 +116,14 @@ cdef class Renewal:
         that had no path puts its demand on it. An unused path is dropped if it is dearer than the cheapest by more
         than the share `keep`. `lowest` gets each pair's lowest cost, which is infinite if it has no path.
 
-        The last three arguments are the label search's `Effort`. Returns a row for each origin: a `Verdict`.
+        The last two arguments are the label search's `Effort`. Returns a row for each origin: a `Verdict`.
         """
         check_range(origins, self.routes.origins, "an origin")
         if cost.pricing.width != self.width or cost.arcs != self.routes.graph.arcs or labels_at_node < 1:
             raise ValueError("this cost does not fit the workspace")
         if len(np.unique(origins)) != origins.shape[0]:
             raise ValueError("an origin is given twice")
-        cdef Effort effort = Effort(labels_at_node, work, slack)
+        cdef Effort effort = Effort(labels_at_node, work)
         result = np.zeros((origins.shape[0], sizeof(Verdict) // sizeof(double)))
         cdef double[:, ::1] verdicts = result
         cdef int k, failed = 0

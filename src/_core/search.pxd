@@ -26,7 +26,6 @@ cdef struct Effort:
     # How hard the search for a cost that does not add over arcs tries.
     int labels_at_node  # the most that one node keeps
     long long work  # beyond this many comparisons from one origin, a node keeps one label
-    double slack  # a label is dropped if it can save at most this share of its cost so far
 
 
 cdef bint open_search(Search* search, Graph graph, int width) noexcept nogil

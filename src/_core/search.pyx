@@ -102,7 +102,7 @@ cdef void shortest_paths(
 
 
 cdef inline bint beats(
-    const Pricing* pricing, int width, const double* a, const double* b, double reach, double slack
+    const Pricing* pricing, int width, const double* a, const double* b, double reach
 ) noexcept nogil:
     """Whether label `a`, which costs no more than `b` so far, costs no more however the two go on.
 
@@ -121,9 +121,9 @@ cdef inline bint beats(
         excess = tilt if tilt > 0 else tilt * pricing.least_share
         if a[SUMS + 1] > b[SUMS + 1]:
             excess += (a[SUMS + 1] - b[SUMS + 1]) / (a[DEVIATION] + b[DEVIATION])
-        return a[SUMS] + pricing.risk_sd * excess <= b[SUMS] + slack * b[COST]
+        return a[SUMS] + pricing.risk_sd * excess <= b[SUMS]
     excess = 2 * pricing.risk_variance * tilt * reach if tilt > 0 else 0
-    return a[COST] + excess <= b[COST] + slack * b[COST]
+    return a[COST] + excess <= b[COST]
 
 
 cdef inline bint visits(const Search* search, const int* head, int label, int node) noexcept nogil:
@@ -135,7 +135,7 @@ cdef inline bint visits(const Search* search, const int* head, int label, int no
 
 
 cdef inline bint admit(
-    Search* search, const Pricing* pricing, int width, int node, int limit, double reach, double slack
+    Search* search, const Pricing* pricing, int width, int node, int limit, double reach
 ) noexcept nogil:
     """Put the newest label into the list of `node`, which is sorted by cost, unless one there beats it."""
     cdef size_t stride = SUMS + width
@@ -144,7 +144,7 @@ cdef inline bint admit(
     cdef int* place = &search.first[node]
     while place[0] != END and search.values[place[0] * stride + COST] <= new[COST]:
         search.work += 1
-        if beats(pricing, width, search.values + place[0] * stride, new, reach, slack):
+        if beats(pricing, width, search.values + place[0] * stride, new, reach):
             return False
         kept += 1
         place = &search.next[place[0]]
@@ -159,7 +159,7 @@ cdef inline bint admit(
     while place[0] != END:
         other = place[0]
         search.work += 1
-        if not beats(pricing, width, new, search.values + other * stride, reach, slack):
+        if not beats(pricing, width, new, search.values + other * stride, reach):
             if kept < limit:
                 kept += 1
                 place = &search.next[other]
@@ -225,7 +225,7 @@ cdef inline bint label_search(
             # A loop never pays. With one factor `beats` sees that; with several its bound may be too loose.
             if width > 3 and search.cost[to] < INFINITY and visits(search, head, label, to):
                 continue
-            if admit(search, pricing, width, to, limit, reach, effort.slack):
+            if admit(search, pricing, width, to, limit, reach):
                 search.arc[search.labels], search.parent[search.labels] = arc, label
                 push(&search.heap, new[COST], search.labels)
                 search.labels += 1
@@ -244,7 +244,7 @@ cdef bint cheapest_paths(
     cdef bint done
     for node in range(graph.nodes):
         search.cost[node], search.first[node] = INFINITY, END
-    search.exact, search.work = effort.slack == 0, 0
+    search.exact, search.work = True, 0
     mark(search, destination, count, True)
     if pricing.width == 3:  # the usual width, as a constant for the compiler
         done = label_search(search, graph, pricing, 3, effort, ceiling, origin, count)

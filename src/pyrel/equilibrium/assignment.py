@@ -149,9 +149,7 @@ def assign(
             "settings": settings,
         }
     if solution.stopped:
-        warn(
-            f"not converged ({solution.stopped}): the gap is {solution.measure.worst_gap:.2g}, and {gap:g} was asked for"
-        )
+        warn(f"not converged to {gap:g} ({solution.stopped}): the gap is {solution.measure.worst_gap:.2g}")
     return Result(summary, made, routes)
 
 
@@ -169,7 +167,7 @@ def _check_kinds(network: object, demand: object, uncertainty: object, start: ob
         ),
         ("start", start, Result | None, "pyrel.assign or pyrel.read_result"),
     ):
-        if not isinstance(value, kind):
+        if isinstance(value, type) or not isinstance(value, kind):
             raise InputError(f"{name} must come from {source}, and cannot be a {type(value).__name__}")
 
 

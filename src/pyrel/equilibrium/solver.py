@@ -24,7 +24,11 @@ _WORTH_STORING = 0.3
 _WORTH_KEEPING = 10.0
 _BALANCED = 0.02
 
-_LABELS_AT_NODE = 24
+# The labels that the search for a risk-averse path keeps at a node. A few find nearly all of a wide gap. No run ends
+# on that quick search, unless it happened to be exact.
+_FEW_LABELS, _MANY_LABELS = 3, 24
+_WIDE_GAP = 1e-5
+
 _PATIENCE = 100  # iterations with no progress before giving up
 
 
@@ -69,9 +73,14 @@ def solve(
     sweeper = Sweeper(routes, cost, threads, stop)
     pace = _Pace()
     history: list[Iteration] = []
-    labels, gap, keep = _LABELS_AT_NODE, expected_gap, math.inf
+    labels, gap, keep = _FEW_LABELS, expected_gap, math.inf
     while True:
+        if gap <= max(3 * goal.gap, _WIDE_GAP):
+            labels = max(labels, _MANY_LABELS)
         measure = sweeper.sweep(cost, gain=_WORTH_STORING * gap, keep=keep, labels_at_node=labels)
+        if measure.gap <= goal.gap and not measure.complete and labels == _FEW_LABELS:
+            labels = _MANY_LABELS
+            measure = sweeper.sweep(cost, gain=_WORTH_STORING * measure.gap, keep=keep, labels_at_node=labels)
         certified = measure.complete or not goal.certify
         if measure.gap <= goal.gap and not certified and not stop.reason:
             measure = sweeper.certify(cost)

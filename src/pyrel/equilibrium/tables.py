@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -136,7 +137,7 @@ def _path_times(
     terms = np.ascontiguousarray(np.column_stack(columns))
     run = np.cumsum(pairs.routes.sizes()[0]) // _PATHS_AT_ONCE
     edges = [*np.unique(run, return_index=True)[1].tolist(), len(run)]
-    for first, last in zip(edges[:-1], edges[1:], strict=True):
+    for first, last in pairwise(edges):
         pair, path_flow, sums = pairs.routes.path_sums(terms, first, last, threads)
         least, delay, fixed = sums[:3]
         mean = least + delay

@@ -66,7 +66,7 @@ class SavedRoutes:
             pd.DataFrame(dict(zip(("id", "tail", "head"), side, strict=True))) for side in zip(*columns, strict=True)
         )
         match = _positions(old, new)
-        old, new = old[match < 0], new.drop(index=match[match >= 0])
+        old, new = old[match < 0], new[~new.index.isin(match)]
         if len(old) and len(new):
             old, new = (side.assign(id=side.groupby(["tail", "head"]).cumcount()) for side in (old, new))
             match[match < 0] = np.append(new.index, -1)[_positions(old, new)]

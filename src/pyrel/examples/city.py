@@ -10,8 +10,8 @@ from pyrel.examples.city_roads import Roads, links_of, make_roads
 from pyrel.examples.example import Example
 
 _MOST_LINKS, _MOST_ZONES = 20_000_000, 10_000
-_LOAD = 0.33  # vehicle-km, if trips flew straight, over the capacity-km of the main roads
-_TRIPS_AT_CONNECTOR = 900  # at most, on average
+_LOAD = 0.55  # vehicle-km, if trips flew straight, over the capacity-km of the main roads
+_TRIPS_AT_CONNECTOR = 1000  # at most, on average
 
 
 def city(links: int = 10_000, zones: int | None = None, seed: int = 1) -> Example:
@@ -29,7 +29,7 @@ def city(links: int = 10_000, zones: int | None = None, seed: int = 1) -> Exampl
     weight = np.sqrt(homes + jobs)[streets]
     seeds = rng.choice(streets, zones, replace=False, p=weight / weight.sum())
     centre, zone = _settle(roads.place[streets], weight, roads.place[seeds])
-    homes, jobs = (np.bincount(zone, amount[streets], zones) + 1e-9 for amount in (homes, jobs))
+    homes, jobs = (np.bincount(zone, amount[streets], zones).astype(np.float64) + 1e-9 for amount in (homes, jobs))
 
     # Large zones load onto the arterials, since streets could not carry their traffic.
     doors = np.flatnonzero(roads.on_arterial) if connectors > 3 else streets
@@ -43,7 +43,7 @@ def city(links: int = 10_000, zones: int | None = None, seed: int = 1) -> Exampl
     distance = np.hypot(*(centre[:, None] - centre).T)
     share = _gravity(distance, homes, jobs, reach=min(1 + 0.6 * roads.radius, 6.0))
     main = table[table.link_type.isin(["arterial", "freeway"])]
-    trips = _LOAD * (main.capacity * main.length).sum() / (share * distance).sum()
+    trips = _LOAD * min(roads.radius / 6, 1) ** 0.7 * (main.capacity * main.length).sum() / (share * distance).sum()
     matrix = (share * min(trips, _TRIPS_AT_CONNECTOR * connectors * zones)).round(3)
     origin, destination = np.nonzero(matrix)
     return Example(

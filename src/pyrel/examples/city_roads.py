@@ -1,6 +1,7 @@
 """The roads of a generated city: a warped street grid with arterials, a river, a ring freeway and radial freeways."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,9 @@ _EXIT_EVERY = 1.6  # km
 _LINKS_AT_NODE = 3.55
 _KINDS = {  # km/h, vehicles an hour
     "street": (30, 600),
-    "arterial": (50, 1800),
+    "arterial": (50, 1400),
     "freeway": (100, 6000),
-    "ramp": (45, 1800),
+    "ramp": (45, 3000),
     "connector": (25, np.inf),
 }
 
@@ -105,13 +106,14 @@ def _freeways(
         stops = np.linspace(start, distance, max(1, round((distance - start) / _EXIT_EVERY)) + 1)[1:-1]
         for spoke in range(spokes):
             chain = [inner[spoke], *(add(stop, 2 * np.pi * spoke / spokes) for stop in stops), outer[spoke * between]]
-            ends += zip(chain, chain[1:], strict=False)
+            ends += pairwise(chain)
         inner, start = outer[::between], distance
 
-    exits = arterial[KDTree(place[arterial]).query(points)[1]]
+    exits = arterial[KDTree(place[arterial]).query(np.array(points))[1]]
     nodes = np.arange(len(place), len(place) + len(points))
     place = np.vstack([place, points])
-    return place, [links_of("freeway", *np.transpose(ends), place), links_of("ramp", nodes, exits, place)]
+    a, b = np.array(ends).T
+    return place, [links_of("freeway", a, b, place), links_of("ramp", nodes, exits, place)]
 
 
 def links_of(kind: str, a: Integers, b: Integers, place: Floats, *, both: bool = True) -> pd.DataFrame:

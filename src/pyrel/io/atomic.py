@@ -13,7 +13,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 READY = ".pyrel-ready"
@@ -116,7 +116,7 @@ def _lock(folder: Path) -> Iterator[None]:
 
 def _flush(path: Path) -> None:
     """Force a file to the disk; a folder too, where the system allows it."""
-    with suppress(OSError) if path.is_dir() else suppress():
+    with suppress(OSError) if path.is_dir() else nullcontext():
         handle = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
         try:
             os.fsync(handle)

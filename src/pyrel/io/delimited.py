@@ -3,9 +3,9 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Collection, Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ import pandas as pd
 from pyrel.errors import InputError
 from pyrel.io.text import Text
 from pyrel.network.table import Table, column_name
+
+# Before version 3.1, pandas misses the last bit of some numbers unless it is told not to.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
@@ -69,29 +73,29 @@ class _Rows:
         self._body = "".join(text.content.split("\n", skipped)[skipped:])
 
     def frame(self, names: list[str], textual: list[str]) -> pd.DataFrame:
+        # A first row of the full width keeps pandas from guessing the width from the data.
+        source = io.BytesIO((self._delimiter.join(["0"] * len(names)) + "\n" + self._body).encode())
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-                # A first row of the full width keeps pandas from guessing the width from the data.
-                source = io.BytesIO((self._delimiter.join(["0"] * len(names)) + "\n" + self._body).encode())
-                frame = pd.read_csv(
-                    source,
-                    sep=self._delimiter,
-                    skipinitialspace=True,
-                    header=None,
-                    names=names,
-                    dtype=dict.fromkeys(textual, "category"),
-                    keep_default_na=False,
-                    na_values=[""],
-                    skip_blank_lines=False,
-                    float_precision="round_trip",
-                )
+            frame = pd.read_csv(
+                source,
+                header=None,
+                names=names,
+                dtype=dict.fromkeys(textual, object),
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                low_memory=False,
+                **_dialect(self._delimiter),
+                **EXACT_FLOATS,
+            )
         except pd.errors.ParserError:
             for line, cells in self._records():
                 if len(cells) > len(names):
                     raise self._text.error(line, f"the row has more cells than the header's {len(names) - 1}") from None
             raise self._text.error(self._starts[-1], "a quote opens in this row, and never closes") from None
-        return frame.iloc[1:]
+        # Categories keep later work to one step for each distinct cell. The parser's own would turn 007 into 7.
+        rows = pd.DataFrame(frame).iloc[1:]
+        return rows.assign(**{name: pd.Categorical.from_codes(*pd.factorize(rows[name])) for name in textual})
 
     def line(self, row: int) -> int:
         return self._starts[row] if self._quoted else self._skipped + 1 + int(row)
@@ -116,7 +120,7 @@ class _Rows:
             raise self._text.error(line, "a quote opens in this row, and the cell is far too long") from None
 
 
-def _dialect(delimiter: str) -> dict[str, object]:
+def _dialect(delimiter: str) -> dict[str, Any]:
     return {"delimiter": delimiter, "skipinitialspace": True}
 
 
@@ -148,15 +152,14 @@ def _settle_decimal_marks(table: Table, names: list[str], delimiter: str) -> Non
     }
     decimal = "," if certain[","] and not certain["."] else "." if certain["."] or delimiter != ";" else None
     for name in cells:
-        column = table.frame[name]
-        for mark in ".,":
-            if mark != decimal:
-                table.refuse(
-                    having(f"{marked[mark]}|{grouped[mark]}", name),
-                    lambda row, name=name, mark=mark, column=column: (
-                        f"{name} is {column.iat[row]!r}, where {mark!r} may be a decimal or a thousands mark; "
-                        "write the numbers with decimal points and no thousands marks"
-                    ),
-                )
+        for mark in ".,".replace(decimal or "", ""):
+            table.refuse(having(f"{marked[mark]}|{grouped[mark]}", name), partial(_ambiguous, table.frame[name], mark))
         if decimal == ",":
-            table.frame[name] = column.map(lambda cell: cell.replace(",", "."), "ignore")
+            table.frame[name] = table.frame[name].map(lambda cell: cell.replace(",", "."), "ignore")
+
+
+def _ambiguous(column: pd.Series, mark: str, row: int) -> str:
+    return (
+        f"{column.name} is {column.iat[row]!r}, where {mark!r} may be a decimal or a thousands mark; "
+        "write the numbers with decimal points and no thousands marks"
+    )

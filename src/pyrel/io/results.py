@@ -17,6 +17,7 @@ from pyrel.equilibrium import Result
 from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.errors import InputError, first_few
 from pyrel.io.atomic import recover, replacing
+from pyrel.io.delimited import EXACT_FLOATS
 from pyrel.io.text import PathLike
 from pyrel.network.table import NUMBER
 
@@ -133,7 +134,7 @@ def _write_table(table: pd.DataFrame, path: Path) -> list[str]:
 
 
 def _read_table(path: Path, text: list[str]) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, float_precision="round_trip")
+    table: pd.DataFrame = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, **EXACT_FLOATS)
     for name in text:
         guarded = {cell: cell[1:] for cell in table[name].unique() if cell.startswith("'") and _FORMULA.match(cell)}
         if guarded:

@@ -153,7 +153,7 @@ class _EntryLines:
             end = self._starts[block + 1] if block + 1 < len(self._starts) else None
             lines = self._content[self._starts[block] : end].split("\n")
             self._known = block, [k for k, line in enumerate(lines) for _ in range(line.count(":"))]
-        return int(self._lines[block]) + self._known[1][row - self._first[block]]
+        return int(self._lines[block]) + self._known[1][row - int(self._first[block])]
 
 
 def _metadata(text: Text) -> tuple[dict[str, tuple[int, str]], int]:
@@ -186,23 +186,26 @@ def _number(text: Text, tags: dict[str, tuple[int, str]], name: str) -> float | 
 
 def _column_names(candidates: list[str]) -> list[str]:
     """The columns, from the first of these comments that is a header line. With none, the usual ones."""
+    usual = _COLUMNS[:_NEEDED]
     for comment in candidates:
         plain = re.sub(r"\([^)]*\)", "", comment).lower().strip(" \t;~.")
         for cells in (plain.split("\t"), re.split(r"\s{2,}", plain), _words(plain)):
             headings = [re.sub(r"[\s-]+", "_", cell.strip()) for cell in cells if cell.strip(" ;")]
             names = [next((n for n, form in _HEADINGS.items() if re.fullmatch(form, h)), "") for h in headings]
             known = [name for name in names if name]
-            if set(_COLUMNS[:_NEEDED]) <= set(known) and len(set(known)) == len(known):
+            if len(set(known)) < len(known):
+                continue
+            if set(usual) <= set(known):
                 return names
-            if len(names) > _NEEDED and len(known) >= 4 and names[2] == "capacity" and len(set(known)) == len(known):
-                if all(name in ("", usual) for name, usual in zip(names, _COLUMNS[:_NEEDED], strict=False)):
-                    return [*_COLUMNS[:_NEEDED], *(name * (name not in _COLUMNS[:_NEEDED]) for name in names[_NEEDED:])]
+            # Some headings are strange, but none is out of place.
+            if len(known) >= 4 and all(name in ("", other) for name, other in zip(names, usual, strict=False)):
+                return [*usual, *("" if name in usual else name for name in names[_NEEDED:])]
     return list(_COLUMNS)
 
 
 def _words(header: str) -> list[str]:
     """Headings that single spaces divide, some of which are several words."""
-    return re.sub(r"\b(free|link|critical) | (?=node\b|time\b|limit\b|speed\b(?<=ff speed))", r"\1_", header).split()
+    return re.sub(r"\b(free|link|critical|ff) | (?=(?:node|time|limit)\b)", r"\1_", header).split()
 
 
 def _cells(text: Text, line: int, row: str, width: int) -> list[str]:
@@ -211,9 +214,9 @@ def _cells(text: Text, line: int, row: str, width: int) -> list[str]:
         raise text.error(line, f"there is more after the ';' that ends the link: {rest.strip()[:40]!r}")
     cells = row.split()
     if len(cells) < width:
-        between_tabs = [cell.strip() for cell in row.lstrip().split("\t")]
-        if len(between_tabs) >= width and not any(between_tabs[width:]):
-            return between_tabs[:width]
+        between_tabs = [cell.strip() for cell in row.strip().split("\t")]
+        if len(between_tabs) == width:
+            return between_tabs
     if len(cells) != width:
         raise text.error(line, f"a link needs {width} fields here, and this one has {len(cells)}: {row.strip()[:60]!r}")
     return cells

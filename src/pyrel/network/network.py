@@ -107,7 +107,8 @@ class Network:
             except (TypeError, ValueError):
                 raise InputError(f"{name} must be one number, or one for each of the {len(rows)} links") from None
             links[name] = column
-        checked = Network(Table(links[["from_node", "to_node", *LINK_NUMBERS]], "the changed network"))
+        by_id = links.set_index("link_id").rename_axis("link")[["from_node", "to_node", *LINK_NUMBERS]]
+        checked = Network(Table(by_id, "the changed network"))
         copy = self._copy()
         copy._values, copy._open, copy._given = checked._values, checked._open, self._given | set(values)
         copy._notes += checked._notes

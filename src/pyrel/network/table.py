@@ -52,7 +52,8 @@ class Table:
         return name in self.frame
 
     def place(self, row: int) -> str:
-        where = f"line {self.line_of(row)}" if self.line_of else f"row {self.frame.index[row]}"
+        index = self.frame.index
+        where = f"line {self.line_of(row)}" if self.line_of else f"{index.name or 'row'} {index[row]}"
         return f"{self.source}, {where}"
 
     def note(self, message: str) -> None:

@@ -24,9 +24,13 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
     """
     text = read_text(path)
     try:
-        values = {key.replace("-", "_"): value for key, value in tomllib.loads(text.content).items()}
+        written = tomllib.loads(text.content)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"{text.name}: this is not valid TOML: {error}") from None
+    for key in written:
+        if "-" in key and key.replace("-", "_") in written:
+            raise InputError(f"{_place(text, key)}: {key.replace('-', '_')} is given twice")
+    values = {key.replace("-", "_"): value for key, value in written.items()}
     texts = dict(map(_split, settings))
     outside = {key: _value(value) for key, value in texts.items()} | dict(overrides or {})
     values |= outside

@@ -51,7 +51,7 @@ class _LognormalTimes:
         exponent = power**2 * (demand + capacity)
         if exponent.max(initial=0) > _LARGEST_EXPONENT:
             raise InputError(
-                f"with a BPR power of {power.max():g}, these coefficients of variation give a delay too wild to compute; "
+                f"with a BPR power of {power.max():g}, these coefficients of variation are too large; "
                 "they are fractions, so 10% is 0.1"
             )
         self._inflation = np.exp(power * (capacity - demand) / 2 + exponent / 2)

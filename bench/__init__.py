@@ -1,0 +1,1 @@
+"""Speed and memory, measured beside other tools. See docs/benchmarks.md."""

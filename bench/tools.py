@@ -1,0 +1,57 @@
+"""Running each tool on one case."""
+
+import json
+import re
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bench.cases import FACTORS
+from bench.process import Watched, watch
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    network: Path
+    trips: Path
+    gap: float
+    threads: int
+    reliability: bool = False
+
+
+def run_python(tool: str, task: Task, limit: float, python: str = sys.executable) -> tuple[Watched, np.ndarray | None]:
+    with tempfile.TemporaryDirectory() as folder:
+        flows = Path(folder, "flows.txt")
+        argument = json.dumps(vars(task) | {"tool": tool, "flows": flows}, default=str)
+        watched = watch([python, "-m", "bench.worker", argument], ROOT, "READ\n", "SOLVED\n", limit)
+        return watched, None if watched.stopped else np.loadtxt(flows)
+
+
+def run_tap_b(binary: Path, task: Task, limit: float) -> tuple[Watched, np.ndarray | None]:
+    """Timed from outside, since tap-b's own clock leaves out its first bushes and its gap checks."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        by_toll, by_length = FACTORS.get(task.name, (0, 0))
+        factors = f"<TOLL FACTOR> {by_toll}\n<DISTANCE FACTOR> {by_length}\n"
+        (folder / "net.tntp").write_bytes(factors.encode() + task.network.read_bytes())
+        (folder / "trips.tntp").symlink_to(task.trips)
+        settings = {
+            "NETWORK FILE": "net.tntp",
+            "TRIPS FILE": "trips.tntp",
+            "FILE PATH": "./",
+            "DATA PATH": "./",
+            "FLOWS FILE": "flows.txt",
+            "CONVERGENCE GAP": task.gap,
+            "NUMBER OF THREADS": task.threads,
+        }
+        (folder / "settings.txt").write_text("".join(f"<{key}> {value}\n" for key, value in settings.items()))
+        watched = watch([str(binary), "settings.txt"], folder, "File read and memory allocated", None, limit)
+        if watched.stopped:
+            return watched, None
+        return watched, np.array(re.findall(r"\(\d+,\d+\) (\S+)", (folder / "flows.txt").read_text()), float)

@@ -1,0 +1,6 @@
+from pyrel._core.costs import PathCost
+from pyrel._core.routes import Routes
+from pyrel.arrays import Floats, Integers
+
+def arc_flows(routes: Routes, origins: Integers, threads: int) -> Floats: ...
+def risk_gradient(routes: Routes, cost: PathCost, threads: int) -> Floats: ...

@@ -1,0 +1,87 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.support import command
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def test_assign(small_files, tmp_path):
+    out = tmp_path / "out"
+    done = command("assign", *small_files, "--demand-cv", 0.1, "--risk-sd", 1, "--gap", 1e-9, "--paths", "--out", out)
+    assert done.returncode == 0
+    assert "Iteration 0: gap" in done.stderr
+    assert "95th percentile" in done.stdout
+    assert {"format_version": 1, "converged": True, "gap_scope": "all paths"}.items() <= summary(out).items()
+    assert {"uncertainty": "lognormal", "demand_cv": 0.1, "gap": 1e-9}.items() <= summary(out)["settings"].items()
+    assert {name: " ".join(pd.read_csv(out / f"{name}.csv")) for name in ("links", "od", "paths")} == {
+        "links": "link_id from_node to_node flow time_mean time_sd time_p95",
+        "od": "origin destination class demand cost time_mean time_sd time_p95",
+        "paths": "origin destination class flow cost time_mean time_sd time_p95 links",
+    }
+    # Both links then cost t0 + 1.1 v / 10.
+    assert pd.read_csv(out / "links.csv").flow[0] == pytest.approx(150 + 50 / 1.1)
+
+
+def test_a_limit_gives_status_3_and_a_result_to_go_on_from(small_files, tmp_path):
+    stopped = command("assign", *small_files, "--max-iterations", 0, "--quiet", cwd=tmp_path)
+    assert (stopped.returncode, stopped.stdout) == (3, "")
+    assert "not converged" in stopped.stderr
+    assert summary(tmp_path / "results")["converged"] is False
+    resumed = command("assign", *small_files, "--start", "results", "--quiet", cwd=tmp_path)
+    assert (resumed.returncode, resumed.stdout, resumed.stderr) == (0, "", "")
+    assert summary(tmp_path / "results")["warm_start"] is True
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["assign", "trips.csv", "net.csv"], "trips.csv: this is a demand table"),
+        (["assign", "net.csv", "[bold]nowhere"], "[bold]nowhere: cannot be read"),
+        (["assign", "net.csv", "trips.csv", "--gap", "nan"], "gap must be a finite number"),
+        (["assign", "net.csv", "trips.csv", "--gap", "tiny"], "Invalid value for '--gap'"),
+        (["assign", "net.csv", "trips.csv", "--out", "net.csv"], "not a writable folder"),
+        (["example", "village"], "there are: city"),
+    ],
+)
+def test_bad_input_gives_status_2(small_files, tmp_path, arguments, message):
+    done = command(*arguments, cwd=tmp_path)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not (tmp_path / "results").exists()
+
+
+def test_example_and_run(tmp_path):
+    assert command("example").stdout.startswith("city ")
+    assert command("example", "city", tmp_path / "a city", "--links", 800).returncode == 0
+    assert command("run", tmp_path / "a city" / "study.toml", "--set", "risk_sd=2", "--threads", 1).returncode == 0
+    assert {"risk_sd": 2, "threads": 1}.items() <= summary(tmp_path / "a city" / "results")["settings"].items()
+
+
+def test_ctrl_c_writes_the_results_so_far(tmp_path):
+    command("example", "city", tmp_path, "--links", 5000, check=True)
+    with subprocess.Popen(
+        [sys.executable, "-m", "pyrel", "run", tmp_path / "study.toml", "--set", "gap=0"],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if line.startswith(b"Iteration 1"))
+        process.send_signal(signal.SIGINT)
+        process.communicate(timeout=60)
+    assert process.returncode == 3
+    assert summary(tmp_path / "results")["stopped"] == "interrupted"
+
+
+def test_help_needs_no_heavy_library():
+    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "pyrel", "--help"], capture_output=True, text=True)
+    assert "assign" in done.stdout
+    assert not {line.split()[-1] for line in done.stderr.splitlines()} & {"numpy", "pandas", "scipy"}

@@ -1,0 +1,145 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyrel
+
+HEADER = "~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time\tb\tpower\tspeed\ttoll\tlink_type\t;\n"
+NET = f"""<NUMBER OF ZONES> 2
+<FIRST THRU NODE> 3
+<NUMBER OF LINKS> 3
+<END OF METADATA>
+
+{HEADER}\t1\t3000000000\t100\t2\t3.5\t0.15\t4\t50\t7\t1\t;
+\t3000000000\t2\t1\t0\t0\t0\t0\t50\t0\t1\t;
+\t3000000000\t2\t1.5e+003\t1\tinf\t0.2\t16.83\t50\t0\t2\t;
+"""
+TRIPS = """<NUMBER OF ZONES> 3
+<TOTAL OD FLOW> 13.5
+<END OF METADATA>
+
+Origin 1
+  1 : 2.0;  2 : 10.5;
+  3 : 0;
+
+Origin 2
+
+Origin 3
+  2 : 1;
+"""
+EITHER = {
+    "CRLF": lambda text: text.replace("\n", "\r\n"),
+    "CR": lambda text: text.replace("\n", "\r"),
+    "no semicolons": lambda text: text.replace(";", " "),
+    "no last line end": str.rstrip,
+    "lower case": str.lower,
+    "text after the end tag": lambda text: text.replace("METADATA>", "METADATA> made in 1999 ~ Origin 4"),
+    "comments": lambda text: "~ <1> café\n" + text.replace(";\n", "; ~ Origin 9, 5 : 5;\n~ 1 2 3\n"),
+    "a claim of a billion zones": lambda text: text.replace("ZONES> ", "ZONES> 100000000"),
+    "no tags but one": lambda text: text[text.index("<END") :],
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "Latin-1": lambda text: ("~ Straße\n" + text).encode("latin-1"),
+    "gzip": lambda text: gzip.compress(text.encode()),
+}
+NET_ONLY = {
+    "spaces": lambda text: text.replace("\t", "   "),
+    "single spaces": lambda text: text.replace("\t", " "),
+    "semicolon touches": lambda text: text.replace("\t;", ";"),
+    "padding tabs": lambda text: text.replace("\t100\t", "\t\t100\t\t"),
+    "empty field": lambda text: text.replace("\t50\t7", "\t\t7"),
+    "no header line": lambda text: text.replace(HEADER, ""),
+    "original header": lambda text: (
+        "<ORIGINAL HEADER>~ Init node Term node Capacity (veh/h) Length Free Flow Time B Power Speed limit Toll Type ;\n"
+        + text.replace(HEADER, "")
+    ),
+    "no end tag": lambda text: text.replace("<END OF METADATA>", ""),
+    "leading zeros": lambda text: text.replace("\t1\t3000", "\t001\t3000"),
+}
+
+
+def test_a_clean_network(write):
+    network = pyrel.read_network(write(NET))
+    assert network.blocked_nodes == [1, 2]
+    assert network.links.values.tolist() == [
+        [1, 1, 3e9, 100, 3.5, 2, 7, 0.15, 4, 1],
+        [2, 3e9, 2, 1, 0, 0, 0, 0, 0, 1],
+        [3, 3e9, 2, 1500, np.inf, 1, 0, 0.2, 16.83, 2],
+    ]
+
+
+@pytest.mark.parametrize("form", EITHER | NET_ONLY)
+def test_network_forms(write, form):
+    read = pyrel.read_network(write((EITHER | NET_ONLY)[form](NET)))
+    pd.testing.assert_frame_equal(read.links, pyrel.read_network(write(NET)).links)
+    assert read.blocked_nodes == ([] if form == "no tags but one" else [1, 2])
+
+
+@pytest.mark.parametrize("form", [*EITHER.values(), str, lambda text: text.replace(" : ", ":").replace(";  ", ";")])
+def test_demand_forms(write, form):
+    assert pyrel.read_demand(write(form(TRIPS))).pairs.values.tolist() == [[1, 1, 2], [1, 2, 10.5], [3, 2, 1]]
+
+
+@pytest.mark.parametrize("space", ["\t", " "])
+def test_other_things_in_the_last_columns_are_not_tolls(write, space):
+    text = NET.replace("toll\tlink_type", "critical_speed\tlanes").replace("\t", space)
+    assert pyrel.read_network(write(text)).links.toll.tolist() == [0, 0, 0]
+
+
+def test_columns_follow_the_header(write):
+    text = NET.replace("length\tfree_flow_time", "fftt (min)\tLength (km)").replace("inf", "4")
+    assert pyrel.read_network(write(text)).links.free_flow_time.tolist() == [2, 0, 1]
+
+
+def test_factors_come_from_the_file_unless_given(write):
+    network = pyrel.read_network(write("<TOLL FACTOR> 0.5\n<DISTANCE FACTOR> 2 ~ a mile\n" + NET))
+    demand = pyrel.Demand({"origin": [1], "destination": [2], "demand": [1e-9]})
+    assert pyrel.assign(network, demand).od.cost[0] == pytest.approx(3.5 + 3.5 + 4)
+    assert pyrel.assign(network, demand, toll_factor=0).od.cost[0] == pytest.approx(3.5 + 4)
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (pyrel.read_network, NET.replace("LINKS> 3", "LINKS> 4"), "the header says 4 links, and the file has 3"),
+        (pyrel.read_network, NET.replace("\t1\t0\t0\t", "\t0\t0\t\t"), "line 8: free_flow_time is empty"),
+        (pyrel.read_demand, TRIPS.replace("13.5", "20"), "the header says 20 trips, and the rows have 13.5"),
+        (pyrel.read_demand, "<TOLL FACTOR> 2\n" + TRIPS, "line 1: <TOLL FACTOR> is not read"),
+    ],
+)
+def test_notes(write, read, text, message):
+    with pytest.warns(pyrel.PyrelWarning, match=message):
+        read(write(text))
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (pyrel.read_network, NET.replace("\t100\t", "\t-100\t"), "file.txt, line 7: capacity is -100"),
+        (pyrel.read_network, NET.replace("3.5", "3,5"), "line 7: free_flow_time is '3,5'"),
+        (pyrel.read_network, NET.replace("3.5", ""), "line 7: free_flow_time is missing"),
+        (pyrel.read_network, NET.replace("\t3.5", ""), "line 7: a link needs 10 fields here, and this one has 9"),
+        (pyrel.read_network, NET.replace("\t1\t3000", "\tx\t3000"), "line 7: from_node is 'x'"),
+        (pyrel.read_network, NET.replace("1\t;\n\t3", "1\t;\t3", 1), "line 7: there is more after"),
+        (pyrel.read_network, NET.replace("NODE> 3", "NODE> three"), "line 2: <FIRST THRU NODE> is 'three'"),
+        (pyrel.read_network, TRIPS, "this is a demand file"),
+        (pyrel.read_demand, NET, "this is a network file"),
+        (pyrel.read_demand, TRIPS.replace("3 : 0", "3 : -1"), "line 7: demand is -1"),
+        (pyrel.read_demand, TRIPS.replace("10.5", "10,5"), "line 6: expected .* and found '2 : 10,5;'"),
+        (pyrel.read_demand, TRIPS.replace("2 : 1;", "2 : ;"), "line 12: expected"),
+        (pyrel.read_demand, TRIPS.replace("2.0;", " "), "line 6: expected"),
+        (pyrel.read_demand, TRIPS.replace("Origin 1\n", ""), "line 5: expected a line such as 'Origin 1'"),
+        (pyrel.read_demand, TRIPS.replace("Origin 2", "Origin"), "line 9: expected the origin's number"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*the header says")
+def test_mistakes_are_named(write, read, text, message):
+    with pytest.raises(pyrel.InputError, match=message):
+        read(write(text))
+
+
+def test_an_unknown_zone_is_named_with_its_line(write):
+    with pytest.raises(pyrel.InputError, match=r"trips, line 12: zone 3 is not a node of .*net"):
+        pyrel.assign(pyrel.read_network(write(NET, "net")), pyrel.read_demand(write(TRIPS, "trips")))

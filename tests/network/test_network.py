@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyrel
+from tests.support import two_routes
+
+LINKS = {"from_node": [1, 2], "to_node": [2, 3], "capacity": [10, 20], "free_flow_time": [1, 2]}
+
+
+def test_defaults():
+    assert pyrel.Network(LINKS).links.iloc[1].tolist() == [2, 2, 3, 20, 2, 0, 0, 0.15, 4]
+
+
+def test_a_network_does_not_change_with_its_source_or_its_table():
+    frame = pd.DataFrame(LINKS).astype(float)
+    network = pyrel.Network(frame)
+    frame.loc[0, "capacity"] = 99
+    links = network.links
+    links.loc[0, "capacity"] = 77
+    assert network.links.capacity[0] == 10
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ([7.0, 2.0**40], [7, 2**40]),
+        (["7.0", " -8 "], [7, -8]),
+        (["007", "7"], ["007", "7"]),
+        ([1, "A 1"], ["1", "A 1"]),
+        ([2**70, 1], [str(2**70), "1"]),
+        (["NA", "nan"], ["NA", "nan"]),
+    ],
+)
+def test_ids(given, expected):
+    assert pyrel.Network(LINKS | {"link_id": given}).links.link_id.tolist() == expected
+
+
+def test_whole_number_zones_match_text_nodes():
+    network = pyrel.Network(LINKS | {"from_node": ["1", "x"], "to_node": ["x", "3"]})
+    assert pyrel.assign(network, pyrel.Demand({"origin": [1], "destination": [3.0], "demand": [5]})).links.flow[1] == 5
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"capacity": [10, -1]}, "row 1: capacity is -1, and may not be negative"),
+        ({"capacity": [np.nan, None]}, r"row 0: capacity is missing \(1 more row like it\)"),
+        ({"capacity": [True, False]}, "'True', which is not a number"),
+        ({"alpha": [1, np.inf]}, "must be finite"),
+        ({"to_node": [2, None]}, "row 1: to_node is missing"),
+        ({"link_id": ["5", 5.0]}, "row 1: link_id 5 is repeated; it is also at the link table, row 0"),
+        ({"capacity": [1, 2, 3]}, "same length"),
+        ({"Capacity": [1, 2]}, "two columns named 'capacity'"),
+    ],
+)
+def test_bad_links(change, message):
+    with pytest.raises(pyrel.InputError, match=message):
+        pyrel.Network(LINKS | change)
+
+
+def test_columns_that_may_be_the_bpr_parameters_are_noted():
+    with pytest.warns(pyrel.PyrelWarning, match="alpha = 0.15 and beta = 4; these columns are not used: 'b', 'power'"):
+        assert pyrel.Network(LINKS | {"b": 1, "power": 2}).links.power[0] == 2
+
+
+def test_closed_links_stay_in_the_results():
+    network, demand = two_routes()
+    with pytest.warns(pyrel.PyrelWarning, match="capacity is 0, so the link is closed"):
+        narrowed = network.changed([1], capacity=0)
+    for closed in (narrowed, network.changed([1], free_flow_time=np.inf)):
+        links = pyrel.assign(closed, demand).links
+        assert (links.flow.tolist(), links.time_mean.tolist()) == ([0, 300], [np.inf, 50])
+
+
+def test_copies_keep_ids_and_leave_the_original():
+    network = pyrel.Network(LINKS, blocked_nodes=[1], toll_factor=2)
+    copy = network.without([1]).changed(2, capacity=5)
+    assert (copy.links.link_id.tolist(), copy.links.capacity.tolist()) == ([2], [5])
+    assert (copy.blocked_nodes, copy.toll_factor) == ([1], 2)
+    assert network.links.capacity.tolist() == [10, 20]
+    with pytest.raises(pyrel.InputError, match="no link 3"):
+        network.without([3])
+    with pytest.raises(pyrel.InputError, match="speed cannot be changed"):
+        network.changed([1], speed=3)
+    with pytest.raises(pyrel.InputError, match="link 2: capacity is -3"):
+        network.changed([2], capacity=-3)

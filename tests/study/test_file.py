@@ -1,0 +1,52 @@
+import inspect
+from pathlib import Path
+
+import pytest
+
+import pyrel
+from pyrel.study.file import read_study
+from pyrel.study.options import Assign
+
+STUDY = 'network = "in/net.csv"\ndemand = "trips.csv"\nrisk-sd = 1\ngap = 1e-6\n'
+
+
+def test_paths_are_relative_to_the_file(write):
+    path = write(STUDY)
+    options = read_study(path)
+    assert (options.network, options.out) == (path.parent / "in/net.csv", path.parent / "results")
+    assert (options.risk_sd, options.gap) == (1, 1e-6)
+
+
+def test_settings_replace_values(write):
+    settings = ["gap=1e-3", "demand-cv = .2", "paths=True", "uncertainty=lognormal", "demand=2030", "out=a"]
+    options = read_study(write(STUDY), settings, {"out": Path("b")})
+    assert (options.gap, options.demand_cv, options.paths, options.uncertainty) == (1e-3, 0.2, True, "lognormal")
+    assert (options.demand, options.out) == (Path("2030"), Path("b"))
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "message"),
+    [
+        (STUDY + "demand_vc = 0.1", [], "line 5: assign has no option 'demand_vc'; did you mean demand_cv"),
+        (STUDY + 'paths = "yes"', [], "line 5: paths is 'yes', and should be a valid boolean"),
+        (STUDY + "start = 3", [], "line 5: start is 3, and should be a path"),
+        (STUDY + "gap = ", [], "not valid TOML"),
+        (STUDY + "risk_sd = 2", [], "risk_sd is given twice"),
+        (STUDY + 'job = "fly"', [], "line 5: job is 'fly'"),
+        (STUDY + "format_version = 2", [], "this pyrel reads 1"),
+        ('network = "a"', [], "needs a value for demand"),
+        (STUDY, ["gap=small"], "--set gap: gap is 'small'"),
+        (STUDY, ["gap"], "needs KEY=VALUE"),
+    ],
+)
+def test_mistakes_are_named(write, text, settings, message):
+    with pytest.raises(pyrel.InputError, match=message):
+        read_study(write(text), settings)
+
+
+def test_options_have_pythons_names_and_defaults():
+    python = inspect.signature(pyrel.assign).parameters
+    options = Assign.model_fields
+    assert python.keys() - options.keys() == {"progress"}
+    assert options.keys() - python.keys() == {"out", "quiet", *vars(pyrel.Lognormal())}
+    assert all(options[name].default == python[name].default for name in list(python)[2:] if name in options)
