@@ -15,6 +15,7 @@ FORMS = {
     "trailing commas": lambda text: text.replace("\n", ",\n"),
     "trailing commas below the header": lambda text: text.replace(".1\n", ".1,\n").replace("5\n", "5,\n"),
     "node 1.0": lambda text: text.replace(",1,2", ",1.0,2"),
+    "node 1,0": lambda text: text.replace(",", ";").replace(";1;2", ";1,0;2"),
     "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 with no mark": lambda text: text.encode("utf-16-be"),
 }
@@ -48,6 +49,7 @@ def test_numbers_keep_every_digit(write):
         (LINKS.replace("1800", '"1,800"'), "line 2: capacity is '1,800', where ',' may be a decimal or a thousands"),
         ("from_node;to_node;capacity;free_flow_time\n1;2;1.800;3\n", "line 2: capacity is '1.800'"),
         ("from_node;to_node;capacity;free_flow_time\n1;2;1.800;3,5\n", "line 2: capacity is '1.800'"),
+        ("from_node;to_node;capacity;free_flow_time\n7;1.000;9;3,5\n", "line 2: to_node is '1.000', which looks like"),
         (LINKS.replace("a,1", "é,1").encode("cp1252"), "line 2: link_id .* save the file as UTF-8"),
         (LINKS.replace("capacity", "cap"), "no column capacity. It needs .* and has .*'cap'"),
         (LINKS.replace("link_id", "capacity"), "line 1: there are two columns named 'capacity'"),

@@ -52,7 +52,7 @@ NET_ONLY = {
     "empty field": lambda text: text.replace("\t50\t7", "\t\t7"),
     "no header line": lambda text: text.replace(HEADER, ""),
     "original header": lambda text: (
-        "<ORIGINAL HEADER>~ Init node Term node Capacity (veh/h) Length Free Flow Time B Power Speed limit Toll Type ;\n"
+        "<ORIGINAL HEADER>~ Init node Term node Capacity (vph) Length Free Flow Time B Power Speed limit Toll Type ;\n"
         + text.replace(HEADER, "")
     ),
     "no end tag": lambda text: text.replace("<END OF METADATA>", ""),

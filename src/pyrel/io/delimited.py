@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyrel.arrays import Flags
 from pyrel.errors import InputError
 from pyrel.io.text import Text
 from pyrel.network.table import Table, column_name
@@ -44,10 +45,7 @@ def read_table(text: Text, ids: Collection[str], numbers: Collection[str]) -> Ta
     table = Table(frame if len(kept) == len(frame) else frame.iloc[kept], text.name, lambda row: rows.line(kept[row]))
     table.refuse(filled[_BEYOND][kept], lambda _: f"the row has more cells than the header's {len(names)}")
     _settle_decimal_marks(table, [name for name in numbers if name in table], delimiter)
-    if delimiter != ",":
-        for name in ids:
-            if name in table:
-                table.frame[name] = table.frame[name].map(lambda cell: re.sub(r"^(\d+),0{1,2}$", r"\1", cell), "ignore")
+    _settle_ids(table, [name for name in ids if name in table])
     return table
 
 
@@ -131,31 +129,44 @@ def _filled(column: pd.Series) -> np.ndarray:
     return column.notna().to_numpy()
 
 
+def _matching(column: pd.Series, pattern: str) -> Flags:
+    """The rows of a column of categories whose whole cell has this form."""
+    cells = pd.Series(column.cat.categories, dtype=object).str.strip()
+    return np.append(cells.str.fullmatch(pattern).to_numpy(bool), False)[column.cat.codes]
+
+
+def _settle_ids(table: Table, names: list[str]) -> None:
+    """A spreadsheet may have formatted whole-number ids: 7,0 is read, and 2,069 is refused."""
+    grouped = r"[1-9][0-9]{0,2}(?:[.,\s'][0-9]{3})+"
+    plain = any(_matching(table.frame[name], "[0-9]{1,3}").any() for name in names)
+    numeric = all(_matching(table.frame[name], f"[0-9]{{1,3}}|{grouped}").all() for name in names)
+    for name in names:
+        column = table.frame[name]
+        if plain and numeric:
+            table.refuse(_matching(column, grouped), partial(_grouped, column))
+        if _matching(column, "[0-9]+,00?").any():
+            table.frame[name] = column.map(lambda cell: re.sub(r"^\s*([0-9]+),00?\s*$", r"\1", cell), "ignore")
+
+
 def _settle_decimal_marks(table: Table, names: list[str], delimiter: str) -> None:
     """Turn decimal commas into points. A number that may as well have a thousands mark is refused."""
-    cells = {
-        name: pd.Series(table.frame[name].cat.categories, dtype=str).str.strip()
-        for name in names
-        if isinstance(table.frame[name].dtype, pd.CategoricalDtype)
-    }
-    if not cells:
-        return
-
-    def having(pattern: str, name: str) -> np.ndarray:
-        return np.append(cells[name].str.fullmatch(pattern).to_numpy(bool), False)[table.frame[name].cat.codes]
-
+    columns = [table.frame[name] for name in names if isinstance(table.frame[name].dtype, pd.CategoricalDtype)]
     # A mark is decimal for certain if some number has it in a place where no thousands mark could be.
     grouped = {mark: rf"[+-]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+" for mark in ".,"}
     marked = {mark: rf"[+-]?[0-9]*[{mark}][0-9]*(?:[eE][+-]?[0-9]+)?" for mark in ".,"}
     certain = {
-        mark: any((having(marked[mark], name) & ~having(grouped[mark], name)).any() for name in cells) for mark in ".,"
+        mark: any(_matching(column, f"(?!{grouped[mark]}$){marked[mark]}").any() for column in columns) for mark in ".,"
     }
-    decimal = "," if certain[","] and not certain["."] else "." if certain["."] or delimiter != ";" else None
-    for name in cells:
-        for mark in ".,".replace(decimal or "", ""):
-            table.refuse(having(f"{marked[mark]}|{grouped[mark]}", name), partial(_ambiguous, table.frame[name], mark))
+    decimal = "," if certain[","] and not certain["."] else "." if certain["."] or delimiter != ";" else ""
+    for column in columns:
+        for mark in ".,".replace(decimal, ""):
+            table.refuse(_matching(column, f"{marked[mark]}|{grouped[mark]}"), partial(_ambiguous, column, mark))
         if decimal == ",":
-            table.frame[name] = table.frame[name].map(lambda cell: cell.replace(",", "."), "ignore")
+            table.frame[str(column.name)] = column.map(lambda cell: cell.replace(",", "."), "ignore")
+
+
+def _grouped(column: pd.Series, row: int) -> str:
+    return f"{column.name} is {column.iat[row]!r}, which looks like a number with a thousands mark; write it without"
 
 
 def _ambiguous(column: pd.Series, mark: str, row: int) -> str:
