@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BUILD_ARGS ?=
 BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
 .PHONY: demo test lint bench install clean
@@ -27,7 +28,7 @@ bench: install $(VENV)/.bench
 
 # The build folder is kept, so only the kernels that changed are compiled again.
 install: $(VENV)/.build
-	PATH="$(abspath $(BIN)):$$PATH" $(PIP) install --no-build-isolation -Cbuild-dir=$(VENV)/build $(BUILD_ARGS) .
+	$(PIP) install --no-build-isolation -Cbuild-dir=$(VENV)/build $(BUILD_ARGS) .
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

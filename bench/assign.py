@@ -77,7 +77,7 @@ def reliability(task: Task) -> Row:
     own = own_summary(watched)
     remark = f"own gap, over {own['gap_scope']}"
     if sample := own["gap_sample"]:
-        remark += f"; {sample['gap']:.1e} over all paths from {sample['origins']} origins"
+        remark += f"; {sample['gap']:.1e} over {sample['gap_scope']} from {sample['origins']} origins"
     return Row(task.name, "mean and deviation", task.gap, "pyrel", watched.seconds, watched.peak_mb, own["gap"], remark)
 
 

@@ -15,6 +15,8 @@ from pyrel._core.costs cimport PathCost, Pricing
 from pyrel._core.heap cimport HEAP_MARGIN, Entry, Heap, pop, push
 from pyrel._core.routes cimport Desks, Tree, find_parents, leaf_of, price_paths, reserve
 
+cdef double EVEN_PART = 0.25
+
 
 cdef struct Slot:
     long long key
@@ -79,7 +81,7 @@ cdef class Moves:
         cdef Move* move = self.moves + self.first_move[o]
         cdef unsigned long long* hashes = <unsigned long long*>desk.sums
         cdef unsigned long long running
-        cdef double share
+        cdef double share, saving, even
         cdef int w, path, step, base, first, last
         price_paths(tree, pricing, desk)
         hashes[0] = 0
@@ -96,10 +98,17 @@ cdef class Moves:
             for path in range(first + 1, last):
                 if tree.flow[path] > tree.flow[base]:
                     base = path
-            share = tree.flow[base] / (last - first - 1)
+            # The base's flow is lent to the moves: some evenly, and most to those that would save by taking it.
+            saving = 0
+            for path in range(first, last):
+                saving += max(desk.cost[base] - desk.cost[path], 0.0)
+            even = tree.flow[base] * (EVEN_PART if saving > 0 and last - first > 2 else 1)
             for path in range(first, last):
                 if path == base:
                     continue
+                share = even / (last - first - 1)
+                if desk.cost[path] < desk.cost[base]:
+                    share += (tree.flow[base] - even) * ((desk.cost[base] - desk.cost[path]) / saving)
                 move.key = <long long>(hashes[leaf_of(tree, path)] - hashes[leaf_of(tree, base)])
                 move.path, move.base, move.total = path, base, tree.flow[path] + share
                 if move.key > 0:

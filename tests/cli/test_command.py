@@ -45,7 +45,7 @@ def test_a_limit_gives_status_3_and_a_result_to_go_on_from(small_files, tmp_path
     [
         (["assign", "trips.csv", "net.csv"], "trips.csv: this is a demand table"),
         (["assign", "net.csv", "[bold]nowhere"], "[bold]nowhere: cannot be read"),
-        (["assign", "net.csv", "trips.csv", "--gap", "nan"], "gap must be a finite number"),
+        (["assign", "net.csv", "trips.csv", "--gap", "nan"], "--gap: gap is nan, and should be a finite number"),
         (["assign", "net.csv", "trips.csv", "--gap", "tiny"], "Invalid value for '--gap'"),
         (["assign", "net.csv", "trips.csv", "--out", "net.csv"], "not a writable folder"),
         (["example", "village"], "there are: city"),

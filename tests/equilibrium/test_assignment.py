@@ -130,12 +130,14 @@ def test_limits_keep_the_flows_so_far(options, reason):
     assert 1 - result.od.demand @ result.od.cost / paid == pytest.approx(result.gap)
 
 
-def test_a_sweep_that_is_cut_short_says_so(monkeypatch):
+@pytest.mark.parametrize("options", [{}, AVERSE])
+def test_a_sweep_that_is_cut_short_estimates_the_gap(monkeypatch, options):
     monkeypatch.setattr(sweeps, "_GRACE_SECONDS", 0)
     with pytest.warns(pyrel.PyrelWarning, match="time limit"):
-        result = pyrel.assign(*small_city(), gap=1, time_limit=0, threads=1)
+        result = pyrel.assign(*small_city(), gap=1, time_limit=0, threads=1, **options)
     assert (result.converged, result.gap_scope) == (False, "generated paths")
-    assert result.summary["gap_sample"]["origins"] == 2
+    assert result.summary["gap_sample"]["origins"] == 16
+    assert 1 / 3 < result.gap / pyrel.assign(*small_city(), gap=1, **options).gap < 3
     assert np.isfinite(result.od.cost).all()
     assert len(result.od) == len(small_city()[1].pairs)
 
@@ -188,6 +190,18 @@ def test_a_certificate_from_a_sample_is_labelled(monkeypatch):
     assert first.gap_scope == "generated paths"
     assert first.summary["gap_sample"] == again.summary["gap_sample"]
     assert (first.summary["gap_sample"]["origins"], first.summary["gap_sample"]["of"]) == (4, 50)
+
+
+@pytest.mark.usefixtures("one_label")
+def test_a_certificate_of_nothing_is_no_success(monkeypatch):
+    monkeypatch.setattr(sweeps, "ORIGIN_WORK", 0)
+    with pytest.warns(pyrel.PyrelWarning, match="too hard to certify"):
+        assert not pyrel.assign(*small_city(), gap=1, certify=True, **AVERSE).converged
+
+
+def test_absurd_times_are_noted():
+    with pytest.warns(pyrel.PyrelWarning, match="same period"):
+        pyrel.assign(*two_routes(), demand_scale=1000)
 
 
 def total_time(_=None):

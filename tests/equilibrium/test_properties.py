@@ -8,6 +8,7 @@ import pyrel
 from tests.support import Oracle, random_case, small_city
 
 VARIED = pyrel.Lognormal(demand_cv=0.15, capacity_cv=0.1)
+pytestmark = pytest.mark.filterwarnings("ignore:trips take")
 MODELS = {
     "certain": {},
     "mean": {"uncertainty": VARIED},
@@ -79,7 +80,8 @@ def test_names_and_order_change_nothing(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_no_variation_gives_the_ordinary_equilibrium(seed):
     case = random_case(seed)
-    varied = pyrel.assign(*case, uncertainty=pyrel.Lognormal(), risk_sd=2, gap=1e-12)
+    with pytest.warns(pyrel.PyrelWarning, match="risk has no effect"):
+        varied = pyrel.assign(*case, uncertainty=pyrel.Lognormal(), risk_sd=2, gap=1e-12)
     pd.testing.assert_frame_equal(varied.links, pyrel.assign(*case, gap=1e-12).links)
 
 

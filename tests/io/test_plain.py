@@ -43,6 +43,7 @@ def test_numbers_keep_every_digit(write):
         ),
         (LINKS.replace(",12.25", ""), "line 3: free_flow_time is missing"),
         (LINKS.replace("0.1", "0,1"), "line 2: the row has more cells"),
+        (LINKS.replace("time", "time,").replace("0.1", "0,1"), "line 2: the row has more cells"),
         (LINKS.replace("0.1", "0,1,2,3"), "line 2: the row has more cells"),
         (LINKS.replace("b,", '"b,'), "line 3: a quote opens"),
         (LINKS.replace("b,", "a,"), "line 3: link_id a is repeated; it is also at .*line 2"),

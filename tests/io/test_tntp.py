@@ -50,6 +50,7 @@ NET_ONLY = {
     "semicolon touches": lambda text: text.replace("\t;", ";"),
     "padding tabs": lambda text: text.replace("\t100\t", "\t\t100\t\t"),
     "empty field": lambda text: text.replace("\t50\t7", "\t\t7"),
+    "an empty field in every row": lambda text: text.replace("\t50\t", "\t\t"),
     "no header line": lambda text: text.replace(HEADER, ""),
     "original header": lambda text: (
         "<ORIGINAL HEADER>~ Init node Term node Capacity (vph) Length Free Flow Time B Power Speed limit Toll Type ;\n"
@@ -124,6 +125,7 @@ def test_notes(write, read, text, message):
         (pyrel.read_network, NET.replace("\t1\t3000", "\tx\t3000"), "line 7: from_node is 'x'"),
         (pyrel.read_network, NET.replace("1\t;\n\t3", "1\t;\t3", 1), "line 7: there is more after"),
         (pyrel.read_network, NET.replace("NODE> 3", "NODE> three"), "line 2: <FIRST THRU NODE> is 'three'"),
+        (pyrel.read_network, NET.replace("length\tfree_flow_time", "zeit\tlength"), "line 6: this header is not in"),
         (pyrel.read_network, TRIPS, "this is a demand file"),
         (pyrel.read_demand, NET, "this is a network file"),
         (pyrel.read_demand, TRIPS.replace("3 : 0", "3 : -1"), "line 7: demand is -1"),

@@ -85,3 +85,16 @@ def test_copies_keep_ids_and_leave_the_original():
         network.changed([1], speed=3)
     with pytest.raises(pyrel.InputError, match="link 2: capacity is -3"):
         network.changed([2], capacity=-3)
+
+
+def test_a_series_of_new_values_is_matched_by_link_id():
+    network = pyrel.Network(LINKS)
+    assert network.changed([2, 1], capacity=pd.Series({1: 100, 2: 200})).links.capacity.tolist() == [100, 200]
+    with pytest.raises(pyrel.InputError, match="link ids"):
+        network.changed([2, 1], capacity=pd.Series([100, 200]))
+
+
+def test_other_links_keep_the_blocked_nodes_and_factors():
+    network = pyrel.Network(LINKS, blocked_nodes=[1, 3], distance_factor=2)
+    copy = network.with_links(network.links.assign(to_node=[2, 4]))
+    assert (copy.blocked_nodes, copy.distance_factor, copy.links.to_node.tolist()) == ([1], 2, [2, 4])

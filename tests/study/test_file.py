@@ -29,6 +29,7 @@ def test_settings_replace_values(write):
     [
         (STUDY + "demand_vc = 0.1", [], "line 5: assign has no option 'demand_vc'; did you mean demand_cv"),
         (STUDY + 'paths = "yes"', [], "line 5: paths is 'yes', and should be a valid boolean"),
+        (STUDY + "demand_cv = -0.1", [], "line 5: demand_cv is -0.1, and should be greater than or equal to 0"),
         (STUDY + "start = 3", [], "line 5: start is 3, and should be a path"),
         (STUDY + "gap = ", [], "not valid TOML"),
         (STUDY + "risk_sd = 2", [], "risk_sd is given twice"),

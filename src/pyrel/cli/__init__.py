@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from pydantic import ValidationError
 
 import pyrel
 from pyrel.errors import InputError, PyrelWarning
-from pyrel.study.options import JOBS, Options
+from pyrel.study.options import JOBS, Options, complaint
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -67,7 +68,12 @@ def _add_job(options: type[Options]) -> None:
     """A command whose arguments and flags are the fields of `options`."""
 
     def command(**values: Any) -> None:
-        _do(options(**values))
+        try:
+            given = options(**values)
+        except ValidationError as error:
+            key, cause = complaint(options, error)
+            raise InputError(f"--{key.replace('_', '-')}: {cause}") from None
+        _do(given)
 
     parameters = []
     for name, field in sorted(options.model_fields.items(), key=lambda item: item[1].title == "Running"):
@@ -76,7 +82,7 @@ def _add_job(options: type[Options]) -> None:
         else:
             flag, panel = "--" + name.replace("_", "-"), field.title
             default = typer.Option(field.default, flag, help=field.description, rich_help_panel=panel)
-        kind = Path if options.is_path(name) else field.annotation
+        kind = options.kind(name)
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind))
     vars(command).update(__signature__=inspect.Signature(parameters))
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -49,7 +49,7 @@ class Display:
             asked = summary["settings"]["gap"]
             print(
                 f"Warning: not converged to a gap of {asked:g} ({summary['stopped']}). The results so far are written; "
-                f"go on from them with --start {folder}",
+                f"go on from them with --start {folder} (in a study: --set start={folder})",
                 file=sys.stderr,
             )
         if not self._quiet:
@@ -67,7 +67,8 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     if sample := summary["gap_sample"]:
         origins = f"{sample['origins']:,} of {counted(sample['of'], 'origin')}"
-        rows.append(("Sample", f"gap {sample['gap']:.2e} over all paths, from a random {origins}"))
+        origins += f", leaving out {sample['too_hard']:,} that took too long" if sample["too_hard"] else ""
+        rows.append(("Sample", f"gap {sample['gap']:.2e} over {sample['gap_scope']}, from a random {origins}"))
     left_out = {"within a zone": summary["trips_within_zones"], "with no path": summary["trips_without_path"]}
     trips = [f"{counted(summary['trips'], 'trip')}", *(f"{_figure(n)} {why}" for why, n in left_out.items() if n)]
     rows.append(("Loaded", trips[0] + (f" (not loaded: {', '.join(trips[1:])})" if trips[1:] else "")))

@@ -21,6 +21,7 @@ from pyrel.runtime import Stop, thread_count
 from pyrel.uncertainty import Certain, Uncertainty
 from pyrel.uncertainty.percentiles import DISTRIBUTION
 
+_UNLIKELY_SLOWDOWN = 100
 _COLD_GAP = 0.1  # about what the first loading leaves
 _WORK_FOR_THREADS = 20_000  # origins x arcs; below this, waking threads takes longer than the work
 
@@ -101,8 +102,6 @@ def assign(
         "threads": threads,
     }
     notes = [*network._notes, *demand._notes]
-    if uncertainty is None and (risk_sd or risk_variance):
-        notes.append(warn("risk has no effect while times are certain: give a demand_cv or a capacity_cv"))
     for factor, column in (("toll_factor", "toll"), ("distance_factor", "length")):
         if settings[factor] and column not in network._given:
             notes.append(warn(f"{factor} has no effect: {network._source} has no {column} column"))
@@ -115,6 +114,8 @@ def assign(
         layout = Layout(network, blocked)
         pairs = Pairs(layout, demand, nodes, scale)
         costs = Costs(layout, model.link_times(Bpr(network, layout.link)), attitude)
+        if (risk_sd or risk_variance) and not costs.times.random:
+            notes.append(warn("risk has no effect while times are certain: give a demand_cv or a capacity_cv"))
         if pairs.routes.origins * layout.graph.arcs < _WORK_FOR_THREADS:
             threads = 1
         if start is not None:
@@ -122,11 +123,12 @@ def assign(
         flow = first_loading(pairs.routes, costs, pairs.origins_of(pairs.routes.pathless()), threads, stop)
         cut_off = pairs.routes.pathless()
         if len(cut_off):
-            notes.append(_report_cut_off(demand, pairs, cut_off, drop_unreachable))
+            notes.append(_report_cut_off(network, demand, pairs, cut_off, drop_unreachable))
 
         expected = _COLD_GAP if start is None else min(start.gap, _COLD_GAP)
         solution = solve(pairs, costs, flow, goal, expected_gap=expected, threads=threads, stop=stop, progress=progress)
 
+        notes += _doubts(costs, solution.flow)
         made = {
             "links": tables.link_table(layout, costs, solution.flow),
             "od": tables.od_table(pairs, costs, solution, threads),
@@ -138,7 +140,7 @@ def assign(
         routes = SavedRoutes.of(layout, pairs)
         summary = {
             "job": "assign",
-            **_quality(solution, pairs),
+            **_quality(solution),
             "solve_seconds": stop.seconds,
             **_totals(solution, made["od"].columns),
             "trips_within_zones": float(demand._inner_trips.sum() * scale),
@@ -171,11 +173,13 @@ def _check_kinds(network: object, demand: object, uncertainty: object, start: ob
             raise InputError(f"{name} must come from {source}, and cannot be a {type(value).__name__}")
 
 
-def _report_cut_off(demand: Demand, pairs: Pairs, cut_off: Integers, drop: bool) -> str:
+def _report_cut_off(network: Network, demand: Demand, pairs: Pairs, cut_off: Integers, drop: bool) -> str:
     what = (
         f"{demand._source}: there is no path for {counted(pairs.demand[cut_off].sum(), 'trip')} in "
         f"{counted(len(cut_off), 'OD pair')}: {first_few(pairs.names(cut_off[:5]), len(cut_off))}"
     )
+    if closed := int((~network._open).sum()):
+        what += f" (closed by an infinite time or no capacity: {counted(closed, 'link')})"
     if not drop:
         raise InputError(
             f"{what}. Look for links that are missing, closed or one-way, "
@@ -184,15 +188,27 @@ def _report_cut_off(demand: Demand, pairs: Pairs, cut_off: Integers, drop: bool)
     return warn(f"{what}. They are left out, and listed as unassigned")
 
 
-def _quality(solution: Solution, pairs: Pairs) -> dict[str, Any]:
+def _doubts(costs: Costs, flow: Floats) -> list[str]:
+    """Times that no road has are most likely a mistake of units."""
+    slowdown = dot(flow, costs.times.delay(flow)[0].value) / (dot(flow, costs.times.least) or np.inf)
+    if slowdown < _UNLIKELY_SLOWDOWN:
+        return []
+    return [
+        warn(
+            f"trips take {1 + slowdown:.3g} times as long as on empty roads; check that demand and capacity are for "
+            "the same period, and that variations are fractions (10% is 0.1)"
+        )
+    ]
+
+
+def _quality(solution: Solution) -> dict[str, Any]:
     measure = solution.measure
-    sample = measure.sample and {"origins": measure.sample[0], "of": pairs.routes.origins, "gap": measure.sample[1]}
     return {
         "converged": solution.stopped is None,
         "stopped": solution.stopped,
         "gap": measure.gap,
-        "gap_scope": "all paths" if measure.complete else "generated paths",
-        "gap_sample": sample,
+        "gap_scope": measure.scope,
+        "gap_sample": measure.sample and asdict(measure.sample),
         "iterations": len(solution.history) - 1,
     }
 

@@ -84,7 +84,7 @@ def solve(
         certified = measure.complete or not goal.certify
         if measure.gap <= goal.gap and not certified and not stop.reason:
             measure = sweeper.certify(cost)
-            certified = measure.complete or not stop.reason
+            certified = measure.complete or (measure.sample is not None and not stop.reason)
             labels = min(4 * labels, 1 << 20)
         gap = measure.worst_gap
         keep = _WORTH_KEEPING * gap
@@ -95,6 +95,8 @@ def solve(
             return Solution(flow, sweeper.lowest, measure, history, None)
         pace.record(gap)
         stopped = stop.reason or ("iteration limit" if len(history) > goal.max_iterations else None)
+        if gap <= goal.gap:
+            stopped = stopped or "too hard to certify"
         if stopped or pace.stalled:
             return Solution(flow, sweeper.lowest, measure, history, stopped or "no progress")
 

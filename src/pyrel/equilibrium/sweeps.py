@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from pyrel.equilibrium.costs import Costs
 from pyrel.runtime import Stop
 
 _LOADING_BATCHES = 32
+_LEAST_SAMPLE = 16  # origins that are searched before a stop is heeded
 _CHUNK_SECONDS = 0.2  # between looks at the clock and at Ctrl-C
 _GRACE_SECONDS = 2.0  # a sweep that is this near its end finishes after a stop, for the sake of an exact gap
 
@@ -28,21 +29,36 @@ _PAID, _EXCESS, _KNOWN_EXCESS, _EXACT, _WORK = range(5)  # the columns of `Renew
 
 
 @dataclass(frozen=True)
+class Sample:
+    """The gap of some randomly chosen origins."""
+
+    origins: int
+    of: int
+    too_hard: int  # more were chosen, but their exact search was given up
+    gap: float
+    gap_scope: str
+
+
+@dataclass(frozen=True)
 class Measure:
     """How far some flows are from equilibrium."""
 
     paid: float  # Σ flow · cost
     excess: float  # what would be saved if every trip took the cheapest path found
     complete: bool  # every origin was searched exactly
-    sample: tuple[int, float] | None = None  # else perhaps: the count of a random few that were, and their gap
+    sample: Sample | None = None
 
     @property
     def gap(self) -> float:
         return self.excess / self.paid if self.paid else 0.0
 
     @property
+    def scope(self) -> str:
+        return "all paths" if self.complete else "generated paths"
+
+    @property
     def worst_gap(self) -> float:
-        return max(self.gap, self.sample[1] if self.sample else 0.0)
+        return max(self.gap, self.sample.gap if self.sample else 0.0)
 
 
 def shuffled(count: int, seed: int) -> Integers:
@@ -79,7 +95,7 @@ class Sweeper:
     def __init__(self, routes: Routes, like: PathCost, threads: int, stop: Stop) -> None:
         self._renewal = Renewal(routes, like, threads)
         self._origins, self._threads, self._stop = routes.origins, threads, stop
-        self._chunk = 2 * threads
+        self._chunk = max(_LEAST_SAMPLE, 2 * threads)
         self._certificates = 0
         self.finished = False  # the last sweep reached every origin
         self._verdicts = np.zeros((routes.origins, 5))
@@ -106,9 +122,11 @@ class Sweeper:
                 grace -= seconds
                 if seconds / len(chunk) * (len(order) - done) > grace:
                     self._verdicts[order[done:]] = self._renewal.renew(order[done:], cost, search=False)
-                    return self._measure(order[:done])
+                    # The others know of no cheaper paths only because they have not looked. The sample speaks for them.
+                    whole, sample = self._measure(order), self._sample(order[:done], 0)
+                    return Measure(whole.paid, max(whole.excess, sample.gap * whole.paid), False, sample)
         self.finished = True
-        return self._measure(order[:0])
+        return self._measure(order)
 
     def certify(self, cost: PathCost) -> Measure:
         """After a sweep at the same cost: search exactly, from all origins or from as many as the work allows."""
@@ -121,13 +139,17 @@ class Sweeper:
             self._verdicts[unsure] = verdicts
             work += verdicts[:, _WORK].sum()
             done += len(chunk)
-        return self._measure(order[:done])
+        whole, exact = self._measure(order), order[:done][self._verdicts[order[:done], _EXACT] > 0]
+        return (
+            whole if whole.complete or not len(exact) else replace(whole, sample=self._sample(exact, done - len(exact)))
+        )
 
-    def _measure(self, sample: Integers) -> Measure:
-        total = self._verdicts.sum(axis=0)
-        complete = bool(self._verdicts[:, _EXACT].all())
-        exact = self._verdicts[sample[self._verdicts[sample, _EXACT] > 0]]
-        if complete or not len(exact):
-            return Measure(float(total[_PAID]), float(total[_EXCESS]), complete)
-        part = Measure(float(exact[:, _PAID].sum()), float(exact[:, _EXCESS].sum()), True)
-        return Measure(float(total[_PAID]), float(total[_EXCESS]), False, (len(exact), part.gap))
+    def _measure(self, origins: Integers) -> Measure:
+        verdicts = self._verdicts[origins]
+        return Measure(
+            float(verdicts[:, _PAID].sum()), float(verdicts[:, _EXCESS].sum()), bool(verdicts[:, _EXACT].all())
+        )
+
+    def _sample(self, origins: Integers, too_hard: int) -> Sample:
+        part = self._measure(origins)
+        return Sample(len(origins), self._origins, too_hard, part.gap, part.scope)

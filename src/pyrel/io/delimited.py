@@ -40,10 +40,14 @@ def read_table(text: Text, ids: Collection[str], numbers: Collection[str]) -> Ta
 
     filled = {name: _filled(frame[name]) for name in frame}
     kept = np.flatnonzero(np.logical_or.reduce(list(filled.values())))
-    unnamed = [name for name, given in zip(names, header, strict=True) if not given and not filled[name].any()]
-    frame = frame.drop(columns=[_BEYOND, *unnamed])
+    named = max((k + 1 for k, name in enumerate(header) if name), default=0)
+    beyond = [*names[named:], _BEYOND]
+    frame = frame.drop(
+        columns=[*beyond, *(name for name in names[:named] if name not in header and not filled[name].any())]
+    )
     table = Table(frame if len(kept) == len(frame) else frame.iloc[kept], text.name, lambda row: rows.line(kept[row]))
-    table.refuse(filled[_BEYOND][kept], lambda _: f"the row has more cells than the header's {len(names)}")
+    too_long = np.logical_or.reduce([filled[name] for name in beyond])
+    table.refuse(too_long[kept], lambda _: f"the row has more cells than the header's {named}")
     _settle_decimal_marks(table, [name for name in numbers if name in table], delimiter)
     _settle_ids(table, [name for name in ids if name in table])
     return table
@@ -159,6 +163,8 @@ def _settle_decimal_marks(table: Table, names: list[str], delimiter: str) -> Non
     }
     decimal = "," if certain[","] and not certain["."] else "." if certain["."] or delimiter != ";" else ""
     for column in columns:
+        if decimal == "." and not certain["."] and delimiter != "," and _matching(column, "[0-9]{1,3}").any():
+            table.note_rows(_matching(column, grouped["."]), f"the point in {column.name} is taken as a decimal point")
         for mark in ".,".replace(decimal, ""):
             table.refuse(_matching(column, f"{marked[mark]}|{grouped[mark]}"), partial(_ambiguous, column, mark))
         if decimal == ",":

@@ -41,7 +41,7 @@ def write_result(result: Result, folder: PathLike) -> None:
     try:
         with replacing(target, _SUMMARY, partial(_owned, target)) as staging:
             text_columns = {
-                name: _write_table(getattr(result, name), staging / f"{name}.csv") for name in result._tables
+                name: _write_table(table(), staging / f"{name}.csv") for name, table in result._tables.items()
             }
             routes = {name: _storable(array) for name, array in vars(result._routes).items()}
             np.savez(staging / _ROUTES, **routes)

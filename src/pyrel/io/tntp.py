@@ -31,7 +31,7 @@ _HEADINGS = {
     "to_node": r"term.*|head.*|to(_?node)?|b_?node",
     "capacity": r"cap.*",
     "length": r"len.*|dist.*",
-    "free_flow_time": r"free_?flow_?time|ff_?t.*|ftime",
+    "free_flow_time": r"free_?flow_?time|ff_?t.*|f?time|t0",
     "alpha": r"b|alpha",
     "beta": r"power|beta",
     "toll": r"toll.*",
@@ -59,13 +59,20 @@ def read_network(text: Text) -> Network:
     rows = [(first_line + k, row) for k, line in enumerate(lines) if (row := line.partition("~")[0]).strip(" \t;")]
     if not rows:
         raise InputError(f"{text.name}: there are no links")
-    comments = [line.partition("~")[2] for line in lines[: rows[0][0] - first_line]]
-    names = _column_names([*reversed(comments), tags.get("ORIGINAL HEADER", (0, ""))[1]])
-    width = int(np.bincount([len(row.replace(";", " ").split()) for _, row in rows[:1000]]).argmax())
-    width = max(width, _NEEDED)
-    frame = pd.DataFrame([_cells(text, line, row, width) for line, row in rows], dtype=object)
+    comments = [(first_line + k, line.partition("~")[2]) for k, line in enumerate(lines[: rows[0][0] - first_line])]
+    names = _column_names(text, [*reversed(comments), tags.get("ORIGINAL HEADER", (0, ""))])
+    fields = [_fields(text, line, row, len(names)) for line, row in rows]
+    width = max(int(np.bincount([len(cells) for cells in fields]).argmax()), _NEEDED)
+    for (line, row), cells in zip(rows, fields, strict=True):
+        if len(cells) != width:
+            raise text.error(
+                line, f"a link needs {width} fields here, and this one has {len(cells)}: {row.strip()[:60]!r}"
+            )
+    frame = pd.DataFrame(fields, dtype=object)
+    del fields
     frame = frame.iloc[:, : len(names)].set_axis(names[:width], axis=1)
     table = Table(frame.loc[:, [name in _HEADINGS for name in frame.columns]], text.name, lambda row: rows[row][0])
+    table.require(_COLUMNS[:_NEEDED])
 
     # A time of length over speed is left empty where both are zero.
     no_time = (table.frame["free_flow_time"] == "").to_numpy() & (table.numbers("length") == 0)
@@ -184,22 +191,30 @@ def _number(text: Text, tags: dict[str, tuple[int, str]], name: str) -> float | 
     return float(value)
 
 
-def _column_names(candidates: list[str]) -> list[str]:
+def _column_names(text: Text, comments: list[tuple[int, str]]) -> list[str]:
     """The columns, from the first of these comments that is a header line. With none, the usual ones."""
     usual = _COLUMNS[:_NEEDED]
-    for comment in candidates:
+    for line, comment in comments:
         plain = re.sub(r"\([^)]*\)", "", comment).lower().strip(" \t;~.")
+        odd = False
         for cells in (plain.split("\t"), re.split(r"\s{2,}", plain), _words(plain)):
             headings = [re.sub(r"[\s-]+", "_", cell.strip()) for cell in cells if cell.strip(" ;")]
             names = [next((n for n, form in _HEADINGS.items() if re.fullmatch(form, h)), "") for h in headings]
             known = [name for name in names if name]
-            if len(set(known)) < len(known):
+            if len(known) < 4 or len(set(known)) < len(known):
                 continue
             if set(usual) <= set(known):
                 return names
             # Some headings are strange, but none is out of place.
-            if len(known) >= 4 and all(name in ("", other) for name, other in zip(names, usual, strict=False)):
+            if all(name in ("", other) for name, other in zip(names, usual, strict=False)):
                 return [*usual, *("" if name in usual else name for name in names[_NEEDED:])]
+            odd = odd or 2 * len(known) > len(names)  # else it is a sentence
+        if odd:
+            raise text.error(
+                line,
+                "this header is not in the usual order, and not all of its headings are known; "
+                "use init_node, term_node, capacity, length, free_flow_time, b and power",
+            )
     return list(_COLUMNS)
 
 
@@ -208,17 +223,18 @@ def _words(header: str) -> list[str]:
     return re.sub(r"\b(free|link|critical|ff) | (?=(?:node|time|limit)\b)", r"\1_", header).split()
 
 
-def _cells(text: Text, line: int, row: str, width: int) -> list[str]:
+def _fields(text: Text, line: int, row: str, expected: int) -> list[str]:
+    """Nothing between two tabs is padding, unless the row is short without it."""
     row, _, rest = row.partition(";")
     if rest.strip(" \t;"):
         raise text.error(line, f"there is more after the ';' that ends the link: {rest.strip()[:40]!r}")
     cells = row.split()
-    if len(cells) < width:
-        between_tabs = [cell.strip() for cell in row.strip().split("\t")]
-        if len(between_tabs) == width:
+    if len(cells) < expected:
+        between_tabs = [cell.strip() for cell in row.strip(" ").lstrip().removesuffix("\t").split("\t")]
+        if len(between_tabs) == expected:
             return between_tabs
-    if len(cells) != width:
-        raise text.error(line, f"a link needs {width} fields here, and this one has {len(cells)}: {row.strip()[:60]!r}")
+        if "" in between_tabs[: len(cells)]:
+            raise text.error(line, f"the fields do not match the {expected} columns: {row.strip()[:60]!r}")
     return cells
 
 

@@ -63,7 +63,9 @@ class Demand:
         A DataFrame's zones are its row and column labels. An array is square, and its `zones` count from 1 by default.
         """
         values = np.asarray(matrix)
-        if zones is None and isinstance(matrix, pd.DataFrame):
+        if isinstance(matrix, pd.DataFrame):
+            if zones is not None:
+                raise InputError("a DataFrame's zones are its labels; to give it others, pass matrix.to_numpy()")
             origins, destinations = as_ids(matrix.index), as_ids(matrix.columns)
         else:
             origins = destinations = as_ids(np.arange(1, len(np.atleast_1d(values)) + 1) if zones is None else zones)

@@ -96,12 +96,20 @@ class Network:
         return copy
 
     def changed(self, link_ids: Iterable[int | str], **values: ArrayLike) -> "Network":
-        """A copy in which these links have other values: `network.changed([12, 13], capacity=900)`."""
+        """A copy in which these links have other values: `network.changed([12, 13], capacity=900)`.
+
+        A value is one number, one for each link in the order given, or a Series with link ids as its index.
+        """
         rows, links = self._rows(link_ids), self.links
         for name, value in values.items():
             if name not in LINK_NUMBERS:
                 raise InputError(f"{name} cannot be changed; these can: {', '.join(LINK_NUMBERS)}")
             column = self._values[name].copy()
+            if isinstance(value, pd.Series):
+                places = locate(self._link_id[rows], id_list(value.index)) if value.index.is_unique else np.array([-1])
+                if (places < 0).any():
+                    raise InputError(f"the Series for {name} must have these link ids, once each, as its index")
+                value = value.to_numpy()[places]
             try:
                 column[rows] = value
             except (TypeError, ValueError):
@@ -111,7 +119,12 @@ class Network:
         checked = Network(Table(by_id, "the changed network"))
         copy = self._copy()
         copy._values, copy._open, copy._given = checked._values, checked._open, self._given | set(values)
-        copy._notes += checked._notes
+        return copy
+
+    def with_links(self, links: Columns) -> "Network":
+        """A network of these links, such as an edited `links`, with this one's blocked nodes and factors."""
+        copy = Network(links, toll_factor=self._toll_factor, distance_factor=self._distance_factor)
+        copy._blocked = frozen(locate(copy._nodes, self._nodes[self._blocked]) >= 0)
         return copy
 
     def _copy(self) -> "Network":

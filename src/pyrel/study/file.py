@@ -1,7 +1,7 @@
 """Study files: a job and its options, in TOML."""
 
-import difflib
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from pyrel.errors import InputError
 from pyrel.io.text import Text, read_text
-from pyrel.study.options import JOBS, Options
+from pyrel.study.options import JOBS, Options, complaint
 
 FORMAT_VERSION = 1
 
@@ -45,20 +45,18 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
     if not isinstance(job, str) or job not in JOBS:
         raise refuse("job", f"job is {job!r}, and must be one of: {', '.join(JOBS)}")
     fields = JOBS[job].model_fields
-    values |= {key: texts[key] for key in texts if key in fields and JOBS[job].is_path(key) and _is_bare(texts[key])}
+    values |= {
+        key: texts[key] for key in texts if key in fields and JOBS[job].kind(key) is Path and _is_bare(texts[key])
+    }
     try:
         options = JOBS[job].model_validate(values | dict(overrides or {}))
     except ValidationError as error:
-        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        key = str(problem["loc"][0])
-        if problem["type"] == "extra_forbidden":
-            guess = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(key, fields, 1))
-            raise refuse(key, f"{job} has no option {key!r}{guess}") from None
-        if problem["type"] == "missing":
-            raise refuse(key, f"{job} needs a value for {key}") from None
-        wanted = "should be a path, in quotes" if JOBS[job].is_path(key) else problem["msg"].removeprefix("Input ")
-        raise refuse(key, f"{key} is {values[key]!r}, and {wanted}") from None
-    relative = {key: path.parent / value for key, value in options if isinstance(value, Path) and key not in outside}
+        raise refuse(*complaint(JOBS[job], error)) from None
+    relative = {
+        key: (Path() if key in outside else path.parent) / os.path.expanduser(value)  # noqa: PTH111 (never raises)
+        for key, value in options
+        if isinstance(value, Path)
+    }
     return options.model_copy(update=relative)
 
 
