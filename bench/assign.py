@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 import os
 import re
 import sys
@@ -15,14 +14,14 @@ import numpy as np
 
 from bench.cases import Links, read_links, read_trips
 from bench.judge import judge
-from bench.process import Watched
+from bench.process import Limit, Watched
 from bench.regional_demand import write_gravity_demand
 from bench.tools import ROOT, Task, run_python, run_tap_b
 
 GAPS = {"ChicagoSketch": (1e-4, 1e-10), "BerlinCenter": (1e-4, 1e-10), "Austin": (1e-4,), "ChicagoRegional": (1e-4,)}
 RELIABILITY_GAPS = {"ChicagoSketch": 1e-6, "BerlinCenter": 1e-4, "Austin": 1e-4, "ChicagoRegional": 1e-4}
 
-Runner = Callable[[Task, float], tuple[Watched, np.ndarray | None]]
+Runner = Callable[[Task, Limit], tuple[Watched, np.ndarray | None]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ def own_summary(watched: Watched) -> dict:
     return json.loads(re.search(r"OWN (.*)", watched.output)[1])
 
 
-def ordinary(tool: str, run: Runner, task: Task, limit: float, links: Links, trips: np.ndarray) -> Row:
+def ordinary(tool: str, run: Runner, task: Task, limit: Limit, links: Links, trips: np.ndarray) -> Row:
     """A tool whose own gap flatters it is asked again for less, and only the last run is timed."""
     for tighter in (1, 2, 4, 8):
         watched, flow = run(replace(task, gap=task.gap / tighter), limit)
@@ -73,7 +72,7 @@ def ordinary(tool: str, run: Runner, task: Task, limit: float, links: Links, tri
 
 def reliability(task: Task) -> Row:
     """No other tool has this model, so the gap is pyrel's own, certified."""
-    watched, _ = run_python("pyrel", task, math.inf)
+    watched, _ = run_python("pyrel", task, Limit())
     own = own_summary(watched)
     remark = f"own gap, over {own['gap_scope']}"
     if sample := own["gap_sample"]:
@@ -120,10 +119,12 @@ def main() -> None:
         trips = read_trips(trips_file, links.zones)
         for gap in GAPS.get(name, (1e-4,)):
             task = Task(name, network, trips_file, gap, options.threads)
-            own = ordinary("pyrel", partial(run_python, "pyrel"), task, math.inf, links, trips)
+            own = ordinary("pyrel", partial(run_python, "pyrel"), task, Limit(), links, trips)
             show(own, own)
-            limit = max(options.patience * own.seconds, options.least_patience)
+            seconds = max(options.patience * own.seconds, options.least_patience)
             for peer, run in peers.items():
+                # tap-b takes most of its memory late. It runs on until it has more than pyrel, or is done.
+                limit = Limit(seconds, own.peak_mb if peer == "tap-b" else 0)
                 show(ordinary(peer, run, task, limit, links, trips), own)
         own = reliability(Task(name, network, trips_file, RELIABILITY_GAPS.get(name, 1e-4), options.threads, True))
         show(own, own)

@@ -1,5 +1,6 @@
 """Timing a solver's process from outside, and finding its peak memory. Linux only."""
 
+import math
 import os
 import re
 import select
@@ -19,7 +20,15 @@ class Watched:
     output: str = ""
 
 
-def watch(command: list[str], folder: Path, read: str, solved: str | None, limit: float) -> Watched:
+@dataclass(frozen=True)
+class Limit:
+    """A process is stopped once it has passed both."""
+
+    seconds: float = math.inf
+    mb: float = 0.0
+
+
+def watch(command: list[str], folder: Path, read: str, solved: str | None, limit: Limit) -> Watched:
     """Run a command. Its clock starts when it prints `read`, and stops at `solved`, at its end, or at the limit."""
     watched, started, ended = Watched(), None, None
     with (
@@ -41,7 +50,7 @@ def watch(command: list[str], folder: Path, read: str, solved: str | None, limit
                 started = now
             if ended is None and solved and solved in watched.output:
                 ended = now
-            if started and not ended and now - started > limit:
+            if started and not ended and now - started > limit.seconds and watched.peak_mb > limit.mb:
                 watched.stopped = True
                 process.kill()
                 break

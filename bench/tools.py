@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.cases import FACTORS
-from bench.process import Watched, watch
+from bench.process import Limit, Watched, watch
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -25,7 +25,7 @@ class Task:
     reliability: bool = False
 
 
-def run_python(tool: str, task: Task, limit: float, python: str = sys.executable) -> tuple[Watched, np.ndarray | None]:
+def run_python(tool: str, task: Task, limit: Limit, python: str = sys.executable) -> tuple[Watched, np.ndarray | None]:
     with tempfile.TemporaryDirectory() as folder:
         flows = Path(folder, "flows.txt")
         argument = json.dumps(vars(task) | {"tool": tool, "flows": flows}, default=str)
@@ -33,7 +33,7 @@ def run_python(tool: str, task: Task, limit: float, python: str = sys.executable
         return watched, None if watched.stopped else np.loadtxt(flows)
 
 
-def run_tap_b(binary: Path, task: Task, limit: float) -> tuple[Watched, np.ndarray | None]:
+def run_tap_b(binary: Path, task: Task, limit: Limit) -> tuple[Watched, np.ndarray | None]:
     """Timed from outside, since tap-b's own clock leaves out its first bushes and its gap checks."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
