@@ -6,9 +6,11 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 import pyrel
 from pyrel.examples.city import city
+from pyrel.examples.nguyen_dupuis import nguyen_dupuis
 
 
 def two_routes(ids=(1, 2)):
@@ -61,32 +63,43 @@ def all_paths(network, origin):
     return found
 
 
-def lognormal_moments(links, flow, demand_cv, capacity_cv):
-    """Links' mean times and covariance matrix, from the moments E[X^k] = (1 + cv²)^(k (k - 1) / 2) of a factor."""
+def lognormal_moments(links, flow, demand_cv=0, capacity_cv=0, av_share=0, av_headway=1, av_capacity_cv=None):
+    """Links' mean times and covariance matrix, from each lognormal factor's E[X^k] = exp(k μ + k² s / 2)."""
+    demand, human = np.log(1 + demand_cv**2), np.log(1 + capacity_cv**2)
+    av = 0.75 * human if av_capacity_cv is None else np.log(1 + av_capacity_cv**2)
 
-    def moment(cv, k):
-        return (1 + cv**2) ** (k * (k - 1) / 2)
+    def moment(mu, variance, k):
+        return np.exp(k * mu + k * k * variance / 2)
+
+    def headway(k):  # relative to the one at which the capacity is stated
+        return (
+            moment(np.log(av_headway), av, k * av_share) * moment(0, human, k * (1 - av_share)) * np.exp(k * human / 2)
+        )
 
     beta = links.beta.to_numpy()
     base = (links.free_flow_time * links.alpha * (flow / links.capacity) ** beta).to_numpy()
-    mean = base * moment(demand_cv, beta) * moment(capacity_cv, -beta)
-    capacities = np.outer(moment(capacity_cv, -beta), moment(capacity_cv, -beta))
-    np.fill_diagonal(capacities, moment(capacity_cv, -2 * beta))
-    second = np.outer(base, base) * moment(demand_cv, beta[:, None] + beta) * capacities
+    mean = base * moment(-demand / 2, demand, beta) * headway(beta)
+    headways = np.outer(headway(beta), headway(beta))
+    np.fill_diagonal(headways, headway(2 * beta))
+    second = np.outer(base, base) * moment(-demand / 2, demand, beta[:, None] + beta) * headways
     return links.free_flow_time.to_numpy() + mean, second - np.outer(mean, mean)
 
 
 class Oracle:
-    """Prices paths at a result's flows, by the settings in its summary."""
+    """Prices one class's paths at a result's flows, by the settings in its summary."""
 
-    def __init__(self, network, result):
-        self.network, self.result, self.settings = network, result, result.summary["settings"]
-        links = network.links
-        variations = (self.settings.get(name, 0) for name in ("demand_cv", "capacity_cv"))
-        self.mean, self.covariance = lognormal_moments(links, result.links.flow.to_numpy(), *variations)
-        self.fixed = (
-            self.settings["toll_factor"] * links.toll + self.settings["distance_factor"] * links.length
-        ).values
+    def __init__(self, network, result, name="all"):
+        classes, links = result.summary["classes"], network.links
+        self.network, self.settings = network, classes[name]
+        self.od, self.used = result.od[result.od["class"] == name], result.paths[result.paths["class"] == name]
+        cars = {key: result.links.get(f"flow_{key}", result.links.flow) * each["pce"] for key, each in classes.items()}
+        flow = (sum(cars.values()) + links.get("background_flow", 0)).to_numpy()
+        automated = sum(cars[key].to_numpy() for key in classes if classes[key]["automated"])
+        names = ("demand_cv", "capacity_cv", "av_headway", "av_capacity_cv")
+        model = {key: value for key, value in result.summary["settings"].items() if key in names}
+        self.mean, self.covariance = lognormal_moments(links, flow, av_share=automated / (flow + 1e-300), **model)
+        fixed = self.settings["toll_factor"] * links.toll + self.settings["distance_factor"] * links.length
+        self.fixed = np.where(links.link_id.isin(self.settings["banned_links"]), np.inf, fixed)
         self.row = {str(link): row for row, link in enumerate(links.link_id)}
 
     def moments(self, path):
@@ -98,16 +111,40 @@ class Oracle:
         return settings["mean_weight"] * mean + self.fixed[path].sum() + risk
 
     def paths(self):
-        return [[self.row[link] for link in links.split()] for links in self.result.paths.links]
+        return [[self.row[link] for link in links.split()] for links in self.used.links]
+
+    def choices(self):
+        """Each OD pair's open paths."""
+        paths = {origin: all_paths(self.network, origin) for origin in self.od.origin.unique()}
+        pairs = zip(self.od.origin, self.od.destination, strict=True)
+        return [[path for path in paths[o][d] if np.isfinite(self.fixed[path]).all()] for o, d in pairs]
 
     def lowest(self):
-        od = self.result.od
-        paths = {origin: all_paths(self.network, origin) for origin in od.origin.unique()}
-        return np.array([min(map(self.cost, paths[o][d])) for o, d in zip(od.origin, od.destination, strict=True)])
+        return np.array([min(map(self.cost, paths)) for paths in self.choices()])
+
+    def utilities(self, paths):
+        time = self.network.links.free_flow_time.to_numpy()
+        users = np.bincount(np.concatenate(paths), minlength=len(time))
+        size = [(time[path] / users[path]).sum() / time[path].sum() if time[path].any() else 1 for path in paths]
+        return self.settings["path_size"] * np.log(size) - self.settings["theta"] * np.array([*map(self.cost, paths)])
 
     def gap(self):
-        paid = self.result.paths.flow @ np.array([self.cost(path) for path in self.paths()])
-        return 1 - self.result.od.demand @ self.lowest() / paid if paid else 0.0
+        """Over all paths."""
+        if self.settings["route_choice"] == "logit":
+            flow, error = dict(zip(map(tuple, self.paths()), self.used.flow, strict=True)), 0
+            for demand, paths in zip(self.od.demand, self.choices(), strict=True):
+                error += np.abs(demand * softmax(self.utilities(paths)) - [flow[tuple(path)] for path in paths]).sum()
+            return error / self.od.demand.sum()
+        paid = self.used.flow @ np.array([self.cost(path) for path in self.paths()])
+        return 1 - self.od.demand @ self.lowest() / paid if paid else 0.0
+
+
+def paper_example():
+    """The Nguyen-Dupuis network, its demand, and the paper's settings."""
+    example = nguyen_dupuis()
+    model = {key: value for key, value in example.options.items() if key in vars(pyrel.Lognormal())}
+    options = {"uncertainty": pyrel.Lognormal(**model), "risk_sd": 1, "theta": 0.1}
+    return pyrel.Network(example.tables["links"]), pyrel.Demand(example.tables["demand"]), options
 
 
 def command(*arguments, **options):

@@ -14,7 +14,7 @@ from pyrel._core.buffers cimport resize
 from pyrel._core.moves cimport Move, Moves
 
 cdef enum:
-    IDLE = 2  # a fork that stays put for so many passes is left out until the next anchor
+    IDLE = 2  # a fork that stays put for so many passes is left out until the next descent
     OVERHEAD = 12  # the work of visiting a fork, beyond its arcs, in arcs
 
 
@@ -111,6 +111,40 @@ cdef inline double cost_of_step(const Fork* fork, const Stair* stairs) noexcept 
     return total
 
 
+cdef class Elastic:
+    """Flow that gives way smoothly beside the forks, as that of logit drivers does.
+
+    It takes `amount @ images` off the arcs, at a cost of `amount · (amount / 2 - pull)`. `inverse` is that of the
+    Hessian, `I + images · slope · imagesᵀ`. The descent keeps `amount` at its best, in place.
+    """
+
+    cdef const double[:, ::1] images, inverse
+    cdef const double[::1] pull
+    cdef double[::1] amount, gradient
+
+    def __cinit__(self, images, inverse, pull, amount):
+        self.images, self.inverse, self.pull, self.amount = images, inverse, pull, amount
+        if not len(images) == len(pull) == len(amount) == len(inverse) == self.inverse.shape[1]:
+            raise ValueError("the sizes differ")
+        self.gradient = np.empty(len(pull))
+
+    cdef void settle(self, Line* lines) noexcept nogil:
+        cdef double total
+        cdef int j, k
+        for j in range(self.pull.shape[0]):
+            total = 0
+            for k in range(self.images.shape[1]):
+                total += self.images[j, k] * (lines[k].slope * lines[k].change)
+            self.gradient[j] = self.amount[j] - self.pull[j] - total
+        for j in range(self.pull.shape[0]):
+            total = 0
+            for k in range(self.pull.shape[0]):
+                total += self.inverse[j, k] * self.gradient[k]
+            self.amount[j] -= total
+            for k in range(self.images.shape[1]):
+                lines[k].change += total * self.images[j, k]
+
+
 cdef class Exchange:
     """Call `anchor`, `descend` and perhaps `retreat`, as often as needed, and then `apply`."""
 
@@ -120,7 +154,7 @@ cdef class Exchange:
     cdef Line* lines
     cdef int[::1] active
     cdef double[::1] excess
-    cdef int count
+    cdef readonly int count  # of forks
     cdef readonly long long work  # arcs visited by all descents
 
     def __cinit__(self, Moves moves not None):
@@ -185,17 +219,18 @@ cdef class Exchange:
             offset, curvature = offset + lines[arcs[k]].change, curvature + lines[arcs[k]].slope
         for k in range(fork.sides[0], fork.sides[1]):
             offset, curvature = offset - lines[arcs[k]].change, curvature + lines[arcs[k]].slope
-        fork.offset, fork.curvature, fork.idle = offset, max(curvature, 1e-200), 0
-        fork.anchor = fork.previous = fork.near
+        fork.offset, fork.curvature, fork.anchor = offset, max(curvature, 1e-200), fork.near
 
-    def descend(self, double target, long long work):
+    def descend(self, double target, long long work, Elastic elastic=None):
         """Coordinate descent with momentum, until a pass meets less excess than `target`, or `work` arcs are visited.
 
         Trades among several forks that change no arc flow meet no resistance, and single steps crawl along them.
         Momentum carries those; it restarts whenever the steps turn against it.
 
-        Returns the change in arc flows since the anchor, and its cost at the anchor's arc costs.
+        Returns the change in arc flows since the anchor, and what the forks' steps cost at the anchor's arc costs.
         """
+        if elastic is not None and elastic.images.shape[1] != self.moves.arcs:
+            raise ValueError("the elastic flow is for another graph")
         result = np.empty(self.moves.arcs)
         cdef double[::1] change = result
         cdef Fork* fork
@@ -204,8 +239,11 @@ cdef class Exchange:
         cdef int f, k, kept, active = self.count, streak = 0
         with nogil:
             for f in range(self.count):
-                self.active[f] = f
+                self.active[f], self.forks[f].idle, self.forks[f].previous = f, 0, self.forks[f].near
             while True:
+                if elastic is not None:
+                    elastic.settle(self.lines)
+                    self.work += elastic.images.shape[0] * <long long>self.moves.arcs
                 excess, against, kept = 0, 0, 0
                 for k in range(active):
                     fork = &self.forks[self.active[k]]
@@ -232,6 +270,8 @@ cdef class Exchange:
                     fork.previous = near
                     if fork.near != near:
                         carry(fork, self.lines, fork.near - near)
+            if elastic is not None and self.count:
+                elastic.settle(self.lines)
             for f in range(self.count):
                 cost += cost_of_step(&self.forks[f], self.stairs)
             for k in range(self.moves.arcs):

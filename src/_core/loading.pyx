@@ -9,8 +9,6 @@ from libc.string cimport memset
 from pyrel._core.costs cimport PathCost, Pricing, variance_of
 from pyrel._core.routes cimport Desk, Desks, Routes, Tree, leaf_of, reserve, sum_steps
 
-from pyrel._core.graph import check_range
-
 # Origins are dealt to lanes, and the lanes are added in order. So no bit depends on the number of threads.
 cdef int MOST_LANES = 12
 cdef int ORIGINS_FOR_A_LANE = 8
@@ -50,8 +48,7 @@ cdef void load_gradient(
         load_tree(tree, desk.cost, forking, total + (k - 1) * arcs)
 
 
-cdef by_lanes(Routes routes, const int[::1] origins, const Pricing* pricing, int threads):
-    check_range(origins, routes.origins, "an origin")
+cdef by_lanes(Routes routes, const int[::1] origins, const Pricing* pricing, const double* amount, int threads):
     cdef int lanes = min(MOST_LANES, 1 + origins.shape[0] // ORIGINS_FOR_A_LANE)
     cdef int rows = 1 if pricing == NULL else pricing.width - 1
     cdef Desks desks = Desks(threads, 1 if pricing == NULL else pricing.width + 1)
@@ -60,6 +57,12 @@ cdef by_lanes(Routes routes, const int[::1] origins, const Pricing* pricing, int
     cdef const Tree* tree
     cdef Desk* desk
     cdef int lane, k, failed = 0
+    cdef long long[::1] offset = np.zeros(routes.origins + 1, np.int64)
+    for k in range(routes.origins):
+        offset[k + 1] = offset[k] + routes.trees[k].paths
+    for k in range(origins.shape[0]):
+        if not 0 <= origins[k] < routes.origins:
+            raise ValueError("an origin is out of range")
     for lane in prange(lanes if total.shape[2] else 0, nogil=True, num_threads=threads, schedule="dynamic"):
         desk = &desks.desks[threadid()]
         for k in range(lane * origins.shape[0] // lanes, (lane + 1) * origins.shape[0] // lanes):
@@ -67,7 +70,8 @@ cdef by_lanes(Routes routes, const int[::1] origins, const Pricing* pricing, int
             if not reserve(desk, tree.steps, tree.paths):
                 failed += 1
             elif pricing == NULL:
-                load_tree(tree, tree.flow, desk.sums, &total[lane, 0, 0])
+                load_tree(tree, tree.flow if amount == NULL else amount + offset[origins[k]], desk.sums,
+                          &total[lane, 0, 0])
             else:
                 load_gradient(tree, pricing, desk, &total[lane, 0, 0], total.shape[2])
     if failed:
@@ -77,11 +81,21 @@ cdef by_lanes(Routes routes, const int[::1] origins, const Pricing* pricing, int
 
 def arc_flows(Routes routes not None, origins, int threads):
     """The flow on each arc from some origins."""
-    return by_lanes(routes, origins, NULL, threads)[0]
+    return by_lanes(routes, origins, NULL, NULL, threads)[0]
+
+
+def load(Routes routes not None, const double[::1] amount, int threads):
+    """The sum on each arc of an amount for each path. Paths run through all origins in order."""
+    cdef long long paths = 0
+    for o in range(routes.origins):
+        paths += routes.trees[o].paths
+    if amount.shape[0] != paths:
+        raise ValueError("one amount is needed for each path")
+    return by_lanes(routes, np.arange(routes.origins, dtype=np.int32), NULL, &amount[0] if paths else NULL, threads)[0]
 
 
 def risk_gradient(Routes routes not None, PathCost cost not None, int threads):
     """The derivatives of Σ flow · path cost by each arc's own variance (row 0) and shared factors (later rows)."""
     if cost.additive or cost.arcs != routes.graph.arcs:
         raise ValueError("this cost has no risk, or is for another graph")
-    return by_lanes(routes, np.arange(routes.origins, dtype=np.int32), &cost.pricing, threads)
+    return by_lanes(routes, np.arange(routes.origins, dtype=np.int32), &cost.pricing, NULL, threads)

@@ -1,5 +1,5 @@
 from pyrel._core.costs cimport Pricing
-from pyrel._core.routes cimport Desk, Routes
+from pyrel._core.routes cimport Desk, Tree
 
 
 cdef struct Move:
@@ -11,8 +11,18 @@ cdef struct Move:
     int path, base
 
 
+cdef struct Source:
+    # One origin of one class.
+    const Tree* tree
+    const Pricing* pricing
+    double scale, weight
+    int pairs
+
+
 cdef class Moves:
-    cdef Routes routes
+    cdef list classes
+    cdef Source* sources
+    cdef int origins
     cdef readonly int forks, arcs
     cdef readonly long long count
     cdef int threads
@@ -24,7 +34,7 @@ cdef class Moves:
     cdef int** sides  # by fork: the count of near arcs, the count of all arcs, the near arcs, the far arcs
     cdef int** blocks  # by origin: the memory of the sides that were traced in its tree
 
-    cdef void _list(self, int o, Desk* desk, const Pricing* pricing, const unsigned long long* keys) noexcept nogil
+    cdef void _list(self, int o, Desk* desk, const unsigned long long* keys) noexcept nogil
     cdef bint _trace(
         self, int o, int first, int last, const int* pioneer, Desk* desk, signed char* side
     ) noexcept nogil

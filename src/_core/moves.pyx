@@ -11,9 +11,9 @@ from cython.parallel cimport prange, threadid
 from libc.stdlib cimport calloc, free, llabs, malloc
 
 from pyrel._core.buffers cimport resize
-from pyrel._core.costs cimport PathCost, Pricing
+from pyrel._core.costs cimport PathCost
 from pyrel._core.heap cimport HEAP_MARGIN, Entry, Heap, pop, push
-from pyrel._core.routes cimport Desks, Tree, find_parents, leaf_of, price_paths, reserve
+from pyrel._core.routes cimport Desks, Routes, find_parents, leaf_of, price_paths, reserve
 
 cdef double EVEN_PART = 0.25
 
@@ -30,67 +30,82 @@ cdef class Moves:
     loaded from the paths.
     """
 
-    def __cinit__(
-        self, Routes routes not None, PathCost cost not None, const unsigned long long[::1] keys, int threads
-    ):
-        if not cost.arcs == routes.graph.arcs == keys.shape[0] > 0:
-            raise ValueError("one cost and one key are needed for each arc")
-        self.routes, self.threads, self.arcs = routes, threads, cost.arcs
-        self.uniform = cost.additive
-        cdef Desks desks = Desks(threads, cost.pricing.width)
-        self._list_all(desks, cost, keys)
+    def __cinit__(self, classes, const unsigned long long[::1] keys, int threads):
+        """`classes` holds each one's routes, cost, scale and weight.
+
+        The scale is how much its costs rise when the arcs' rise by one. The weight is what a unit of its flow adds to
+        the arcs' flow, as the exchange sees it.
+        """
+        cdef Routes routes
+        cdef PathCost cost
+        cdef int o, width = 1
+        self.classes, self.threads, self.arcs = list(classes), threads, keys.shape[0]
+        if not resize(&self.sources, sum([routes.origins for routes, _, _, _ in self.classes]), sizeof(Source)):
+            raise MemoryError
+        for routes, cost, scale, weight in self.classes:
+            if not (cost.arcs == routes.graph.arcs == self.arcs > 0 and scale > 0 and weight > 0):
+                raise ValueError("one cost and one key are needed for each arc, and a positive scale and weight")
+            width = max(width, cost.pricing.width)
+            for o in range(routes.origins):
+                self.sources[self.origins] = Source(
+                    &routes.trees[o], &cost.pricing, scale, weight, routes.first_pair[o + 1] - routes.first_pair[o]
+                )
+                self.origins += 1
+        self.uniform = len(self.classes) <= 1 and width == 1
+        cdef Desks desks = Desks(threads, width)
+        self._list_all(desks, keys)
         pioneer = self._gather()
         self._trace_all(desks, pioneer)
         if not self.uniform:
             self._sort()
 
     def __dealloc__(self):
+        free(self.sources)
         free(self.moves)
         free(self.sides)
         if self.blocks != NULL:
-            for o in range(self.first_move.shape[0] - 1):
+            for o in range(self.origins):
                 free(self.blocks[o])
         free(self.blocks)
 
-    def _list_all(self, Desks desks, PathCost cost, const unsigned long long[::1] keys):
-        cdef Routes routes = self.routes
+    def _list_all(self, Desks desks, const unsigned long long[::1] keys):
         cdef const Tree* tree
         cdef int o, w, failed = 0
-        self.first_move = np.zeros(routes.origins + 1, np.int64)
+        self.first_move = np.zeros(self.origins + 1, np.int64)
         with nogil:
-            for o in range(routes.origins):
-                tree = &routes.trees[o]
+            for o in range(self.origins):
+                tree = self.sources[o].tree
                 self.count += tree.paths
-                for w in range(routes.first_pair[o + 1] - routes.first_pair[o]):
+                for w in range(self.sources[o].pairs):
                     self.count -= tree.first_path[w + 1] > tree.first_path[w]
                 self.first_move[o + 1] = self.count
         if self.count >= 1 << 30 or not resize(&self.moves, self.count, sizeof(Move)):
             raise MemoryError
-        for o in prange(routes.origins, nogil=True, num_threads=self.threads, schedule="dynamic"):
+        for o in prange(self.origins, nogil=True, num_threads=self.threads, schedule="dynamic"):
             if self.first_move[o + 1] == self.first_move[o]:
                 continue
-            if reserve(&desks.desks[threadid()], routes.trees[o].steps, routes.trees[o].paths):
-                self._list(o, &desks.desks[threadid()], &cost.pricing, &keys[0])
+            if reserve(&desks.desks[threadid()], self.sources[o].tree.steps, self.sources[o].tree.paths):
+                self._list(o, &desks.desks[threadid()], &keys[0])
             else:
                 failed += 1
         if failed:
             raise MemoryError
 
-    cdef void _list(self, int o, Desk* desk, const Pricing* pricing, const unsigned long long* keys) noexcept nogil:
-        cdef const Tree* tree = &self.routes.trees[o]
+    cdef void _list(self, int o, Desk* desk, const unsigned long long* keys) noexcept nogil:
+        cdef const Tree* tree = self.sources[o].tree
         cdef Move* move = self.moves + self.first_move[o]
         cdef unsigned long long* hashes = <unsigned long long*>desk.sums
         cdef unsigned long long running
         cdef double share, saving, even
         cdef int w, path, step, base, first, last
-        price_paths(tree, pricing, desk)
+        price_paths(tree, self.sources[o].pricing, desk)
         hashes[0] = 0
         for path in range(tree.paths):
             running = hashes[tree.fork[path]]
             for step in range(tree.end[path - 1] + 1, tree.end[path] + 1):
                 running += keys[tree.arc[step]]
                 hashes[step] = running
-        for w in range(self.routes.first_pair[o + 1] - self.routes.first_pair[o]):
+        for w in range(self.sources[o].pairs):
             first, last = tree.first_path[w], tree.first_path[w + 1]
             if last - first < 2:
                 continue
@@ -115,6 +130,9 @@ cdef class Moves:
                     move.near, move.price = tree.flow[path], desk.cost[path] - desk.cost[base]
                 else:
                     move.near, move.price = share, desk.cost[base] - desk.cost[path]
+                move.price /= self.sources[o].scale
+                move.total *= self.sources[o].weight
+                move.near *= self.sources[o].weight
                 move += 1
 
     def _gather(self):
@@ -166,10 +184,10 @@ cdef class Moves:
         cdef const long long[::1] first_fork = np.searchsorted(pioneer, self.first_move).astype(np.int64)
         cdef signed char[:, ::1] side = np.zeros((self.threads, self.arcs), np.int8)
         cdef int o, failed = 0
-        self.blocks = <int**>calloc(self.routes.origins + 1, sizeof(int*))
+        self.blocks = <int**>calloc(self.origins + 1, sizeof(int*))
         if self.blocks == NULL or not resize(&self.sides, self.forks, sizeof(int*)):
             raise MemoryError
-        for o in prange(self.routes.origins, nogil=True, num_threads=self.threads, schedule="dynamic"):
+        for o in prange(self.origins, nogil=True, num_threads=self.threads, schedule="dynamic"):
             if first_fork[o + 1] > first_fork[o]:
                 failed += not self._trace(
                     o, first_fork[o], first_fork[o + 1], &pioneer[0], &desks.desks[threadid()], &side[threadid(), 0]
@@ -181,7 +199,7 @@ cdef class Moves:
         self, int o, int first, int last, const int* pioneer, Desk* desk, signed char* side
     ) noexcept nogil:
         """Find the sides of the forks `first` up to `last`, whose first moves are origin `o`'s."""
-        cdef const Tree* tree = &self.routes.trees[o]
+        cdef const Tree* tree = self.sources[o].tree
         cdef const Move* move
         cdef int* out
         cdef size_t size = 0, room = 0
@@ -263,14 +281,14 @@ cdef class Moves:
         cdef double* flow
         cdef long long m
         cdef int o
-        for o in prange(self.routes.origins, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=8):
-            flow = self.routes.trees[o].flow
+        for o in prange(self.origins, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=8):
+            flow = self.sources[o].tree.flow
             for m in range(self.first_move[o], self.first_move[o + 1]):
                 move = &self.moves[m]
                 if m == self.first_move[o] or move.base != self.moves[m - 1].base:
                     flow[move.base] = 0
-                flow[move.path] = move.near if move.key > 0 else move.total - move.near
-                flow[move.base] += move.total - move.near if move.key > 0 else move.near
+                flow[move.path] = (move.near if move.key > 0 else move.total - move.near) / self.sources[o].weight
+                flow[move.base] += (move.total - move.near if move.key > 0 else move.near) / self.sources[o].weight
 
 
 cdef inline size_t find(const Slot* slots, size_t mask, long long key) noexcept nogil:

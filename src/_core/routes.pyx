@@ -203,6 +203,23 @@ cdef class Routes:
             free(self.trees[o].flow)
         free(self.trees)
 
+    def copy(self):
+        cdef Routes copy = Routes(self.graph, self.origin, self.first_pair, self.destination, self.demand)
+        copy.restore(self)
+        return copy
+
+    def restore(self, Routes other not None):
+        """Take on the paths and flows of a copy."""
+        if other is self or other.graph is not self.graph or not np.array_equal(other.first_pair, self.first_pair):
+            raise ValueError("these routes are not a copy")
+        cdef const Tree* tree
+        cdef int o
+        for o in range(self.origins):
+            tree = &other.trees[o]
+            if not allocate(&self.trees[o], tree.paths, tree.steps, self.first_pair[o + 1] - self.first_pair[o]):
+                raise MemoryError
+            memcpy(self.trees[o].flow, tree.flow, <char*>(tree.arc + tree.steps + 1) - <char*>tree.flow)
+
     def sizes(self):
         """The number of paths and of steps, for each origin."""
         return (

@@ -14,19 +14,25 @@ if TYPE_CHECKING:
     from pyrel.io import write_result as write_result
     from pyrel.network import Demand as Demand
     from pyrel.network import Network as Network
+    from pyrel.network import VehicleClass as VehicleClass
+    from pyrel.planning import AvLinksResult as AvLinksResult
+    from pyrel.planning import av_links as av_links
     from pyrel.uncertainty import Lognormal as Lognormal
 
     __version__: str
 
 # Names are imported on first use, so that the command starts without NumPy and pandas.
 _HOMES = {
+    "AvLinksResult": "planning",
     "Demand": "network",
     "InputError": "errors",
     "Lognormal": "uncertainty",
     "Network": "network",
     "PyrelWarning": "errors",
     "Result": "equilibrium",
+    "VehicleClass": "network",
     "assign": "equilibrium",
+    "av_links": "planning",
     "read_demand": "io",
     "read_network": "io",
     "read_result": "io",

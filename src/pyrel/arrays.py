@@ -29,3 +29,8 @@ def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Float
     result[...] = otherwise
     np.divide(top, bottom, out=result, where=bottom != 0)
     return result
+
+
+def quietly() -> np.errstate:
+    """For the engine, which checks its costs for overflow and names the link."""
+    return np.errstate(over="ignore", invalid="ignore", under="ignore")

@@ -68,6 +68,10 @@ class Stop:
             raise KeyboardInterrupt
         self.interrupted = True
 
+    def forgive(self) -> None:
+        """Let the work that must follow a stop run to its end, or to the next Ctrl-C."""
+        self.interrupted, self._limit = False, math.inf
+
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._started

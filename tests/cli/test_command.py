@@ -6,6 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
+import pyrel
 from tests.support import command
 
 
@@ -48,7 +49,7 @@ def test_a_limit_gives_status_3_and_a_result_to_go_on_from(small_files, tmp_path
         (["assign", "net.csv", "trips.csv", "--gap", "nan"], "--gap: gap is nan, and should be a finite number"),
         (["assign", "net.csv", "trips.csv", "--gap", "tiny"], "Invalid value for '--gap'"),
         (["assign", "net.csv", "trips.csv", "--out", "net.csv"], "not a writable folder"),
-        (["example", "village"], "there are: city"),
+        (["example", "village"], "there are: city, "),
     ],
 )
 def test_bad_input_gives_status_2(small_files, tmp_path, arguments, message):
@@ -85,3 +86,29 @@ def test_help_needs_no_heavy_library():
     done = subprocess.run([sys.executable, "-X", "importtime", "-m", "pyrel", "--help"], capture_output=True, text=True)
     assert "assign" in done.stdout
     assert not {line.split()[-1] for line in done.stderr.splitlines()} & {"numpy", "pandas", "scipy"}
+
+
+def test_classes_turns_and_paths_from_files(small_files, tmp_path):
+    (tmp_path / "net.csv").write_text((tmp_path / "net.csv").read_text() + "3,2,3,inf,1,0,0,0,1\n")
+    (tmp_path / "trucks.csv").write_text("origin,destination,demand\n1,3,10\n")
+    (tmp_path / "turns.csv").write_text("from_link,to_link,penalty\n1,3,inf\n2,3,5\n")
+    (tmp_path / "mine.csv").write_text("links\n1\n")
+    (tmp_path / "classes.toml").write_text(
+        '[[classes]]\nname = "car"\ntheta = 1\npath_set = "mine.csv"\n'
+        '[[classes]]\nname = "truck"\ndemand = "trucks.csv"\npce = 2\n'
+    )
+    done = command("assign", *small_files, "--classes", "classes.toml", "--turns", "turns.csv", cwd=tmp_path)
+    assert "truck: 10 trips" in done.stdout
+    od = pd.read_csv(tmp_path / "results" / "od.csv")
+    assert dict(zip(od["class"], od.cost, strict=True)) == pytest.approx({"car": 40, "truck": 22 + 5 + 1})
+
+
+@pytest.mark.parametrize("candidates", ["10,12,16", "chosen.csv", "ids.txt", "free_flow_time=5"])
+def test_av_links(tmp_path, candidates):
+    command("example", "av-links", tmp_path, check=True)
+    (tmp_path / "chosen.csv").write_text("link_id,candidate\n10,east\n12,east\n16,west\n")
+    (tmp_path / "ids.txt").write_text("10\n12\n16\n")
+    done = command("run", "study.toml", "--set", f"candidates={candidates}", "--set", "max_links=2", cwd=tmp_path)
+    assert "links 10, 12" in done.stdout
+    assert summary(tmp_path / "results")["av_only_links"] == [10, 12]
+    assert pyrel.read_result(tmp_path / "results").designs.links[0] == "10 12"

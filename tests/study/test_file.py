@@ -5,7 +5,7 @@ import pytest
 
 import pyrel
 from pyrel.study.file import read_study
-from pyrel.study.options import Assign
+from pyrel.study.options import Assign, Vehicles
 
 STUDY = 'network = "in/net.csv"\ndemand = "trips.csv"\nrisk-sd = 1\ngap = 1e-6\n'
 
@@ -49,5 +49,25 @@ def test_options_have_pythons_names_and_defaults():
     python = inspect.signature(pyrel.assign).parameters
     options = Assign.model_fields
     assert python.keys() - options.keys() == {"progress"}
-    assert options.keys() - python.keys() == {"out", "quiet", *vars(pyrel.Lognormal())}
+    assert options.keys() - python.keys() == {"out", "quiet", "turns", "classes", *vars(pyrel.Lognormal())}
     assert all(options[name].default == python[name].default for name in list(python)[2:] if name in options)
+
+
+def test_a_class_has_pythons_names_and_defaults():
+    python = inspect.signature(pyrel.VehicleClass).parameters
+    assert python.keys() == Vehicles.model_fields.keys()
+    plain = python.keys() - {"name", "demand", "banned_links"}
+    assert all(Vehicles.model_fields[name].default == python[name].default for name in plain)
+
+
+def test_classes_and_their_files(write):
+    path = write(STUDY + 'path_set = "mine.csv"\n[[classes]]\nname = "truck"\ndemand = "t.csv"\npath_set = "all"\n')
+    options = read_study(path)
+    assert (options.path_set, options.classes[0].demand) == (path.parent / "mine.csv", path.parent / "t.csv")
+    assert options.classes[0].path_set == "all"
+    for line, message in (
+        ("pce = 0", "class 1 has the pce 0, which should be greater"),
+        ("pcu = 2", "no option 'pcu'"),
+    ):
+        with pytest.raises(pyrel.InputError, match=message):
+            read_study(write(f'{STUDY}[[classes]]\nname = "truck"\n{line}'))

@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 
 import pyrel
-from pyrel.network.delay import Bpr
+from pyrel.network.delay import Bpr, LinkValues
 from tests.support import lognormal_moments
+
+
+def bpr(network):
+    return Bpr(LinkValues(network._column, None, 60))
 
 
 def chain(powers):
@@ -37,7 +41,7 @@ def test_moments_and_percentiles_agree_with_sampled_days():
 def test_the_factors_give_the_whole_covariance(powers, demand_cv):
     network = chain(powers)
     flow = np.linspace(50, 130, len(powers))
-    times = pyrel.Lognormal(demand_cv=demand_cv, capacity_cv=0.1).link_times(Bpr(network, np.arange(len(flow))))
+    times = pyrel.Lognormal(demand_cv=demand_cv, capacity_cv=0.1).link_times(bpr(network))
     own, shared = times.covariance(flow)
     mean, covariance = lognormal_moments(network.links, flow, demand_cv, 0.1)
     scale = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
@@ -50,7 +54,7 @@ def test_the_factors_give_the_whole_covariance(powers, demand_cv):
 @pytest.mark.parametrize("powers", [[4, 4], [0.5, 1, 2.82, 0]])
 def test_slopes_agree_with_differences(powers):
     flow = np.linspace(50, 130, len(powers))
-    times = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.2).link_times(Bpr(chain(powers), np.arange(len(flow))))
+    times = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.2).link_times(bpr(chain(powers)))
     for here, above, below in zip(*(times.delay(flow + step) for step in (0, 1e-4, -1e-4)), strict=True):
         assert here.slope == pytest.approx((above.value - below.value) / 2e-4)
 
@@ -59,4 +63,15 @@ def test_bad_variations():
     with pytest.raises(pyrel.InputError, match="demand_cv must be 0 or more"):
         pyrel.Lognormal(demand_cv=-0.1)
     with pytest.raises(pyrel.InputError, match=r"10% is 0\.1"):
-        pyrel.Lognormal(demand_cv=10).link_times(Bpr(chain([8]), np.arange(1)))
+        pyrel.Lognormal(demand_cv=10).link_times(bpr(chain([8])))
+
+
+def test_a_mixed_fleet_agrees_with_sampled_headways():
+    rng, days, share = np.random.default_rng(1), 1_000_000, np.array([0, 0.3, 1])
+    network, model = chain([4, 4, 2]), pyrel.Lognormal(capacity_cv=0.15, av_capacity_cv=0.05, av_headway=0.7)
+    human, av = (rng.lognormal(0, np.sqrt(np.log(1 + cv**2)), (days, 1)) for cv in (0.15, 0.05))
+    capacity = network.links.capacity.values / np.mean(1 / human) / ((0.7 * av) ** share * human ** (1 - share))
+    delay = network.links.free_flow_time.values * 0.5 * (100 / capacity) ** network.links.beta.values
+    mean, deviation = model.link_times(bpr(network)).mixed(share).delay(np.full(3, 100.0))
+    assert mean.value == pytest.approx(delay.mean(axis=0), rel=0.003)
+    assert deviation.value == pytest.approx(delay.std(axis=0), rel=0.006)

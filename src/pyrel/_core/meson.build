@@ -25,7 +25,7 @@ dependencies = [
 # Without fused multiply-add, a path costs the same bits in every kernel that sums it.
 c_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off')
 
-foreach name : ['costs', 'exchange', 'graph', 'loading', 'moves', 'renewal', 'routes', 'search', 'threads']
+foreach name : ['costs', 'exchange', 'graph', 'loading', 'logit', 'moves', 'path_sets', 'renewal', 'routes', 'search', 'threads']
   py.extension_module(
     name,
     kernels / name + '.pyx',

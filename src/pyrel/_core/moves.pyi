@@ -7,7 +7,9 @@ from pyrel._core.routes import Routes
 
 @disjoint_base
 class Moves:
-    def __init__(self, routes: Routes, cost: PathCost, keys: NDArray[np.uint64], threads: int) -> None: ...
+    def __init__(
+        self, classes: list[tuple[Routes, PathCost, float, float]], keys: NDArray[np.uint64], threads: int
+    ) -> None: ...
     @property
     def forks(self) -> int: ...
     @property

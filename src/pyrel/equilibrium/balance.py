@@ -15,15 +15,24 @@ _WORK_AT_ONCE = 100_000_000  # arc visits between looks at the clock: some tenth
 
 
 def balance(
-    exchange: Exchange, curve: Callable[[Floats], Curve], flow: Floats, target: float, work: int, stop: Stop
+    exchange: Exchange,
+    curve: Callable[[Floats], Curve],
+    flow: Floats,
+    reached: Floats | None,
+    target: float,
+    work: int,
+    stop: Stop,
 ) -> bool:
-    """Move flow until the excess cost is below `target`, or `work` is spent. False if stopped: then nothing moved."""
-    cost, slope = curve(flow)
-    priced = cost
+    """Move flow until the excess cost is below `target`, or `work` is spent. False if stopped: then nothing moved.
+
+    The moves were priced at `flow`. If a first step has been taken since, it has `reached` another.
+    """
+    priced, slope = curve(flow)
+    flow, (cost, slope) = (flow, (priced, slope)) if reached is None else (reached, curve(reached))
     careful = False
     for step in range(_MOST_STEPS):
         excess = exchange.anchor(cost - priced, slope)
-        if step and (excess <= target or exchange.work >= work):
+        if (step or reached is not None) and (excess <= target or exchange.work >= work):
             break
         allowed = 0 if careful else min(work - exchange.work, _WORK_AT_ONCE)
         change, first_order = exchange.descend(max(target / 2, _REDUCTION * excess), allowed)
@@ -37,12 +46,12 @@ def balance(
             careful = True
             continue
         careful = False
-        share, reached, secant = _line_search(curve, flow, cost, change, -first_order)
+        share, there, secant = _line_search(curve, flow, cost, change, -first_order)
         if share < 1:
             exchange.retreat(share)
         flow = np.maximum(flow + share * change, 0)
         # An empty link's tangent is flat and invites too much flow; the secant remembers what that flow would cost.
-        cost, slope = reached.value, np.maximum(reached.slope, secant)
+        cost, slope = there.value, np.maximum(there.slope, secant)
     exchange.apply()
     return True
 

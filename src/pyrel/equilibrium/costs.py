@@ -8,7 +8,7 @@ import numpy as np
 from pyrel._core.costs import PathCost
 from pyrel._core.loading import risk_gradient
 from pyrel._core.routes import Routes
-from pyrel.arrays import Flags, Floats, dot, ratio
+from pyrel.arrays import Floats, dot, ratio
 from pyrel.equilibrium.layout import Layout
 from pyrel.errors import InputError, check_number
 from pyrel.network.delay import Curve
@@ -43,29 +43,39 @@ class Costs:
 
     def __init__(self, layout: Layout, times: LinkTimes, attitude: Attitude) -> None:
         self.times, self.attitude, self._layout = times, attitude, layout
-        toll, length = (layout.network._values[name][layout.link] for name in ("toll", "length"))
+        toll, length = layout.column("toll"), layout.column("length")
+        self.banned = np.zeros(len(toll), bool)
         self.fixed = attitude.toll_factor * toll + attitude.distance_factor * length
         self._empty = attitude.mean_weight * times.least + self.fixed
-        self._refuse(self._empty < 0, "has a negative cost: its toll is a reward that outweighs its time")
-        self._averse = times.random and bool(attitude.risk_sd or attitude.risk_variance)
+        self._layout.refuse(self._empty < 0, "has a negative cost: its toll is a reward that outweighs its time")
+        self.averse = times.random and bool(attitude.risk_sd or attitude.risk_variance)
         # Variances of independent links add up, so then the mean and variance is a sum over links too.
         independent = times.covariance(np.zeros(len(toll))).shared.shape[1] == 0
-        self.additive = not self._averse or (independent and not attitude.risk_sd)
+        self.additive = not self.averse or (independent and not attitude.risk_sd)
 
     def of_paths(self, flow: Floats) -> PathCost:
         if self.additive:
             return self.bound(flow)
         attitude = self.attitude
-        mean, deviation = self.times.delay(flow)
-        additive = self._checked(self._empty + attitude.mean_weight * mean.value)
-        self._checked(deviation.value)
-        return PathCost(additive, *self.times.covariance(flow), attitude.risk_sd, attitude.risk_variance)
+        own, shared = self.times.covariance(flow)
+        self._checked(np.sqrt(own) + np.abs(shared).sum(axis=1))
+        return PathCost(self.additive_part(flow), own, shared, attitude.risk_sd, attitude.risk_variance)
+
+    def additive_part(self, flow: Floats) -> Floats:
+        """Each arc's cost without risk."""
+        return self._checked(self._empty + self.attitude.mean_weight * self.times.delay(flow)[0].value)
 
     def bound(self, flow: Floats) -> PathCost:
         """Each link at the cost that it has as a path of its own. If the cost adds over links, this is the cost."""
-        return PathCost(self._checked(self._empty + self._curve(1.0, 0.0)(flow).value))
+        return PathCost(self._checked(self._empty + self.alone(flow)))
 
-    def stand_in(self, flow: Floats, routes: Routes, cost: PathCost, threads: int) -> Callable[[Floats], Curve]:
+    def alone(self, flow: Floats) -> Floats:
+        """What traffic adds to the cost of each link, as a path of its own."""
+        return self._curve(1.0, 0.0)(flow).value
+
+    def stand_in(
+        self, flow: Floats, own_flow: Floats, routes: Routes, cost: PathCost, threads: int
+    ) -> Callable[[Floats], Curve]:
         """A cost for each link, up to a constant, that responds to flow as the link's average user's path cost does.
 
         It only steers the step. Paths are priced exactly before each step, so the equilibrium does not depend on it.
@@ -78,13 +88,13 @@ class Costs:
         gradient = risk_gradient(routes, cost, threads)
         # The rise in users' cost for a rise in the link's deviation, if its variance terms all grow in step.
         total = ratio(2 * own * gradient[0] + (shared * gradient[1:].T).sum(axis=1), deviation)
-        used = (flow > 0) & (deviation > 0)
-        each = ratio(total, flow * used)
+        used = (own_flow > 0) & (deviation > 0)
+        each = ratio(total, own_flow * used)
         if attitude.risk_sd:
             # That is a correlation between link and path. Users differ, and too low a slope overshoots.
             return self._curve(np.where(used, 0.25 + 0.75 * each / attitude.risk_sd, 1.0), 0.0)
         rest = np.maximum(each - 2 * attitude.risk_variance * deviation, 0)
-        typical = dot(rest, flow * used) / max(float(flow[used].sum()), np.finfo(float).tiny)
+        typical = dot(rest, own_flow * used) / max(float(own_flow[used].sum()), np.finfo(float).tiny)
         return self._curve(1.0, np.where(used, rest, typical))
 
     def _curve(self, correlation: Floats | float, company: Floats | float) -> Callable[[Floats], Curve]:
@@ -94,7 +104,7 @@ class Costs:
 
         def curve(flow: Floats) -> Curve:
             mean, deviation = self.times.delay(flow)
-            if not self._averse:
+            if not self.averse:
                 return Curve(weight * mean.value, weight * mean.slope)
             by_own = by_variance * deviation.value
             return Curve(
@@ -105,13 +115,8 @@ class Costs:
         return curve
 
     def _checked(self, cost: Floats) -> Floats:
-        self._refuse(
+        self._layout.refuse(
             ~(cost < _LARGEST_COST),
             "has a cost too large to compute; check the units of its capacity and of the demand",
         )
-        return cost
-
-    def _refuse(self, arcs: Flags, cause: str) -> None:
-        if arcs.any():
-            link, tail, head = (ids[arcs.argmax()] for ids in self._layout.arc_ids())
-            raise InputError(f"{self._layout.network._source}: link {link} ({tail} → {head}) {cause}")
+        return np.where(self.banned, np.inf, cost)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pyrel.equilibrium.warm import SavedRoutes
+from pyrel.errors import InputError
 
 
 class Result:
@@ -68,3 +69,9 @@ class Result:
     def __repr__(self) -> str:
         state = "converged" if self.converged else f"not converged ({self.summary['stopped']})"
         return f"<Result: {state}, gap {self.gap:.2g} over {self.gap_scope}, {self.summary['iterations']} iterations>"
+
+
+def routes_of(start: Result | None) -> SavedRoutes | None:
+    if not isinstance(start, Result | None):
+        raise InputError(f"start must come from pyrel.assign or pyrel.read_result, and is a {type(start).__name__}")
+    return start._routes if start else None

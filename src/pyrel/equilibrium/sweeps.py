@@ -43,8 +43,8 @@ class Sample:
 class Measure:
     """How far some flows are from equilibrium."""
 
-    paid: float  # Σ flow · cost
-    excess: float  # what would be saved if every trip took the cheapest path found
+    paid: float  # Σ flow · cost; for logit, Σ flow
+    excess: float  # what would be saved if every trip took the cheapest path found; for logit, the misplaced flow
     complete: bool  # every origin was searched exactly
     sample: Sample | None = None
 
@@ -65,8 +65,8 @@ def shuffled(count: int, seed: int) -> Integers:
     return np.random.default_rng(seed).permutation(count).astype(np.int32)
 
 
-def first_loading(routes: Routes, costs: Costs, origins: Integers, threads: int, stop: Stop) -> Floats:
-    """Give a path to every pair of these origins that has none and can have one. Returns all arc flows.
+def first_loading(routes: Routes, costs: Costs, origins: Integers, others: Floats, threads: int, stop: Stop) -> Floats:
+    """Give a path to every pair of these origins that has none and can have one. Returns the routes' arc flows.
 
     Origins load in batches, each at the costs that the earlier ones leave. That avoids the wild flows of one
     all-or-nothing loading, and the long detours that would answer them.
@@ -76,14 +76,14 @@ def first_loading(routes: Routes, costs: Costs, origins: Integers, threads: int,
     if not len(origins):
         return flow
     cold = not flow.any()
-    renewal = Renewal(routes, costs.bound(flow), threads)
+    renewal = Renewal(routes, costs.bound(others), threads)
     done = 0
     for batch in np.array_split(origins[shuffled(len(origins), 0)], min(_LOADING_BATCHES, len(origins))):
         if stop.interrupted:
             raise KeyboardInterrupt  # there are no results to keep yet
         foresight = math.sqrt(len(origins) / done) if cold and done else 1.0  # allows for the traffic still to come
         flow -= arc_flows(routes, batch, threads)
-        renewal.renew(batch, costs.bound(np.maximum(flow, 0) * foresight), gain=math.inf)
+        renewal.renew(batch, costs.bound(others + np.maximum(flow, 0) * foresight), gain=math.inf)
         flow += arc_flows(routes, batch, threads)
         done += len(batch)
     return arc_flows(routes, everyone, threads)
@@ -96,7 +96,7 @@ class Sweeper:
         self._renewal = Renewal(routes, like, threads)
         self._origins, self._threads, self._stop = routes.origins, threads, stop
         self._chunk = max(_LEAST_SAMPLE, 2 * threads)
-        self._certificates = 0
+        self._order, self._certificates = shuffled(routes.origins, 0), 0
         self.finished = False  # the last sweep reached every origin
         self._verdicts = np.zeros((routes.origins, 5))
 
@@ -106,7 +106,7 @@ class Sweeper:
         return self._renewal.lowest
 
     def sweep(self, cost: PathCost, **options: Any) -> Measure:
-        order, done = shuffled(self._origins, 0), 0
+        order, done = self._order, 0
         grace, self.finished = _GRACE_SECONDS, False
         while done < len(order):
             chunk = order[done : done + self._chunk]

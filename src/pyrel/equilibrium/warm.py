@@ -1,5 +1,7 @@
 """Routes in the user's ids, which outlive a run and start another."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,19 +9,25 @@ import pandas as pd
 
 from pyrel._core.renewal import adopt
 from pyrel.arrays import Floats, Ids, Integers
-from pyrel.equilibrium.layout import Layout, Pairs
+from pyrel.equilibrium.fleet import Fleet
+from pyrel.equilibrium.layout import Layout
+from pyrel.equilibrium.traffic import Traffic
 from pyrel.errors import InputError
 from pyrel.network.ids import alike, locate
 
 
 @dataclass(frozen=True)
 class SavedRoutes:
-    """Every origin's prefix tree, end to end. The kernels' `Tree` explains `flow`, `fork`, `end` and `arc`."""
+    """Every class's prefix trees, end to end. The kernels' `Tree` explains `flow`, `fork`, `end` and `arc`."""
 
     link_id: Ids  # by arc
     from_node: Ids
     to_node: Ids
-    origin: Ids  # by origin
+    name: Ids  # by class
+    cars: Floats  # its demand
+    arc_flow: Floats  # by class and arc
+    owner: Integers  # by tree: its class
+    origin: Ids
     paths: Integers
     steps: Integers
     flow: Floats  # by path
@@ -28,26 +36,52 @@ class SavedRoutes:
     arc: Integers  # by step
 
     @classmethod
-    def of(cls, layout: Layout, pairs: Pairs) -> "SavedRoutes":
-        paths, steps = pairs.routes.sizes()
-        flow, fork, end = np.empty(paths.sum()), np.empty(paths.sum(), np.int32), np.empty(paths.sum(), np.int32)
-        arc = np.empty(steps.sum(), np.min_scalar_type(layout.graph.arcs))
-        saved = cls(*layout.arc_ids(), pairs.zones[pairs.origin_zone], paths, steps, flow, fork, end, arc)
-        for origin, (by_path, by_step) in enumerate(saved._slices()):
-            flow[by_path], fork[by_path], end[by_path], arc[by_step] = pairs.routes.export(origin)
+    def of(cls, traffic: Traffic) -> "SavedRoutes":
+        fleets = traffic.fleets
+        paths, steps = np.concatenate([fleet.routes.sizes() for fleet in fleets], axis=1)
+        saved = cls(
+            *traffic.layout.arc_ids,
+            np.array([fleet.kind.name for fleet in fleets], object),
+            np.array([fleet.pairs.cars.sum() for fleet in fleets]),
+            np.array([fleet.flow for fleet in fleets]),
+            np.repeat(np.arange(len(fleets)), [fleet.routes.origins for fleet in fleets]),
+            np.concatenate(alike(*(fleet.pairs.zones[fleet.pairs.origin_zone] for fleet in fleets))),
+            paths,
+            steps,
+            np.empty(paths.sum()),
+            np.empty(paths.sum(), np.int32),
+            np.empty(paths.sum(), np.int32),
+            np.empty(steps.sum(), np.min_scalar_type(traffic.layout.graph.arcs)),
+        )
+        trees = (fleet.routes.export(origin) for fleet in fleets for origin in range(fleet.routes.origins))
+        for (by_path, by_step), tree in zip(saved._slices(), trees, strict=True):
+            saved.flow[by_path], saved.fork[by_path], saved.end[by_path], saved.arc[by_step] = tree
         return saved
 
-    def restore(self, layout: Layout, pairs: Pairs) -> None:
-        """Give the pairs those of these paths that still exist, with flows scaled to their demand."""
-        try:
+    def restore(self, layout: Layout, fleet: Fleet) -> None:
+        """Give a class those paths of its namesake, or else of the first class, that it can still use."""
+        with _distrust():
             arcs, slices = self._match_arcs(layout), self._slices()
-            for origin, old in enumerate(locate(pairs.zones[pairs.origin_zone], self.origin)):
+            arcs[fleet.costs.banned[arcs]] = -1
+            trees = np.flatnonzero(self.owner == self._class_for(fleet))
+            for origin, old in enumerate(locate(fleet.pairs.zones[fleet.pairs.origin_zone], self.origin[trees])):
                 if old >= 0:
-                    by_path, by_step = slices[old]
+                    by_path, by_step = slices[trees[old]]
                     tree = self.flow[by_path], self.fork[by_path], self.end[by_path], arcs[self.arc[by_step]]
-                    adopt(pairs.routes, origin, *tree)
-        except (ValueError, IndexError, TypeError, pd.errors.InvalidIndexError) as error:
-            raise InputError(f"the routes of the result to start from are damaged: {error}") from None
+                    adopt(fleet.routes, origin, *tree)
+
+    def flow_of(self, layout: Layout, fleet: Fleet) -> Floats:
+        """A guess at a class's arc flows."""
+        with _distrust():
+            own = self._class_for(fleet)
+            flow = np.zeros(layout.graph.arcs + 1)
+            flow[self._match_arcs(layout)] = self.arc_flow[own] * (fleet.pairs.cars.sum() / (self.cars[own] or np.inf))
+            if not np.all((flow >= 0) & np.isfinite(flow)):
+                raise ValueError("these are not flows")
+        return flow[:-1]
+
+    def _class_for(self, fleet: Fleet) -> int:
+        return int(np.argmax(self.name == fleet.kind.name))
 
     def _slices(self) -> list[tuple[slice, slice]]:
         ends = zip(self.paths, np.cumsum(self.paths), self.steps, np.cumsum(self.steps), strict=True)
@@ -60,8 +94,10 @@ class SavedRoutes:
         has none, the next one in order.
         """
         columns = [
-            alike(*both) for both in zip((self.link_id, self.from_node, self.to_node), layout.arc_ids(), strict=True)
+            alike(*both) for both in zip((self.link_id, self.from_node, self.to_node), layout.arc_ids, strict=True)
         ]
+        if all(np.array_equal(saved, present) for saved, present in columns):
+            return np.arange(layout.graph.arcs, dtype=np.int32)
         old, new = (
             pd.DataFrame(dict(zip(("id", "tail", "head"), side, strict=True))) for side in zip(*columns, strict=True)
         )
@@ -71,6 +107,15 @@ class SavedRoutes:
             old, new = (side.assign(id=side.groupby(["tail", "head"]).cumcount()) for side in (old, new))
             match[match < 0] = np.append(new.index, -1)[_positions(old, new)]
         return match.astype(np.int32)
+
+
+@contextmanager
+def _distrust() -> Iterator[None]:
+    """Saved routes may come from a file."""
+    try:
+        yield
+    except (ValueError, IndexError, TypeError, pd.errors.InvalidIndexError) as error:
+        raise InputError(f"the routes of the result to start from are damaged: {error}") from None
 
 
 def _positions(wanted: pd.DataFrame, known: pd.DataFrame) -> Integers:

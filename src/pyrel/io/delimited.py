@@ -24,9 +24,9 @@ _HEADER_WITHIN = 50  # lines
 _BEYOND = "\0"  # the name of a column after the last, which catches rows that are too long
 
 
-def read_table(text: Text, ids: Collection[str], numbers: Collection[str]) -> Table:
+def read_table(text: Text, ids: Collection[str], numbers: Collection[str], texts: Collection[str] = ()) -> Table:
     """The table whose header has most of these columns. Ids, and columns that are not named, stay text."""
-    skipped, delimiter, header = find_header(text, [*ids, *numbers])
+    skipped, delimiter, header = find_header(text, [*ids, *numbers, *texts])
     names = [name or f"column_{k + 1}" for k, name in enumerate(header)]
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)

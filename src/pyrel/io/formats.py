@@ -18,10 +18,11 @@ class Format(Protocol):
 _FORMATS: tuple[Format, ...] = (plain, tntp)
 
 
-def read_network(path: PathLike) -> Network:
-    """Read a TNTP network file or a link table. The format is told by the content."""
+def read_network(path: PathLike, *, turns: PathLike | None = None) -> Network:
+    """Read a TNTP network file or a link table, and perhaps a table of turns. The format is told by the content."""
     text = read_text(path)
-    return _format_of(text).read_network(text)
+    network = _format_of(text).read_network(text)
+    return network if turns is None else network.with_turns(plain.read_turns(turns))
 
 
 def read_demand(path: PathLike) -> Demand:

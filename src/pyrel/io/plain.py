@@ -1,11 +1,17 @@
-"""Plain link and demand tables."""
+"""Plain tables: links, demand, turns, paths and candidates."""
+
+import re
+
+import pandas as pd
 
 from pyrel.errors import InputError
 from pyrel.io.delimited import find_header, read_table
-from pyrel.io.text import Text
+from pyrel.io.text import PathLike, Text, read_text
 from pyrel.network import Demand, Network
 from pyrel.network.demand import DEMAND_COLUMNS
 from pyrel.network.network import LINK_COLUMNS, LINK_IDS, LINK_NUMBERS
+from pyrel.network.table import Table
+from pyrel.network.turns import BY_LINKS, BY_NODES
 
 
 def recognises(text: Text) -> bool:
@@ -22,6 +28,24 @@ def read_demand(text: Text) -> Demand:
     if _has(text, LINK_COLUMNS) and not _has(text, DEMAND_COLUMNS):
         raise InputError(f"{text.name}: this is a link table, where the demand belongs; the network comes first")
     return Demand(read_table(text, DEMAND_COLUMNS[:2], DEMAND_COLUMNS[2:]))
+
+
+def read_turns(path: PathLike) -> Table:
+    return read_table(read_text(path), (*BY_LINKS, *BY_NODES), ["penalty"])
+
+
+def read_paths(path: PathLike) -> Table:
+    return read_table(read_text(path), ["origin", "destination"], [], ["links"])
+
+
+def read_candidates(path: PathLike) -> Table:
+    """A table with a `link_id` column, or nothing but ids."""
+    text = read_text(path)
+    if not _has(text, ("link_id",)) and re.fullmatch(r"[\d\s,;]+", text.content):
+        found = list(re.finditer(r"\d+", text.content))
+        ids = pd.DataFrame({"link_id": [each[0] for each in found]})
+        return Table(ids, text.name, lambda row: text.line_at(found[row].start()))
+    return read_table(text, ["link_id", "candidate"], [])
 
 
 def _has(text: Text, columns: tuple[str, ...]) -> bool:

@@ -20,11 +20,13 @@ from pyrel.io.atomic import recover, replacing
 from pyrel.io.delimited import EXACT_FLOATS
 from pyrel.io.text import PathLike
 from pyrel.network.table import NUMBER
+from pyrel.planning import AvLinksResult
 
 FORMAT_VERSION = 1
 _SUMMARY = "summary.json"
 _ROUTES = "routes.npz"
-_TABLES = ("links", "od", "paths", "unassigned", "history")
+_TABLES = ("links", "od", "paths", "unassigned", "history", "designs", "gains")
+_KINDS = {"assign": Result, "av-links": AvLinksResult}
 _FILES = (_SUMMARY, _ROUTES, *(f"{name}.csv" for name in _TABLES))
 
 # A spreadsheet would run such a cell. It gets an apostrophe in front, which reading takes off again.
@@ -93,7 +95,7 @@ def _read(folder: Path, tables: tuple[str, ...]) -> Result:
         with np.load(folder / _ROUTES, allow_pickle=False) as file:
             arrays = {field.name: file[field.name] for field in fields(SavedRoutes)}
         routes = SavedRoutes(**{name: a.astype(object) if a.dtype.kind == "U" else a for name, a in arrays.items()})
-        result = Result(summary, {name: table.copy for name, table in read.items()}, routes)
+        result = _KINDS[summary["job"]](summary, {name: table.copy for name, table in read.items()}, routes)
         if not result.gap >= 0:
             raise ValueError("its gap is not a gap")
     except InputError:

@@ -2,5 +2,6 @@
 
 from pyrel.network.demand import Demand
 from pyrel.network.network import Network
+from pyrel.network.vehicles import VehicleClass
 
-__all__ = ["Demand", "Network"]
+__all__ = ["Demand", "Network", "VehicleClass"]

@@ -10,11 +10,14 @@ from pyrel.arrays import Floats, Integers, frozen
 from pyrel.errors import InputError, check_number, counted, first_few
 from pyrel.network.ids import locate
 from pyrel.network.table import Columns, Table, id_list
+from pyrel.network.turns import Turns
 
 LINK_COLUMNS = ("from_node", "to_node", "capacity", "free_flow_time")
 _DEFAULTS = {"length": 0.0, "toll": 0.0, "alpha": 0.15, "beta": 4.0}
+_RARE = {"background_flow": 0.0, "conical_alpha": 4.0, "akcelik_j": 0.4}  # in `links` only if they were given
+LINK_DEFAULTS = _DEFAULTS | _RARE
 LINK_IDS = ("link_id", "from_node", "to_node")
-LINK_NUMBERS = ("capacity", "free_flow_time", *_DEFAULTS)
+LINK_NUMBERS = ("capacity", "free_flow_time", *LINK_DEFAULTS)
 
 
 class Network:
@@ -23,8 +26,11 @@ class Network:
     Args:
         links: a DataFrame, or a mapping of arrays, with the columns `from_node`, `to_node`, `capacity` and
             `free_flow_time`, and perhaps `link_id` (default: from 1, in order), `length` (0), `toll` (0),
-            `alpha` (0.15) and `beta` (4). Other columns are kept, and not used. A link is closed if its
+            `alpha` (0.15), `beta` (4), `background_flow` (0), and for other delay functions `conical_alpha` (4)
+            and `akcelik_j` (0.4). Other columns are kept, and not used. A link is closed if its
             time is infinite, or if it has a delay and no capacity.
+        turns: a table of `from_link`, `to_link` and `penalty`, a time that is infinite for a ban. In place of the
+            links it may have `from_node`, `via_node` and `to_node`. Other turns are free.
         blocked_nodes: nodes at which a path may start or end, but which it may not cross.
         toll_factor: time for one unit of toll, unless a job is given another.
         distance_factor: time for one unit of length, likewise.
@@ -34,6 +40,7 @@ class Network:
         self,
         links: Columns,
         *,
+        turns: "Columns | None" = None,
         blocked_nodes: Iterable[int | str] = (),
         toll_factor: float = 0.0,
         distance_factor: float = 0.0,
@@ -45,7 +52,9 @@ class Network:
         self._source = table.source
         self._nodes, (self._tail, self._head) = table.ids("from_node", "to_node")
         self._link_id = _link_ids(table)
-        self._values = {name: frozen(_link_values(table, name)) for name in LINK_NUMBERS}
+        self._values = {
+            name: frozen(_link_values(table, name)) for name in LINK_NUMBERS if name in table or name not in _RARE
+        }
         self._given = frozenset(name for name in LINK_NUMBERS if name in table)
         known = [*LINK_IDS, *LINK_NUMBERS]
         self._other = table.frame.drop(columns=known, errors="ignore").reset_index(drop=True).copy()
@@ -65,6 +74,7 @@ class Network:
             raise InputError(f"blocked_nodes has nodes that no link touches: {first_few(blocked[places < 0].tolist())}")
         self._blocked = frozen(np.isin(np.arange(len(self._nodes)), places))
         self._notes = tuple(table.notes)
+        self._turns = None if turns is None else Turns.read(turns, self._link_id, self._nodes, self._tail, self._head)
 
     @property
     def links(self) -> pd.DataFrame:
@@ -104,7 +114,7 @@ class Network:
         for name, value in values.items():
             if name not in LINK_NUMBERS:
                 raise InputError(f"{name} cannot be changed; these can: {', '.join(LINK_NUMBERS)}")
-            column = self._values[name].copy()
+            column = self._column(name).copy()
             if isinstance(value, pd.Series):
                 places = locate(self._link_id[rows], id_list(value.index)) if value.index.is_unique else np.array([-1])
                 if (places < 0).any():
@@ -115,17 +125,27 @@ class Network:
             except (TypeError, ValueError):
                 raise InputError(f"{name} must be one number, or one for each of the {len(rows)} links") from None
             links[name] = column
-        by_id = links.set_index("link_id").rename_axis("link")[["from_node", "to_node", *LINK_NUMBERS]]
+        by_id = links.set_index("link_id").rename_axis("link").drop(columns=self._other.columns)
         checked = Network(Table(by_id, "the changed network"))
         copy = self._copy()
         copy._values, copy._open, copy._given = checked._values, checked._open, self._given | set(values)
         return copy
 
     def with_links(self, links: Columns) -> "Network":
-        """A network of these links, such as an edited `links`, with this one's blocked nodes and factors."""
+        """A network of these links, such as an edited `links`, with this one's turns, blocked nodes and factors."""
         copy = Network(links, toll_factor=self._toll_factor, distance_factor=self._distance_factor)
         copy._blocked = frozen(locate(copy._nodes, self._nodes[self._blocked]) >= 0)
+        copy._turns = self._turns
         return copy
+
+    def with_turns(self, turns: Columns) -> "Network":
+        """A copy with this table of turns in place of any other."""
+        copy = self._copy()
+        copy._turns = Turns.read(turns, self._link_id, self._nodes, self._tail, self._head)
+        return copy
+
+    def _column(self, name: str) -> Floats:
+        return self._values[name] if name in self._values else np.full(len(self._link_id), _RARE[name])
 
     def _copy(self) -> "Network":
         copy = object.__new__(Network)
@@ -158,8 +178,8 @@ def _link_ids(table: Table) -> Integers:
 def _link_values(table: Table, name: str) -> Floats:
     if name not in table:
         return np.full(len(table), _DEFAULTS[name])
-    if name != "toll":
+    if name not in ("toll", "background_flow"):
         return table.numbers(name, infinite=name in LINK_COLUMNS)
-    toll = table.numbers(name, negative=True, blank=True)
-    table.note_rows(np.isnan(toll), "toll is blank, and taken as 0")
-    return np.nan_to_num(toll)
+    values = table.numbers(name, negative=name == "toll", blank=True)
+    table.note_rows(np.isnan(values), f"{name} is blank, and taken as 0")
+    return np.nan_to_num(values)

@@ -24,7 +24,7 @@ def column_name(heading: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(heading).strip().lower())
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
     frame: pd.DataFrame
     source: str  # a file's name, or what the table is

@@ -4,17 +4,18 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from pyrel.errors import InputError
 from pyrel.io.text import Text, read_text
-from pyrel.study.options import JOBS, Options, complaint
+from pyrel.study.options import JOBS, Assign, Options, Vehicles, complaint
 
 FORMAT_VERSION = 1
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str, Any] | None = None) -> Options:
@@ -22,11 +23,7 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
 
     Paths in the file are relative to it. Those that are set from outside are relative to the working folder.
     """
-    text = read_text(path)
-    try:
-        written = tomllib.loads(text.content)
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        raise InputError(f"{text.name}: this is not valid TOML: {error}") from None
+    text, written = _read_toml(path)
     for key in written:
         if "-" in key and key.replace("-", "_") in written:
             raise InputError(f"{_place(text, key)}: {key.replace('-', '_')} is given twice")
@@ -52,12 +49,40 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
         options = JOBS[job].model_validate(values | dict(overrides or {}))
     except ValidationError as error:
         raise refuse(*complaint(JOBS[job], error)) from None
-    relative = {
-        key: (Path() if key in outside else path.parent) / os.path.expanduser(value)  # noqa: PTH111 (never raises)
-        for key, value in options
-        if isinstance(value, Path)
-    }
-    return options.model_copy(update=relative)
+    return _rooted(options, lambda key: Path() if key in outside else path.parent)
+
+
+def read_classes(path: Path) -> list[Vehicles]:
+    """The `[[classes]]` of a TOML file."""
+    text, written = _read_toml(path)
+    if written.keys() != {"classes"} or not isinstance(written["classes"], list):
+        raise InputError(f"{text.name}: a file of classes has [[classes]] tables, and nothing else")
+    try:
+        options = Assign.model_validate(written | {"network": "", "demand": ""})
+    except ValidationError as error:
+        raise InputError(f"{text.name}: {complaint(Assign, error)[1]}") from None
+    classes = _rooted(options, lambda _: path.parent).classes
+    assert isinstance(classes, list)
+    return classes
+
+
+def _read_toml(path: Path) -> tuple[Text, dict[str, Any]]:
+    text = read_text(path)
+    try:
+        return text, tomllib.loads(text.content)
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{text.name}: this is not valid TOML: {error}") from None
+
+
+def _rooted(options: _Model, folder_of: Callable[[str], Path]) -> _Model:
+    """The same options, with each path taken from its folder."""
+    changes: dict[str, Any] = {}
+    for key, value in options:
+        if isinstance(value, Path):
+            changes[key] = folder_of(key) / os.path.expanduser(value)  # noqa: PTH111 (this one never raises)
+        elif key == "classes" and value:
+            changes[key] = [_rooted(each, lambda _: folder_of("classes")) for each in value]
+    return options.model_copy(update=changes)
 
 
 def study_text(job: str, comment: str, values: Mapping[str, str | float | bool]) -> str:
@@ -84,7 +109,7 @@ def _value(text: str) -> Any:
 
 
 def _is_bare(text: str) -> bool:
-    return not text.startswith(("'", '"'))
+    return not text.startswith(("'", '"', "["))
 
 
 def _place(text: Text, key: str) -> str:

@@ -5,16 +5,23 @@ This module must stay light, for `pyrel --help`.
 """
 
 import difflib
+import re
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, ClassVar, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 
 File = Annotated[Path, Strict(False)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=0)]
+Theta = Annotated[float, Field(gt=0)]  # infinity is user equilibrium
+PathSet = Annotated[Literal["auto", "all", "generated"] | File, Field(union_mode="left_to_right")]
+
+
+# Options that have several forms, and what the command line takes for them.
+_FREE_TEXT = {"path_set": str, "candidates": str, "logsum_scale": str}
 
 
 def option(panel: str, help: str, **field: Any) -> Any:
@@ -36,6 +43,8 @@ class Options(BaseModel):
     @classmethod
     def kind(cls, name: str) -> Any:
         """A field's bare type, without its limits and without None."""
+        if name in _FREE_TEXT:
+            return _FREE_TEXT[name]
         kind = cls.model_fields[name].annotation
         while get_origin(kind) in (Annotated, Union, UnionType):
             kind = get_args(kind)[0]
@@ -44,15 +53,48 @@ class Options(BaseModel):
 
 def complaint(options: type[Options], error: ValidationError) -> tuple[str, str]:
     """The option that is wrong, and why."""
-    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    problem = min(error.errors(), key=lambda problem: (problem["type"] != "extra_forbidden", -len(problem["loc"])))
     key = str(problem["loc"][0])
+    if key == "classes" and len(inner := problem["loc"]) > 3:
+        name, place = inner[3], f"class {int(inner[2]) + 1}"
+        what = {"extra_forbidden": f"has no option {name!r}", "missing": f"needs a {name}"}.get(problem["type"])
+        what = what or f"has the {name} {problem['input']!r}, which {problem['msg'].removeprefix('Input ')}"
+        return key, f"{place} {what}"
     if problem["type"] == "extra_forbidden":
         guess = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(key, options.model_fields, 1))
         return key, f"{options.job} has no option {key!r}{guess}"
     if problem["type"] == "missing":
         return key, f"{options.job} needs a value for {key}"
-    wanted = "should be a path, in quotes" if options.kind(key) is Path else problem["msg"].removeprefix("Input ")
+    wanted = (
+        "should be a path, in quotes"
+        if options.kind(key) is Path
+        else "is not valid"
+        if problem["type"] == "value_error"
+        else problem["msg"].removeprefix("Input ")
+    )
     return key, f"{key} is {problem['input']!r}, and {wanted}"
+
+
+class Vehicles(BaseModel):
+    """One table of `[[classes]]`: the arguments of `pyrel.VehicleClass`, with files for its demand and its paths."""
+
+    model_config = Options.model_config
+
+    name: str
+    demand: File | None = None
+    share: Positive = 1.0
+    pce: Positive = 1.0
+    automated: bool = False
+    banned_links: list[int | str] = []
+    value_of_time: Positive | None = None
+    toll_factor: Amount | None = None
+    distance_factor: Amount | None = None
+    mean_weight: Positive | None = None
+    risk_sd: Amount | None = None
+    risk_variance: Amount | None = None
+    theta: Theta | None = None
+    path_size: Amount | None = None
+    path_set: PathSet | None = None
 
 
 class Assign(Options):
@@ -63,6 +105,10 @@ class Assign(Options):
     network: File = option("", "A TNTP network file, or a table of links.")
     demand: File = option("", "A TNTP trips file, or a table of OD pairs.")
 
+    classes: File | list[Vehicles] | None = option("Input", "A TOML file of vehicle classes.", default=None)
+    turns: File | None = option("Input", "A table of turn penalties and bans.", default=None)
+    delay: Literal["bpr", "conical", "akcelik"] = option("Input", "The delay function.", default="bpr")
+    period: Positive = option("Input", "For Akcelik: the period that demand and capacity are for.", default=60.0)
     demand_scale: Positive = option("Input", "Multiplies all demand.", default=1.0)
     block_zones: bool = option("Input", "No path may cross a zone.", default=False)
     drop_unreachable: bool = option("Input", "Leave out trips that have no path, and list them.", default=False)
@@ -83,12 +129,57 @@ class Assign(Options):
         "Path cost", "Cost of one unit of length. Default: the file's, or 0.", default=None
     )
 
+    theta: Theta | None = option("Logit", "Drivers choose by logit, with this scale.", default=None)
+    path_set: PathSet = option("Logit", "Their paths: auto, all, generated, or a table of paths.", default="auto")
+    path_size: Amount = option("Logit", "The weight of the correction for overlapping paths.", default=0.0)
+    path_draws: Count = option("Logit", "Random draws of link costs that generate paths.", default=8)
+    seed: Count = option("Logit", "The seed of those draws.", default=0)
+    method: Literal["newton", "msa"] = option("Logit", "msa is successive averages, and slow.", default="newton")
+
+    av_share: Amount | None = option("Automated vehicles", "Their share of the demand, from 0 to 1.", default=None)
+    av_headway: Positive | None = option(
+        "Automated vehicles", "Their median headway over a human's. Default: 0.869.", default=None
+    )
+    av_capacity_cv: Amount | None = option(
+        "Automated vehicles", "Capacity's variation under them. Default: about 0.87 of the human one.", default=None
+    )
+
     gap: Amount = option("Solving", "The relative gap to reach.", default=1e-4)
     certify: bool = option("Solving", "Insist on the gap over all paths.", default=False)
     start: File | None = option("Solving", "The folder of an earlier result to start from.", default=None)
-    max_iterations: Count = option("Solving", "Stop after so many iterations.", default=1000)
+    max_iterations: Count | None = option("Solving", "Stop after so many iterations. Default: 1000.", default=None)
     time_limit: Amount | None = option("Solving", "Stop after about so many seconds.", default=None)
     paths: bool = option("Running", "Also write the paths in use.", default=False)
 
 
-JOBS: dict[str, type[Options]] = {options.job: options for options in (Assign,)}
+def _candidates(value: object) -> object:
+    """Text is a list of whole-number ids, or `COLUMN=VALUE`, or else a file."""
+    if isinstance(value, int | str) and re.fullmatch(r"[\d\s,]+", str(value)):
+        return re.findall(r"\d+", str(value))
+    return Path(value) if isinstance(value, str) and not re.fullmatch(r"[\w ]+=.+", value) else value
+
+
+def _scale(value: object) -> object:
+    return None if value == "theta" else float(value) if isinstance(value, str) else value
+
+
+class AvLinks(Assign):
+    """Choose the links to reserve for automated vehicles."""
+
+    job = "av-links"
+
+    candidates: Annotated[list[int | str | list[int | str]] | Path | str | None, BeforeValidator(_candidates)] = option(
+        "Design", "A table of link_id and candidate; or ids, 10,12; or link_type=2. Default: all links.", default=None
+    )
+    two_way: bool = option("Design", "A candidate includes the opposite links.", default=False)
+    max_links: Count | None = option("Design", "The most links to reserve.", default=None)
+    max_length: Amount | None = option("Design", "The greatest total length to reserve.", default=None)
+    logsum_scale: Annotated[Positive | None, BeforeValidator(_scale)] = option(
+        "Design", "The scale of human drivers' logsum: a number, or theta, which is the default.", default=None
+    )
+    search: Literal["auto", "exhaustive", "control-sets", "swaps"] = option("Design", "How to search.", default="auto")
+    max_designs: Annotated[int, Field(gt=0)] = option("Design", "About the most equilibria to solve.", default=400)
+    gap: Amount = option("Solving", "The relative gap to reach.", default=1e-5)
+
+
+JOBS: dict[str, type[Options]] = {options.job: options for options in (Assign, AvLinks)}

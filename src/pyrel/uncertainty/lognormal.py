@@ -1,5 +1,6 @@
 """Lognormal demand and capacity."""
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,7 +9,7 @@ import numpy as np
 
 from pyrel.arrays import Floats
 from pyrel.errors import InputError, check_number
-from pyrel.network.delay import Bpr, Curve
+from pyrel.network.delay import Bpr, Curve, Delay
 from pyrel.uncertainty.model import Covariance, LinkTimes
 
 _LARGEST_EXPONENT = 150.0  # of β² (sQ + sR): a variance grows with the exponential of twice that
@@ -21,43 +22,67 @@ class Lognormal:
 
     Args:
         demand_cv: the coefficient of variation of the day's demand.
-        capacity_cv: the coefficient of variation of each link's capacity.
+        capacity_cv: the coefficient of variation of each link's capacity, under human traffic.
+        av_headway: an automated vehicle's median headway over a human driver's. The default is exp(-0.14).
+        av_capacity_cv: the coefficient of variation of capacity under automated traffic. The default has three
+            quarters of the log-variance of `capacity_cv`.
     """
 
     name: ClassVar[str] = "lognormal"
     demand_cv: float = 0.0
     capacity_cv: float = 0.0
+    av_headway: float = math.exp(-0.14)
+    av_capacity_cv: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("demand_cv", "capacity_cv"):
-            object.__setattr__(self, name, check_number(name, getattr(self, name)))
+        for name, value in vars(self).items():
+            if value is not None or name != "av_capacity_cv":
+                object.__setattr__(self, name, check_number(name, value, positive=name == "av_headway"))
 
-    def link_times(self, links: Bpr) -> LinkTimes:
-        return _LognormalTimes(links, *(math.log1p(cv * cv) for cv in (self.demand_cv, self.capacity_cv)))
+    def link_times(self, links: Delay) -> LinkTimes:
+        if not isinstance(links, Bpr):
+            raise InputError(
+                "lognormal uncertainty and automated vehicles need BPR, "
+                f"and have no model with {type(links).__name__.lower()} delay"
+            )
+        demand, human, av = (math.log1p(cv * cv) for cv in (self.demand_cv, self.capacity_cv, self.av_capacity_cv or 0))
+        av = 0.75 * human if self.av_capacity_cv is None else av
+        return _LognormalTimes(links, demand, human, av, math.log(self.av_headway))
 
 
 class _LognormalTimes:
-    """With log-variances sQ of demand and sR of capacity, a link's delay is lognormal:
+    """Demand has log-variance sQ, and headway at AV share w has sR = w² sa + (1 − w)² sh. The delay is lognormal:
 
-    m      = t0 α (v/c)^β · exp(β (sR − sQ) / 2 + β² (sQ + sR) / 2)
+    m      = t0 α (v/c)^β · exp(β (w ln(av_headway) + (sh − sQ) / 2) + β² (sQ + sR) / 2)
     Var_a  = m² (exp(β² (sQ + sR)) − 1)
     Cov_ab = m_a m_b (exp(β_a β_b sQ) − 1)
     """
 
-    def __init__(self, links: Bpr, demand: float, capacity: float) -> None:
+    def __init__(self, links: Bpr, demand: float, human: float, av: float, log_headway: float) -> None:
         self._links, self.least = links, links.least
-        self.random = demand + capacity > 0
-        power = links.power
-        exponent = power**2 * (demand + capacity)
-        if exponent.max(initial=0) > _LARGEST_EXPONENT:
+        self._demand, self._human, self._av, self._log_headway = demand, human, av, log_headway
+        self.random = demand + human + av > 0
+        power = links.power.max(initial=0)
+        if not power**2 * (demand + max(human, av)) <= _LARGEST_EXPONENT:
             raise InputError(
-                f"with a BPR power of {power.max():g}, these coefficients of variation are too large; "
+                f"with a BPR power of {power:g}, these coefficients of variation are too large; "
                 "they are fractions, so 10% is 0.1"
             )
-        self._inflation = np.exp(power * (capacity - demand) / 2 + exponent / 2)
+        self._shared = _factors(links.power, demand)
+        self._mix(0.0)
+
+    def mixed(self, av_share: Floats) -> LinkTimes:
+        times = copy.copy(self)
+        times._mix(av_share)
+        return times
+
+    def _mix(self, share: Floats | float) -> None:
+        power, demand = self._links.power, self._demand
+        headway = share**2 * self._av + (1 - share) ** 2 * self._human
+        exponent = power**2 * (demand + headway)
+        self._inflation = np.exp(power * (share * self._log_headway + (self._human - demand) / 2) + exponent / 2)
         self._variation = np.sqrt(np.expm1(exponent))
-        self._own = np.exp(power**2 * demand) * np.expm1(power**2 * capacity)
-        self._shared = _factors(power, demand)
+        self._own = np.exp(power**2 * demand) * np.expm1(power**2 * headway)
 
     def delay(self, flow: Floats) -> tuple[Curve, Curve]:
         value, slope = (part * self._inflation for part in self._links.delay(flow))

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from pyrel.arrays import Floats
-from pyrel.network.delay import Bpr, Curve
+from pyrel.network.delay import Curve, Delay
 
 
 class Covariance(NamedTuple):
@@ -36,6 +36,9 @@ class LinkTimes(Protocol):
 
     def covariance(self, flow: Floats) -> Covariance: ...
 
+    def mixed(self, av_share: Floats) -> "LinkTimes":
+        """The times when this share of each link's flow is automated."""
+
 
 @runtime_checkable
 class Uncertainty(Protocol):
@@ -43,7 +46,7 @@ class Uncertainty(Protocol):
 
     name: ClassVar[str]
 
-    def link_times(self, links: Bpr) -> LinkTimes: ...
+    def link_times(self, links: Delay) -> LinkTimes: ...
 
 
 @dataclass(frozen=True)
@@ -52,14 +55,14 @@ class Certain:
 
     name: ClassVar[str] = "none"
 
-    def link_times(self, links: Bpr) -> LinkTimes:
+    def link_times(self, links: Delay) -> LinkTimes:
         return _CertainTimes(links)
 
 
 class _CertainTimes:
     random = False
 
-    def __init__(self, links: Bpr) -> None:
+    def __init__(self, links: Delay) -> None:
         self._links, self.least = links, links.least
         self._zero = np.zeros(len(links.least))
 
@@ -68,3 +71,6 @@ class _CertainTimes:
 
     def covariance(self, flow: Floats) -> Covariance:
         return Covariance(self._zero, np.zeros((len(flow), 0)))
+
+    def mixed(self, av_share: Floats) -> LinkTimes:
+        return self

@@ -1,27 +1,18 @@
-"""Delay functions: how a link's travel time grows with its flow."""
-
-from typing import NamedTuple
+"""The delay function of the Bureau of Public Roads."""
 
 import numpy as np
 
-from pyrel.arrays import Floats, Integers
-from pyrel.network.network import Network
+from pyrel.arrays import Floats
+from pyrel.network.delay.function import Curve, LinkValues
 
 _LEAST_LOAD = 1e-12  # a power below 1 has no finite slope at zero flow, so slopes are taken at this load or more
 
 
-class Curve(NamedTuple):
-    """A function of each link's flow, and its derivative."""
-
-    value: Floats
-    slope: Floats
-
-
 class Bpr:
-    """`least + scale · (flow / capacity) ** power`, for some open links of a network."""
+    """`least + scale · (flow / capacity) ** power`."""
 
-    def __init__(self, network: Network, links: Integers) -> None:
-        time, alpha, beta, capacity = (network._values[name][links] for name in _COLUMNS)
+    def __init__(self, links: LinkValues) -> None:
+        time, alpha, beta, capacity = map(links.column, ("free_flow_time", "alpha", "beta", "capacity"))
         delayed = (time > 0) & (alpha > 0) & (beta > 0) & np.isfinite(capacity)
         self.least = time * np.where(beta == 0, 1 + alpha, 1)
         self.scale = np.where(delayed, time * alpha, 0)
@@ -32,7 +23,6 @@ class Bpr:
         self._whole_power = int(self.power[0]) if len(powers) == 1 and powers[0] in range(1, 9) else None
 
     def delay(self, flow: Floats) -> Curve:
-        """The time above `least`."""
         load = flow / self.capacity
         if self._whole_power is not None:
             rate = self.scale
@@ -42,6 +32,3 @@ class Bpr:
         delay = self.scale * load**self.power
         rate = self.scale * np.maximum(load, _LEAST_LOAD) ** (self.power - 1)
         return Curve(delay, rate * self.power / self.capacity)
-
-
-_COLUMNS = ("free_flow_time", "alpha", "beta", "capacity")

@@ -1,0 +1,52 @@
+"""One class's demand in the kernels' terms."""
+
+import numpy as np
+
+from pyrel._core.routes import Routes
+from pyrel.arrays import Integers
+from pyrel.equilibrium.layout import Layout
+from pyrel.errors import InputError, counted, first_few
+from pyrel.network import Demand, Network
+from pyrel.network.ids import locate
+
+
+def zone_nodes(network: Network, demand: Demand) -> Integers:
+    """The network's node for each zone. A zone with no trips to load need not have one, and then gets -1."""
+    nodes = locate(demand._zones, network._nodes)
+    loaded = np.zeros(len(nodes), bool)
+    loaded[demand._origin] = loaded[demand._destination] = True
+    unknown = np.flatnonzero(loaded & (nodes < 0)).tolist()
+    if unknown:
+        names = demand._zones[unknown].tolist()
+        others = f" ({counted(len(names) - 1, 'more zone')} like it: {first_few(names[1:])})" if names[1:] else ""
+        raise InputError(f"{demand._places[unknown[0]]}: zone {names[0]} is not a node of {network._source}{others}")
+    return nodes
+
+
+class Pairs:
+    """The OD pairs that are loaded, sorted by origin, and their routes. `trips` are vehicles; routes carry cars."""
+
+    def __init__(self, layout: Layout, demand: Demand, scale: float, pce: float) -> None:
+        self.zones, self.origin, self.destination = demand._zones, demand._origin, demand._destination
+        self.nodes = zone_nodes(layout.network, demand)
+        self.trips = demand._trips if scale == 1 else demand._trips * scale
+        self.cars = self.trips if pce == 1 else self.trips * pce
+        first = np.searchsorted(self.origin, np.arange(len(self.zones) + 1, dtype=self.origin.dtype))
+        self.origin_zone = np.flatnonzero(np.diff(first))
+        self.origins = np.arange(len(self.origin_zone), dtype=np.int32)
+        self.first = np.append(first[self.origin_zone], len(self.origin)).astype(np.int64)
+        self._layout = layout
+        self.routes = self.no_routes()
+
+    def no_routes(self) -> Routes:
+        start, end = self._layout.start[self.nodes], self._layout.end[self.nodes]
+        return Routes(self._layout.graph, start[self.origin_zone], self.first, end[self.destination], self.cars)
+
+    def origins_of(self, pairs: Integers) -> Integers:
+        return np.flatnonzero(np.diff(np.searchsorted(pairs, self.first))).astype(np.int32)
+
+    def describe(self, pairs: Integers) -> str:
+        """'12 trips in 2 OD pairs: 1 → 2, 1 → 3'."""
+        names = [f"{self.zones[self.origin[pair]]} → {self.zones[self.destination[pair]]}" for pair in pairs[:5]]
+        trips = counted(self.trips[pairs].sum(), "trip")
+        return f"{trips} in {counted(len(pairs), 'OD pair')}: {first_few(names, len(pairs))}"

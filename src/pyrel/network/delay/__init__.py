@@ -1,0 +1,12 @@
+"""Delay functions: how a link's travel time grows with its flow. Each is one module, and one entry here."""
+
+from collections.abc import Callable
+
+from pyrel.network.delay.akcelik import Akcelik
+from pyrel.network.delay.bpr import Bpr
+from pyrel.network.delay.conical import Conical
+from pyrel.network.delay.function import Curve, Delay, LinkValues
+
+DELAYS: dict[str, Callable[[LinkValues], Delay]] = {"bpr": Bpr, "conical": Conical, "akcelik": Akcelik}
+
+__all__ = ["DELAYS", "Bpr", "Curve", "Delay", "LinkValues"]

@@ -1,0 +1,22 @@
+"""Akçelik's delay function."""
+
+import numpy as np
+
+from pyrel.arrays import Floats, ratio
+from pyrel.network.delay.function import Curve, LinkValues
+
+
+class Akcelik:
+    """`t0 + period / 4 · (x − 1 + √((x − 1)² + 8 J x / c))`, with load `x`, `J = akcelik_j`, and `c` for the period."""
+
+    def __init__(self, links: LinkValues) -> None:
+        self.least, self._capacity = links.column("free_flow_time"), links.limits()
+        self._noise, self._scale = 8 * links.column("akcelik_j") / self._capacity, links.period / 4
+
+    def delay(self, flow: Floats) -> Curve:
+        load = flow / self._capacity
+        over = load - 1
+        root = np.sqrt(over * over + self._noise * load)
+        queue = np.where(over < 0, ratio(self._noise * load, root - over), over + root)  # the first does not cancel
+        slope = ratio(queue + self._noise / 2, root, 1.0)
+        return Curve(self._scale * queue, self._scale * slope / self._capacity)

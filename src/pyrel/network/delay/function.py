@@ -1,0 +1,37 @@
+"""What the engine asks of a delay function."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pyrel.arrays import Flags, Floats
+
+
+class Curve(NamedTuple):
+    """A function of each link's flow, and its derivative."""
+
+    value: Floats
+    slope: Floats
+
+
+class LinkValues(NamedTuple):
+    """What a delay function is built from, for the open links."""
+
+    column: Callable[[str], Floats]
+    refuse: Callable[[Flags, str], None]  # raises an error that names the first of these links, with this cause
+    period: float  # the length of the period that demand and capacity are for
+
+    def limits(self) -> Floats:
+        """The capacities. An open link of capacity 0 is one that has no delay, so it has no limit."""
+        capacity = self.column("capacity")
+        return np.where(capacity > 0, capacity, np.inf)
+
+
+class Delay(Protocol):
+    @property
+    def least(self) -> Floats:
+        """The time on an empty link."""
+
+    def delay(self, flow: Floats) -> Curve:
+        """The time above `least`. It may not fall as flow rises."""

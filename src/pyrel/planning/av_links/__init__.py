@@ -1,0 +1,1 @@
+"""Which links to reserve for automated vehicles."""

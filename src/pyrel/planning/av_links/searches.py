@@ -1,0 +1,66 @@
+"""The three searches over designs. Each leaves its trials in `Designs`."""
+
+from collections.abc import Iterable
+from functools import reduce
+from itertools import combinations, islice
+from operator import or_
+
+import numpy as np
+
+from pyrel.planning.av_links.candidates import Candidates, Design
+from pyrel.planning.av_links.designs import Designs
+
+_SHORTLIST = 16  # candidates that are confirmed after each screening
+_FEW = 6  # of those, the ones that are also tried in pairs and swaps
+
+
+def listed(candidates: Candidates, sets: Iterable[list[int]], most: int) -> list[Design] | None:
+    """The designs within these sets of candidates, smallest first. None if there are more than `most`."""
+    found: set[Design] = set()
+    for count, among in enumerate(sets):
+        found.update(islice(candidates.subsets(among), most + 1))
+        if len(found) > most or count > 10 * most:
+            return None
+    return sorted(found, key=candidates.size)
+
+
+def try_all(designs: Designs, every: list[Design], paths: list[int] | None) -> dict[str, int]:
+    """Solve every design. If each candidate's `paths` are known, designs that close the same ones are solved once."""
+    connected = [design for design in every if designs.connected(design)]
+    designs.widen(connected)
+    distinct: dict[object, Design] = {0: frozenset()}
+    for design in connected:
+        distinct.setdefault(design if paths is None else reduce(or_, (paths[member] for member in design)), design)
+    for design in distinct.values():
+        designs.value(design)
+    return {"listed": len(every), "connected": len(connected), "distinct": len(distinct) - 1}
+
+
+def improve_by_swaps(designs: Designs) -> None:
+    """Screen, confirm the shortlist, and take what helps: one candidate, two, a drop or a swap. Until nothing does."""
+    from pyrel.planning.av_links.screening import screen  # SciPy is slow to import, and only this needs it
+
+    fits = designs.candidates.fits
+    visited = {designs.anchor}
+    while True:
+        best, estimate = designs.anchor, screen(designs)
+        ranked = (int(new) for new in np.argsort(estimate, kind="stable") if np.isfinite(estimate[new]))
+        alone = (frozenset([new]) for new in ranked if new not in best)
+        shortlist = list(islice((new for new in alone if fits(new) and designs.connected(new)), _SHORTLIST))
+        designs.widen(shortlist)
+
+        # What does not fit beside the design is still tried there, to learn whether it is worth a swap.
+        shortlist.sort(key=lambda new: designs.value(best | new))
+        for new in [new for new in shortlist if designs.better(best | new, best)]:
+            if fits(best | new) and designs.better(best | new, best):
+                best |= new
+        if best == designs.anchor:
+            weakest = sorted(best, key=lambda old: designs.value(best - {old}))
+            changes = [best - {old} for old in weakest]
+            changes += [best - {old} | new for old in weakest[: _FEW // 2] for new in shortlist[:_FEW]]
+            changes += [best | one | other for one, other in combinations(shortlist[:_FEW], 2)]
+            best = next((design for design in changes if fits(design) and designs.better(design, best)), best)
+        if best in visited:
+            return
+        visited.add(best)
+        designs.move_anchor(best)
