@@ -43,11 +43,11 @@ def logit(folder: Path) -> None:
         timed(f"logit, theta {theta}, 1e-8", pyrel.assign, theta=theta, gap=1e-8, **case)
         fast, result = timed(f"logit, theta {theta}, 1e-4", pyrel.assign, theta=theta, **case)
         slow, averaged = timed("the same by msa", pyrel.assign, theta=theta, method="msa", time_limit=40 * fast, **case)
-        iterating = [np.ptp(each.history.seconds) for each in (result, averaged)]
+        set_up = averaged.history.seconds[0]
         paths = result.summary["classes"]["all"]["paths"]
         print(
             f"  {paths:,} paths; msa takes {slow / fast:.1f} times as long, "
-            f"{iterating[1] / iterating[0]:.0f} without the set-up"
+            f"{(slow - set_up) / (fast - set_up):.1f} without the set-up"
         )
 
 
@@ -92,8 +92,8 @@ def freeways(folder: Path) -> None:
 
 
 def quality(_: Path) -> None:
-    """The search by swaps beside the exhaustive one: up to 3 of the 23 links of congested random grids."""
-    found, worthwhile, shares, count = 0, 0, [], 30
+    """The search by swaps beside the exhaustive one: up to 2 or 3 of the 23 links of congested random grids."""
+    found, worthwhile, shares, count = 0, 0, [], 24
     for seed in range(count):
         rng, node = np.random.default_rng(seed), np.arange(12).reshape(3, 4)
         ends = [(node[:, :-1], node[:, 1:]), (node[:-1], node[1:]), (node[:-1, :-1], node[1:, 1:])]
@@ -103,7 +103,7 @@ def quality(_: Path) -> None:
         demand = pyrel.Demand(
             {"origin": [0, 0, 1, 4], "destination": [11, 7, 10, 11], "demand": rng.uniform(1000, 4000, 4)}
         )
-        options = MIXED | {"av_share": rng.uniform(0.3, 0.9), "max_links": 3, "max_designs": 3000}
+        options = MIXED | {"av_share": rng.uniform(0.3, 0.9), "max_links": 2 + (seed % 4 == 0), "max_designs": 3000}
         best, swaps = (
             pyrel.av_links(network, demand, search=search, **options).summary for search in ("exhaustive", "swaps")
         )

@@ -22,6 +22,7 @@ from pyrel.runtime import Stop
 
 _WORK_FOR_THREADS = 20_000  # zones x arcs; below this, waking threads takes longer than the work
 _REFERENCE_GAP = 1e-3
+_AVERAGES = 8
 
 
 def prepare(network: Network, settings: Settings, start: SavedRoutes | None, stop: Stop) -> tuple[Traffic, list[str]]:
@@ -54,6 +55,11 @@ def prepare(network: Network, settings: Settings, start: SavedRoutes | None, sto
         if len(cut_off):
             notes.append(_report_cut_off(traffic, fleet, cut_off, settings.drop_unreachable))
     traffic.update()
+    # Far from equilibrium, a few cheap averaging steps do more than Newton's, which must then be short.
+    for count in range(2, 2 + _AVERAGES) if start is None and settings.goal.method != "msa" else ():
+        for choosers in traffic.choosers:
+            choosers.spread(traffic.flow, 1 / count)
+        traffic.update()
     sources = [network._notes, *(kind.demand._notes for kind in settings.kinds)]
     sources += [tuple(kind.path_set.notes) for kind in settings.kinds if isinstance(kind.path_set, Table)]
     return traffic, list(dict.fromkeys([*(note for source in sources for note in source), *notes]))
