@@ -15,7 +15,7 @@ import numpy as np
 from bench.cases import Links, read_links, read_trips
 from bench.judge import judge
 from bench.process import Limit, Watched
-from bench.regional_demand import write_gravity_demand
+from bench.regional_demand import demand_file
 from bench.tools import ROOT, Task, run_python, run_tap_b
 
 GAPS = {"ChicagoSketch": (1e-4, 1e-10), "BerlinCenter": (1e-4, 1e-10), "Austin": (1e-4,), "ChicagoRegional": (1e-4,)}
@@ -110,12 +110,9 @@ def main() -> None:
 
     print("| Network | Model | Gap | Tool | Seconds | × pyrel | Peak MB | Gap reached | |\n" + "| --- " * 9 + "|")
     for name in options.names:
-        network, trips_file = (options.networks.resolve() / f"{name}_{part}.tntp" for part in ("net", "trips"))
+        network = options.networks.resolve() / f"{name}_net.tntp"
         links = read_links(network)
-        if not trips_file.exists():
-            trips_file = options.out.resolve() / f"{name}_synthetic_trips.tntp"
-            if not trips_file.exists():
-                write_gravity_demand(links, network.with_name(f"{name}_flow.tntp"), trips_file)
+        trips_file = demand_file(network.parent, name, options.out)
         trips = read_trips(trips_file, links.zones)
         for gap in GAPS.get(name, (1e-4,)):
             task = Task(name, network, trips_file, gap, options.threads)

@@ -1,39 +1,16 @@
 """Logit, mixed fleets and the search for AV-only links: `python -m bench.fleets --help`."""
 
-import argparse
 import math
-import os
-import time
-import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import pyrel
-from bench.cases import FACTORS
-from bench.tools import ROOT
+from bench.parts import main, read, timed
 from pyrel.examples.nguyen_dupuis import av_links
 
 MIXED = {"av_share": 0.7, "uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), "risk_sd": 1}
-
-
-def read(folder: Path, name: str) -> dict[str, Any]:
-    files = {"network": pyrel.read_network(folder / f"{name}_net.tntp")}
-    files["demand"] = pyrel.read_demand(folder / f"{name}_trips.tntp")
-    return (
-        files | dict(zip(("toll_factor", "distance_factor"), FACTORS.get(name, (0, 0)), strict=True)) | {"threads": 2}
-    )
-
-
-def timed(label: str, job: Callable[..., pyrel.Result], **options: Any) -> tuple[float, pyrel.Result]:
-    started = time.perf_counter()
-    result = job(**options)
-    seconds = time.perf_counter() - started
-    print(f"{label}: {seconds:.2f} s, {result!r}", flush=True)
-    return seconds, result
 
 
 def logit(folder: Path) -> None:
@@ -117,14 +94,5 @@ def quality(_: Path) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (logit, mixed, example, freeways, quality)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"of {', '.join(PARTS)}")
-    data = Path(os.environ.get("PYREL_DATA", ROOT.parent / "shared"))
-    parser.add_argument("--networks", type=Path, default=data / "networks", help="the folder of TNTP files")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", pyrel.PyrelWarning)
-    for part in arguments.parts:
-        PARTS[part](arguments.networks)
+    main(__doc__, logit, mixed, example, freeways, quality)

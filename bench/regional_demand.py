@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import brentq
 
-from bench.cases import Links, number_table
+from bench.cases import Links, number_table, read_links
 from bench.judge import skim
 
 
@@ -30,3 +30,12 @@ def write_gravity_demand(links: Links, flows: Path, target: Path) -> None:
         entries = [f"{zone} : {amount};" for zone, amount in enumerate(row, 1) if amount]
         lines += [f"Origin {origin}", *(" ".join(entries[k : k + 8]) for k in range(0, len(entries), 8))]
     target.write_text("\n".join(lines) + "\n")
+
+
+def demand_file(folder: Path, name: str, out: Path) -> Path:
+    """A network's trip table or, if it has none, a synthetic one in the folder `out`."""
+    published, synthetic = folder / f"{name}_trips.tntp", out.resolve() / f"{name}_synthetic_trips.tntp"
+    if not (published.exists() or synthetic.exists()):
+        out.mkdir(parents=True, exist_ok=True)
+        write_gravity_demand(read_links(folder / f"{name}_net.tntp"), folder / f"{name}_flow.tntp", synthetic)
+    return published if published.exists() else synthetic

@@ -99,7 +99,8 @@ class Oracle:
         model = {key: value for key, value in result.summary["settings"].items() if key in names}
         self.mean, self.covariance = lognormal_moments(links, flow, av_share=automated / (flow + 1e-300), **model)
         fixed = self.settings["toll_factor"] * links.toll + self.settings["distance_factor"] * links.length
-        self.fixed = np.where(links.link_id.isin(self.settings["banned_links"]), np.inf, fixed)
+        reserved = [] if self.settings["automated"] else result.summary.get("av_only_links", [])
+        self.fixed = np.where(links.link_id.isin(self.settings["banned_links"] + reserved), np.inf, fixed)
         self.row = {str(link): row for row, link in enumerate(links.link_id)}
 
     def moments(self, path):
@@ -151,3 +152,23 @@ def command(*arguments, **options):
     return subprocess.run(
         [sys.executable, "-m", "pyrel", *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def incidence(network, paths):
+    """Paths x links."""
+    ids = network.links.link_id.astype(str)
+    return np.array([ids.isin(links.split()) for links in paths.links], float)
+
+
+def run_example(name, folder, *arguments):
+    assert command("example", name, folder).returncode == 0
+    done = command("run", folder / "study.toml", *arguments)
+    assert done.returncode == 0, done.stderr
+    return pyrel.read_result(folder / "results")
+
+
+def crossing(trips=(600, 400), capacities=(700, 500)):
+    """Two origins meet, and then choose between links 3 and 4. Link flows do not say who takes which."""
+    links = {"from_node": [1, 2, 3, 3], "to_node": [3, 3, 4, 4], "capacity": [2000, 2000, *capacities]}
+    demand = pyrel.Demand({"origin": [1, 2], "destination": [4, 4], "demand": trips})
+    return pyrel.Network(links | {"free_flow_time": 10}), demand

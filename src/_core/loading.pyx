@@ -7,11 +7,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from pyrel._core.costs cimport PathCost, Pricing, variance_of
-from pyrel._core.routes cimport Desk, Desks, Routes, Tree, leaf_of, reserve, sum_steps
-
-# Origins are dealt to lanes, and the lanes are added in order. So no bit depends on the number of threads.
-cdef int MOST_LANES = 12
-cdef int ORIGINS_FOR_A_LANE = 8
+from pyrel._core.routes cimport Desk, Desks, Routes, leaf_of, reserve, sum_steps
 
 
 cdef void load_tree(const Tree* tree, const double* amount, double* forking, double* total) noexcept nogil:
@@ -49,7 +45,7 @@ cdef void load_gradient(
 
 
 cdef by_lanes(Routes routes, const int[::1] origins, const Pricing* pricing, const double* amount, int threads):
-    cdef int lanes = min(MOST_LANES, 1 + origins.shape[0] // ORIGINS_FOR_A_LANE)
+    cdef int lanes = lanes_for(origins.shape[0])
     cdef int rows = 1 if pricing == NULL else pricing.width - 1
     cdef Desks desks = Desks(threads, 1 if pricing == NULL else pricing.width + 1)
     result = np.zeros((lanes, rows, routes.graph.arcs))

@@ -227,6 +227,18 @@ cdef class Routes:
             np.array([self.trees[o].steps for o in range(self.origins)], np.int64),
         )
 
+    def set_flows(self, const double[::1] flow):
+        """Give every path a new flow. Paths run through all origins in order."""
+        if flow.shape[0] != self.sizes()[0].sum() or not np.all(np.asarray(flow) >= 0):
+            raise ValueError("one flow is needed for each path")
+        cdef Py_ssize_t done = 0
+        cdef int o, path
+        with nogil:
+            for o in range(self.origins):
+                for path in range(self.trees[o].paths):
+                    self.trees[o].flow[path] = flow[done + path]
+                done += self.trees[o].paths
+
     def pathless(self):
         """The pairs that have no path, in order."""
         cdef unsigned char[::1] empty = np.empty(self.destination.shape[0], np.uint8)

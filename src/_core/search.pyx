@@ -65,7 +65,7 @@ cdef inline void mark(Search* search, const int* destination, int count, bint wa
 cdef void shortest_paths(
     Search* search, Graph graph, const double* weight, int origin, const int* destination, int count
 ) noexcept nogil:
-    """Dijkstra's search. Each node is its own label."""
+    """Dijkstra's search. Each node is its own label. With a `count` of -1 it goes everywhere."""
     cdef const int* first_out = &graph.first_out[0]
     cdef const int* head = &graph.head[0]
     cdef const unsigned char* passable = &graph.passable[0]

@@ -4,6 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pyrel.analysis import EstimateResult as EstimateResult
+    from pyrel.analysis import SimulationResult as SimulationResult
+    from pyrel.analysis import estimate as estimate
+    from pyrel.analysis import simulate as simulate
     from pyrel.equilibrium import Result as Result
     from pyrel.equilibrium import assign as assign
     from pyrel.errors import InputError as InputError
@@ -18,26 +22,21 @@ if TYPE_CHECKING:
     from pyrel.planning import AvLinksResult as AvLinksResult
     from pyrel.planning import av_links as av_links
     from pyrel.uncertainty import Lognormal as Lognormal
+    from pyrel.uncertainty import Poisson as Poisson
 
     __version__: str
 
 # Names are imported on first use, so that the command starts without NumPy and pandas.
-_HOMES = {
-    "AvLinksResult": "planning",
-    "Demand": "network",
-    "InputError": "errors",
-    "Lognormal": "uncertainty",
-    "Network": "network",
-    "PyrelWarning": "errors",
-    "Result": "equilibrium",
-    "VehicleClass": "network",
-    "assign": "equilibrium",
-    "av_links": "planning",
-    "read_demand": "io",
-    "read_network": "io",
-    "read_result": "io",
-    "write_result": "io",
+_NAMES = {
+    "analysis": "EstimateResult SimulationResult estimate simulate",
+    "equilibrium": "Result assign",
+    "errors": "InputError PyrelWarning",
+    "io": "read_demand read_network read_result write_result",
+    "network": "Demand Network VehicleClass",
+    "planning": "AvLinksResult av_links",
+    "uncertainty": "Lognormal Poisson",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 
 if not TYPE_CHECKING:
     __all__ = list(_HOMES)

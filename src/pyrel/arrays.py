@@ -1,6 +1,6 @@
 """Array types, and small helpers for them."""
 
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 Ids = NDArray[Any]  # users' ids: int64 if all are whole numbers, and else Python strings
+Sparse: TypeAlias = Any  # one of SciPy's sparse arrays
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -29,6 +30,11 @@ def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Float
     result[...] = otherwise
     np.divide(top, bottom, out=result, where=bottom != 0)
     return result
+
+
+def totals(group: Integers, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each group."""
+    return np.asarray(np.bincount(group, values, count), np.float64)
 
 
 def quietly() -> np.errstate:

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 import pyrel
-from pyrel.network.delay import DELAYS, LinkValues
+from pyrel.network.delay import DELAYS, Links
 from tests.support import two_routes
 
 TEXTBOOK = {
@@ -16,7 +16,7 @@ TEXTBOOK = {
 @pytest.mark.parametrize("name", DELAYS)
 @pytest.mark.parametrize("flow", [1e-3, 60, 100, 450])
 def test_times_and_slopes(name, flow):
-    delay, flows = DELAYS[name](LinkValues(two_routes()[0]._column, lambda *_: None, 30)), np.full(2, float(flow))
+    delay, flows = DELAYS[name](Links(two_routes()[0]._column, lambda *_: None, None, 30)), np.full(2, float(flow))
     expected = TEXTBOOK[name](np.array([10, 20]), np.array([100, 200]), flow)
     assert delay.least + delay.delay(flows).value == pytest.approx(expected, rel=1e-13)
     difference = (delay.delay(flows + 1e-5).value - delay.delay(flows - 1e-5).value) / 2e-5

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 import pyrel
-from pyrel.network.delay import Bpr, LinkValues
+from pyrel.network.delay import Bpr, Links
+from pyrel.uncertainty.model import Mix
 from tests.support import lognormal_moments
 
 
 def bpr(network):
-    return Bpr(LinkValues(network._column, None, 60))
+    links = Links(network._column, None, None, 60)
+    return Bpr(links), links
 
 
 def chain(powers):
@@ -41,8 +43,8 @@ def test_moments_and_percentiles_agree_with_sampled_days():
 def test_the_factors_give_the_whole_covariance(powers, demand_cv):
     network = chain(powers)
     flow = np.linspace(50, 130, len(powers))
-    times = pyrel.Lognormal(demand_cv=demand_cv, capacity_cv=0.1).link_times(bpr(network))
-    own, shared = times.covariance(flow)
+    times = pyrel.Lognormal(demand_cv=demand_cv, capacity_cv=0.1).link_times(*bpr(network))
+    own, shared, _ = times.covariance(flow)
     mean, covariance = lognormal_moments(network.links, flow, demand_cv, 0.1)
     scale = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     assert (np.diag(own) + shared @ shared.T) / scale == pytest.approx(covariance / scale, abs=1e-11)
@@ -54,7 +56,7 @@ def test_the_factors_give_the_whole_covariance(powers, demand_cv):
 @pytest.mark.parametrize("powers", [[4, 4], [0.5, 1, 2.82, 0]])
 def test_slopes_agree_with_differences(powers):
     flow = np.linspace(50, 130, len(powers))
-    times = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.2).link_times(bpr(chain(powers)))
+    times = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.2).link_times(*bpr(chain(powers)))
     for here, above, below in zip(*(times.delay(flow + step) for step in (0, 1e-4, -1e-4)), strict=True):
         assert here.slope == pytest.approx((above.value - below.value) / 2e-4)
 
@@ -63,7 +65,7 @@ def test_bad_variations():
     with pytest.raises(pyrel.InputError, match="demand_cv must be 0 or more"):
         pyrel.Lognormal(demand_cv=-0.1)
     with pytest.raises(pyrel.InputError, match=r"10% is 0\.1"):
-        pyrel.Lognormal(demand_cv=10).link_times(bpr(chain([8])))
+        pyrel.Lognormal(demand_cv=10).link_times(*bpr(chain([8])))
 
 
 def test_a_mixed_fleet_agrees_with_sampled_headways():
@@ -72,6 +74,6 @@ def test_a_mixed_fleet_agrees_with_sampled_headways():
     human, av = (rng.lognormal(0, np.sqrt(np.log(1 + cv**2)), (days, 1)) for cv in (0.15, 0.05))
     capacity = network.links.capacity.values / np.mean(1 / human) / ((0.7 * av) ** share * human ** (1 - share))
     delay = network.links.free_flow_time.values * 0.5 * (100 / capacity) ** network.links.beta.values
-    mean, deviation = model.link_times(bpr(network)).mixed(share).delay(np.full(3, 100.0))
+    mean, deviation = model.link_times(*bpr(network)).mixed(Mix(share, None)).delay(np.full(3, 100.0))
     assert mean.value == pytest.approx(delay.mean(axis=0), rel=0.003)
     assert deviation.value == pytest.approx(delay.std(axis=0), rel=0.006)

@@ -2,7 +2,7 @@
 kernels = meson.project_source_root() / 'src' / '_core'
 
 # Cython finds `pyrel._core.NAME` at pyrel/_core/NAME.pxd, so the declarations are copied to that place in the build tree.
-foreach name : ['buffers', 'costs', 'graph', 'heap', 'moves', 'routes', 'search']
+foreach name : ['buffers', 'bushes', 'chance', 'costs', 'forest', 'graph', 'heap', 'loading', 'moves', 'routes', 'search']
   configure_file(input: kernels / name + '.pxd', output: name + '.pxd', copy: true)
 endforeach
 
@@ -25,7 +25,11 @@ dependencies = [
 # Without fused multiply-add, a path costs the same bits in every kernel that sums it.
 c_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off')
 
-foreach name : ['costs', 'exchange', 'graph', 'loading', 'logit', 'moves', 'path_sets', 'renewal', 'routes', 'search', 'threads']
+modules = [
+  'bushes', 'costs', 'days', 'detours', 'exchange', 'forest', 'graph', 'loading', 'logit', 'moves', 'overlap',
+  'path_sets', 'renewal', 'routes', 'search', 'threads', 'unfolding',
+]
+foreach name : modules
   py.extension_module(
     name,
     kernels / name + '.pyx',

@@ -77,11 +77,13 @@ def _add_job(options: type[Options]) -> None:
 
     parameters = []
     for name, field in sorted(options.model_fields.items(), key=lambda item: item[1].title == "Running"):
-        if field.is_required():
+        if not field.title:
             default = typer.Argument(help=field.description, metavar=name.upper())
         else:
             flag, panel = "--" + name.replace("_", "-"), field.title
-            default = typer.Option(field.default, flag, help=field.description, rich_help_panel=panel)
+            flag += f"/--no-{flag[2:]}" * (field.default is True)
+            value = ... if field.is_required() else field.default
+            default = typer.Option(value, flag, help=field.description, rich_help_panel=panel)
         kind = options.kind(name)
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind))
     vars(command).update(__signature__=inspect.Signature(parameters))

@@ -1,18 +1,21 @@
 """`assign`: from a network and its demand to a result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from pyrel.arrays import quietly
-from pyrel.equilibrium.preparation import prepare
-from pyrel.equilibrium.result import Result, routes_of
+from pyrel.equilibrium.result import Result, start_of
 from pyrel.equilibrium.settings import check_settings
-from pyrel.equilibrium.solver import COLD_GAP, Progress, solve
+from pyrel.equilibrium.solution import equilibrate
+from pyrel.equilibrium.solver import Progress
 from pyrel.equilibrium.summary import make_result
 from pyrel.errors import warn
 from pyrel.network import Demand, Network, VehicleClass
 from pyrel.network.vehicles import PathSet
 from pyrel.runtime import Stop
 from pyrel.uncertainty import Uncertainty
+
+_Result = TypeVar("_Result", bound=Result)
 
 
 def assign(
@@ -39,6 +42,10 @@ def assign(
     gap: float = 1e-4,
     certify: bool = False,
     paths: bool = False,
+    path_flows: str = "auto",
+    percentiles: Iterable[float] = (),
+    indices: bool = False,
+    within: float | None = None,
     start: Result | None = None,
     method: str = "newton",
     max_iterations: int | None = None,
@@ -71,6 +78,11 @@ def assign(
         gap: the relative gap to reach.
         certify: insist on the gap over all paths, or on a random sample of origins where all would take too long.
         paths: also list the paths in use.
+        path_flows: "most-likely" for those of greatest entropy, or "solver" for the few that the solver ends with.
+            "auto" takes the first with `paths` or the Poisson model, if the cost adds over links.
+        percentiles: more percentiles of travel time than the 95th, such as `[50, 99]`.
+        indices: add the buffer index, the planning time index, and the 80th over the 50th percentile.
+        within: add the chance of arriving within this time.
         start: an earlier result to start from. Its links, their values and its demand may differ.
         method: for logit, "newton" or the far slower successive averages, "msa".
         max_iterations: stop after so many iterations. The default is 1,000, and a million for "msa".
@@ -87,9 +99,20 @@ def assign(
     """
     settings = check_settings(network, demand, locals())
     with Stop(settings.time_limit) as stop, quietly():
-        traffic, notes = prepare(network, settings, routes_of(start), stop)
-        outcome = solve(traffic, settings.goal, min(start.gap, COLD_GAP) if start else COLD_GAP, progress)
-        result = make_result(traffic, settings, outcome, notes, start is not None)
-    if outcome.stopped:
-        warn(f"not converged to {gap:g} ({outcome.stopped}): the gap is {outcome.history[-1].gap:.2g}")
+        solved = equilibrate(network, settings, start_of(start), stop, progress)
+        return warn_if_stopped(make_result(solved, settings))
+
+
+def with_defaults(job: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """All settings of `assign`, for a job that passes on some."""
+    defaults = assign.__kwdefaults__ or {}
+    for name in options.keys() - defaults.keys():
+        raise TypeError(f"{job}() got an unexpected keyword argument {name!r}")
+    return {**defaults, **options}
+
+
+def warn_if_stopped(result: _Result) -> _Result:
+    if not result.converged:
+        asked, reason = result.summary["settings"]["gap"], result.summary["stopped"]
+        warn(f"not converged to {asked:g} ({reason}): the gap is {result.gap:.2g}")
     return result

@@ -50,14 +50,13 @@ class Costs:
         self._layout.refuse(self._empty < 0, "has a negative cost: its toll is a reward that outweighs its time")
         self.averse = times.random and bool(attitude.risk_sd or attitude.risk_variance)
         # Variances of independent links add up, so then the mean and variance is a sum over links too.
-        independent = times.covariance(np.zeros(len(toll))).shared.shape[1] == 0
-        self.additive = not self.averse or (independent and not attitude.risk_sd)
+        self.additive = not (self.averse and (attitude.risk_sd or times.covariance(np.zeros(len(toll))).shared.size))
 
     def of_paths(self, flow: Floats) -> PathCost:
         if self.additive:
             return self.bound(flow)
         attitude = self.attitude
-        own, shared = self.times.covariance(flow)
+        own, shared, _ = self.times.covariance(flow)
         self._checked(np.sqrt(own) + np.abs(shared).sum(axis=1))
         return PathCost(self.additive_part(flow), own, shared, attitude.risk_sd, attitude.risk_variance)
 
@@ -83,7 +82,7 @@ class Costs:
         if self.additive:
             return self._curve(1.0, 0.0)
         attitude = self.attitude
-        own, shared = self.times.covariance(flow)
+        own, shared, _ = self.times.covariance(flow)
         deviation = self.times.delay(flow)[1].value
         gradient = risk_gradient(routes, cost, threads)
         # The rise in users' cost for a rise in the link's deviation, if its variance terms all grow in step.

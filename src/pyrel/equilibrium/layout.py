@@ -73,6 +73,12 @@ class Layout:
         chosen[rows] = True
         return chosen[self.link]
 
+    def places(self, link_ids: Ids | None = None) -> Integers:
+        """The arcs of these links, or of all. A closed link has -1."""
+        arc = np.full(len(self.network._link_id) + 1, -1)
+        arc[self.link] = np.arange(len(self.link))
+        return arc[:-1] if link_ids is None else arc[self.network._rows(link_ids)]
+
     @cached_property
     def arc_ids(self) -> tuple[Ids, Ids, Ids]:
         """Each arc's link id, from node and to node. A turn's id is made of its links' ids."""

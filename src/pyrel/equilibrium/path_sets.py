@@ -1,6 +1,5 @@
 """The paths that a logit class chooses among: the user's, all of them, or generated ones."""
 
-import csv
 import math
 from collections import defaultdict
 from itertools import pairwise
@@ -14,7 +13,7 @@ from pyrel.arrays import Floats
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.layout import Layout
 from pyrel.errors import InputError
-from pyrel.network.ids import id_text, locate
+from pyrel.network.ids import locate, words
 from pyrel.network.table import Table
 
 FEW_PATHS, MOST_PATHS = 5_000, 5_000_000  # to list them all unasked, and at all
@@ -78,8 +77,7 @@ def take_given(fleet: Fleet, layout: Layout, table: Table) -> None:
     gone = np.zeros(len(table), bool)
     table.refuse(frame["links"].isna().to_numpy(), lambda _: "links is missing")
     for row, cell in zip(np.flatnonzero(mine).tolist(), frame["links"][mine], strict=True):
-        words = cell if isinstance(cell, list | tuple) else next(csv.reader([id_text(cell)], delimiter=" "), [])
-        links = [row_of.get(id_text(word), -1) for word in words if word != ""]
+        links = [row_of.get(word, -1) for word in words(cell)]
         if not links or not all(link in arc_of and link >= 0 for link in links):
             gone[row] = True
             continue

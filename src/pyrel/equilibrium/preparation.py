@@ -16,9 +16,10 @@ from pyrel.equilibrium.traffic import Traffic
 from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.errors import InputError, counted, warn
 from pyrel.network import Network
-from pyrel.network.delay import DELAYS, LinkValues
+from pyrel.network.delay import DELAYS, Links
 from pyrel.network.table import Table
 from pyrel.runtime import Stop
+from pyrel.uncertainty import LinkTimes
 
 _WORK_FOR_THREADS = 20_000  # zones x arcs; below this, waking threads takes longer than the work
 _REFERENCE_GAP = 1e-3
@@ -32,10 +33,9 @@ def prepare(network: Network, settings: Settings, start: SavedRoutes | None, sto
         nodes = zone_nodes(network, kind.demand)
         blocked[nodes[nodes >= 0]] = True
     layout = Layout(network, blocked)
-    delay = DELAYS[settings.delay](LinkValues(layout.column, layout.refuse, settings.period))
     work = sum(len(kind.demand._zones) for kind in settings.kinds) * layout.graph.arcs
     threads = settings.threads if work >= _WORK_FOR_THREADS else 1
-    traffic = Traffic(layout, settings.uncertainty.link_times(delay), settings.kinds, threads, stop)
+    traffic = Traffic(layout, link_times(layout, settings), settings.kinds, threads, stop)
     notes = _idle_settings(network, traffic)
 
     guide = _choose_path_sets(traffic, settings)
@@ -63,6 +63,11 @@ def prepare(network: Network, settings: Settings, start: SavedRoutes | None, sto
     sources = [network._notes, *(kind.demand._notes for kind in settings.kinds)]
     sources += [tuple(kind.path_set.notes) for kind in settings.kinds if isinstance(kind.path_set, Table)]
     return traffic, list(dict.fromkeys([*(note for source in sources for note in source), *notes]))
+
+
+def link_times(layout: Layout, settings: Settings) -> LinkTimes:
+    links = Links(layout.column, layout.refuse, layout.places, settings.period)
+    return settings.uncertainty.link_times(DELAYS[settings.delay](links), links)
 
 
 def _choose_path_sets(traffic: Traffic, settings: Settings) -> SavedRoutes | None:

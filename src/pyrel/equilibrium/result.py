@@ -1,13 +1,32 @@
 """What an assignment returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from pyrel.equilibrium.solution import ARBITRARY
+from pyrel.equilibrium.spread import Spread
+from pyrel.equilibrium.tables import word
 from pyrel.equilibrium.warm import SavedRoutes
-from pyrel.errors import InputError
+from pyrel.errors import InputError, check_choice, warn
+from pyrel.network.ids import words
+from pyrel.network.table import id_list
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+LinkIds = Iterable[int | str]
+_LARGEST_MATRIX = 10_000
+
+
+class Selection(NamedTuple):
+    """The trips that use some links: their `flow` and its `share` of the whole, for each OD pair and on each link."""
+
+    od: pd.DataFrame
+    links: pd.DataFrame
 
 
 class Result:
@@ -21,10 +40,10 @@ class Result:
         self,
         summary: dict[str, Any],
         tables: Mapping[str, Callable[[], pd.DataFrame]],
-        routes: SavedRoutes,
+        spread: Spread,
     ) -> None:
         self.summary = summary
-        self._tables, self._routes = tables, routes
+        self._tables, self._spread = tables, spread
 
     @property
     def converged(self) -> bool:
@@ -66,12 +85,59 @@ class Result:
         """The gap and the time after each iteration."""
         return self._tables["history"]()
 
+    def covariance(
+        self,
+        links: LinkIds | None = None,
+        *,
+        paths: Iterable[LinkIds | str] | pd.DataFrame | None = None,
+        of: str = "time",
+    ) -> pd.DataFrame:
+        """The covariance matrix of the "time" or the "flow" of some links, by default all, or of some paths' times.
+
+        A path is a list of link ids, or a row of the `paths` table. It need not be in use.
+        """
+        from scipy.sparse import csr_array
+
+        check_choice("of", of, ("time", "flow"))
+        if paths is None:
+            ids = self._spread.link_id if links is None else id_list(links)
+            rows = self._spread.rows(ids)
+            labels, counts = self._spread.link_id[rows].tolist(), [1] * len(ids)
+        elif links is not None or of != "time":
+            raise InputError("paths have only a covariance of time, and cannot be given together with links")
+        else:
+            listed = [words(path) for path in (paths["links"] if isinstance(paths, pd.DataFrame) else paths)]
+            rows = self._spread.rows(id_list([link for path in listed for link in path]))
+            labels, counts = [" ".join(map(word, path)) for path in listed], list(map(len, listed))
+        if len(labels) > _LARGEST_MATRIX:
+            raise InputError(f"a matrix may have {_LARGEST_MATRIX:,} rows; choose fewer, or use covariance_operator")
+        shape = len(labels), len(self._spread.link_id)
+        sums = csr_array((np.ones(len(rows)), rows, np.cumsum([0, *counts])), shape=shape)
+        return pd.DataFrame(self._spread.matrix(of, sums), labels, labels)
+
+    def covariance_operator(self, of: str = "time") -> "LinearOperator[np.float64]":
+        """The covariance of all links' "time" or "flow", in the order of `links`, as a product that needs no matrix."""
+        operator: LinearOperator[np.float64] = self._spread.operator(check_choice("of", of, ("time", "flow")))
+        return operator
+
+    def select_links(self, links: LinkIds, *, every: bool = False) -> Selection:
+        """Who uses any of these links, or `every` one of them."""
+        ids = id_list(links)
+        if not len(ids):
+            raise InputError("select_links needs at least one link")
+        if self.summary["path_flows"] == ARBITRARY:
+            warn(
+                "these are the solver's path flows, and others give the same link flows; "
+                'if the cost adds over links, assign with path_flows="most-likely"'
+            )
+        return Selection(*self._spread.select(self._spread.rows(ids), every))
+
     def __repr__(self) -> str:
         state = "converged" if self.converged else f"not converged ({self.summary['stopped']})"
         return f"<Result: {state}, gap {self.gap:.2g} over {self.gap_scope}, {self.summary['iterations']} iterations>"
 
 
-def routes_of(start: Result | None) -> SavedRoutes | None:
+def start_of(start: Result | None) -> tuple[SavedRoutes, float] | None:
     if not isinstance(start, Result | None):
         raise InputError(f"start must come from pyrel.assign or pyrel.read_result, and is a {type(start).__name__}")
-    return start._routes if start else None
+    return (start._spread.routes, start.gap) if start else None

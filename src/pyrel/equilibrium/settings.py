@@ -13,6 +13,7 @@ from pyrel.network.table import Table
 from pyrel.network.vehicles import PathSet
 from pyrel.runtime import thread_count
 from pyrel.uncertainty import Certain, Lognormal, Uncertainty
+from pyrel.uncertainty.measures import Measures
 
 _PAPERS_THETA = 0.1
 _MOST_ITERATIONS = {"newton": 1000, "msa": 1_000_000}
@@ -54,6 +55,8 @@ class Settings:
     seed: int
     goal: Goal
     paths: bool
+    path_flows: str
+    measures: Measures
     time_limit: float | None
     threads: int
     record: dict[str, Any]  # for the summary
@@ -85,7 +88,10 @@ def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], gi
     most = _MOST_ITERATIONS[method] if given["max_iterations"] is None else given["max_iterations"]
     goal = Goal(check_number("gap", given["gap"]), bool(given["certify"]), check_count("max_iterations", most), method)
     model = given["uncertainty"] or (Lognormal() if any(kind.automated for kind in kinds) else Certain())
+    _check_model(model, kinds)
+    measures = Measures.checked(given["percentiles"], given["indices"], given["within"])
     plain: dict[str, Any] = {
+        "path_flows": check_choice("path_flows", given["path_flows"], ("auto", "most-likely", "solver")),
         "delay": check_choice("delay", given["delay"], DELAYS),
         "period": check_number("period", given["period"], positive=True),
         **{name: bool(given[name]) for name in ("block_zones", "drop_unreachable", "paths")},
@@ -94,8 +100,21 @@ def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], gi
         "threads": thread_count(given["threads"]),
     }
     choice = {"theta": None if theta == math.inf else theta, "path_size": path_size, "av_share": av_share}
-    record = {"uncertainty": model.name, **vars(model), **asdict(attitude), "demand_scale": scale, **choice}
-    return Settings(kinds, model, goal=goal, record=record | asdict(goal) | plain, **plain)
+    own = {
+        name: value if isinstance(value, int | float | str | None) else "given" for name, value in vars(model).items()
+    }
+    record = {"uncertainty": model.name, **own, **asdict(attitude), "demand_scale": scale, **choice, **asdict(goal)}
+    record |= plain | asdict(measures) | {"percentiles": list(measures.percentiles)}
+    return Settings(kinds, model, goal=goal, measures=measures, record=record, **plain)
+
+
+def _check_model(model: Uncertainty, kinds: Sequence[Kind]) -> None:
+    if not model.automated and any(kind.automated for kind in kinds):
+        raise InputError(f"automated vehicles have no model with {model.name} uncertainty; they need lognormal")
+    if model.coupled and any(kind.attitude.risk_sd or kind.attitude.risk_variance for kind in kinds):
+        raise InputError(
+            f"risk_sd and risk_variance have no model with {model.name} uncertainty, where drivers minimise the mean"
+        )
 
 
 def _check_kinds(network: object, demand: object, uncertainty: object) -> None:

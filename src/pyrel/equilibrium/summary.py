@@ -1,38 +1,51 @@
 """Solved traffic as a result."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from pyrel._core.loading import load
 from pyrel.arrays import dot
 from pyrel.equilibrium import tables
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.result import Result
 from pyrel.equilibrium.settings import Settings
-from pyrel.equilibrium.solver import Iteration, Outcome
+from pyrel.equilibrium.solution import Solved
+from pyrel.equilibrium.solver import Iteration
+from pyrel.equilibrium.spread import Spread
 from pyrel.equilibrium.traffic import Traffic
-from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.errors import warn
-from pyrel.uncertainty.percentiles import DISTRIBUTION
+from pyrel.uncertainty.measures import DISTRIBUTION
+
+Extension = Callable[[tables.Readout, Spread], None]
 
 _UNLIKELY_SLOWDOWN = 100
+_RANKED = 10
+_ARCS_AT_ONCE = 256
 _SUMS = ("total_cost", "total_time", "trips", "trips_within_zones", "trips_without_path")
 
 
-def make_result(traffic: Traffic, settings: Settings, outcome: Outcome, notes: list[str], warm: bool) -> Result:
-    fleets = traffic.fleets
-    od = [tables.od_rows(traffic, fleet) for fleet in fleets]
+def make_result(solved: Solved, settings: Settings, extend: Extension | None = None) -> Result:
+    """`extend` may add columns to the tables."""
+    traffic, outcome, fleets = solved.traffic, solved.outcome, solved.traffic.fleets
+    spread, readout = Spread.of(traffic), tables.Readout(traffic, settings.measures)
+    if traffic.times.random:
+        _trace_variance(readout, spread)
+    if extend:
+        extend(readout, spread)
+    od = [readout.od_rows(fleet) for fleet in fleets]
+    links = readout.link_rows()
     made = {
-        "links": tables.Deferred([tables.link_rows(traffic)]),
+        "links": tables.Deferred([links]),
         "od": tables.Deferred(od),
         "unassigned": tables.Deferred([tables.unassigned_rows(fleet) for fleet in fleets]),
         "history": tables.Deferred([dict(zip(Iteration._fields, zip(*outcome.history, strict=True), strict=True))]),
     }
     if settings.paths:
-        made["paths"] = tables.Deferred([tables.path_rows(traffic, fleet) for fleet in fleets])
-    routes = SavedRoutes.of(traffic)
+        made["paths"] = tables.Deferred([readout.path_rows(fleet) for fleet in fleets])
     classes = {fleet.kind.name: _of_class(fleet, rows) for fleet, rows in zip(fleets, od, strict=True)}
     totals = {name: sum(each[name] for each in classes.values()) for name in _SUMS}
     for name in tables.TIMES:
@@ -50,12 +63,40 @@ def make_result(traffic: Traffic, settings: Settings, outcome: Outcome, notes: l
         "solve_seconds": traffic.stop.seconds,
         **totals,
         "classes": classes,
+        "path_flows": solved.path_flows,
+        "least_reliable_links": _ranking(links),
         "percentiles": DISTRIBUTION,
-        "warm_start": warm,
-        "notes": notes + _doubts(traffic),
+        "warm_start": solved.warm,
+        "notes": solved.notes + _doubts(traffic),
         "settings": settings.record,
     }
-    return Result(summary, made, routes)
+    return Result(summary, made, spread)
+
+
+def _trace_variance(readout: tables.Readout, spread: Spread) -> None:
+    """Find each link's covariance with the trips that use it. Those add up to the variance that all trips meet."""
+    traffic, (own, shared, coupling) = readout.traffic, spread.covariances["time"]
+    met = np.zeros(len(own))
+    for fleet in traffic.fleets:
+        met += own * fleet.flow / fleet.kind.pce
+        for factor in shared.T:
+            _, flow, (sums,) = fleet.routes.path_sums(factor[:, None].copy(), 0, fleet.routes.origins, traffic.threads)
+            met += factor * load(fleet.routes, flow * sums, traffic.threads) / fleet.kind.pce
+    if coupling:
+        overlap = spread.overlap(coupling, spread.forest())
+        for first in range(0, len(met), _ARCS_AT_ONCE):  # Ctrl-C is heard between these
+            met[first : first + _ARCS_AT_ONCE] += overlap.survey(first, min(first + _ARCS_AT_ONCE, len(met)))
+        readout.coupled = overlap.variances()
+    flows = spread.covariances["flow"]
+    readout.by_arc["flow_sd"] = np.sqrt(flows.own + (flows.shared**2).sum(axis=1))
+    readout.by_arc["variance_share"] = met / (met.sum() or np.inf)
+
+
+def _ranking(links: tables.Rows) -> list[dict[str, Any]]:
+    share = links.get("variance_share", np.empty(0))
+    rows = np.argsort(-share, kind="stable")[:_RANKED]
+    ranked = zip(links["link_id"][rows].tolist(), share[rows].tolist(), strict=True)
+    return [{"link_id": link, "variance_share": value} for link, value in ranked if value > 0]
 
 
 def _of_class(fleet: Fleet, od: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from pyrel.arrays import Flags, Floats, Ids, Integers, ratio
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.traffic import Traffic
-from pyrel.uncertainty.percentiles import percentile
+from pyrel.uncertainty.measures import Measures
 
 TIMES = ("time_mean", "time_sd", "time_p95")
 _PATHS_AT_ONCE = 100_000
@@ -53,61 +53,104 @@ class PathBatch(NamedTuple):
     values: dict[str, Floats]  # the cost and the times
 
 
-def link_rows(traffic: Traffic) -> Rows:
-    layout, least = traffic.layout, traffic.times.least
-    delay, deviation = (curve.value for curve in traffic.times.delay(traffic.flow))
-    vehicles = {f"flow_{fleet.kind.name}": layout.on_links(fleet.flow / fleet.kind.pce) for fleet in traffic.fleets}
-    rows = {
-        "link_id": layout.network._link_id,
-        "from_node": Labels(layout.network._nodes, layout.network._tail),
-        "to_node": Labels(layout.network._nodes, layout.network._head),
-        "flow": sum(vehicles.values()),
-        "time_mean": layout.on_links(least + delay, np.inf),
-        "time_sd": layout.on_links(deviation),
-        "time_p95": layout.on_links(percentile(least, delay, deviation, 0.95), np.inf),
-    }
-    if traffic.background.any() or any(fleet.kind.pce != 1 for fleet in traffic.fleets):
-        rows["pce_flow"] = layout.on_links(traffic.flow)
-    return rows | (vehicles if len(vehicles) > 1 else {})
+class Readout:
+    """The tables of links, pairs and paths. A job may first add columns `by_arc`, and `by_path` for each class.
 
+    The columns by path are averaged for the pairs.
+    """
 
-def od_rows(traffic: Traffic, fleet: Fleet) -> Rows:
-    pairs, names = fleet.pairs, TIMES if traffic.times.random else TIMES[:1]
-    times = {name: np.empty(len(pairs.trips)) for name in names}
-    for batch in path_batches(traffic, fleet):
-        low, high = pairs.first[batch.first], pairs.first[batch.last]
-        share = ratio(batch.flow, pairs.cars[batch.pair])
-        for name in names:
-            times[name][low:high] = np.bincount(batch.pair - low, share * batch.values[name], high - low)
-    if not traffic.times.random:
-        times |= {"time_sd": np.broadcast_to(0.0, len(pairs.trips)), "time_p95": times["time_mean"]}
-    reached = np.isfinite(fleet.lowest)
-    rows = slice(None) if reached.all() else reached
-    numbers = {"demand": pairs.trips, "cost": fleet.lowest, **times}
-    return pair_columns(fleet, rows) | {name: column[rows] for name, column in numbers.items()}
+    def __init__(self, traffic: Traffic, measures: Measures) -> None:
+        self.traffic, self.measures = traffic, measures
+        self.by_arc: dict[str, Floats] = {}
+        self.by_path: dict[str, Floats] = {}  # through all classes
+        self.of_paths: Rows = {}  # the same, but not for the pairs
+        self.coupled: Floats | None = None  # each path's variance from the coupling of its links
+        self._covariance = traffic.times.covariance(traffic.flow)
+        counts = [int(fleet.routes.sizes()[0].sum()) for fleet in traffic.fleets]
+        self.first_path = dict(zip(traffic.fleets, accumulate(counts, initial=0), strict=False))
 
+    def link_rows(self) -> Rows:
+        traffic, layout = self.traffic, self.traffic.layout
+        delay, deviation = (curve.value for curve in traffic.times.delay(traffic.flow))
+        vehicles = {f"flow_{fleet.kind.name}": layout.on_links(fleet.flow / fleet.kind.pce) for fleet in traffic.fleets}
+        values = {
+            name: layout.on_links(column, np.inf if "time_" in name and not name.endswith("_sd") else 0.0)
+            for name, column in (self.measures.of(traffic.times.least, delay, deviation) | self.by_arc).items()
+        }
+        rows = {
+            "link_id": layout.network._link_id,
+            "from_node": Labels(layout.network._nodes, layout.network._tail),
+            "to_node": Labels(layout.network._nodes, layout.network._head),
+            "flow": sum(vehicles.values()),
+            **values,
+            **self.measures.derived(values),
+        }
+        if not traffic.only_cars:
+            rows["pce_flow"] = layout.on_links(traffic.flow)
+        return rows | (vehicles if len(vehicles) > 1 else {})
 
-def path_rows(traffic: Traffic, fleet: Fleet) -> Rows:
-    """The paths in use. For logit those are all that are open, so that the table can serve as a path set."""
-    is_link = traffic.layout.link >= 0
-    words = np.array([word(link) for link in traffic.layout.arc_ids[0].tolist()], object)
-    parts: dict[str, list[Any]] = {name: [np.empty(0)] for name in ("flow", "cost", *TIMES)}
-    rows: list[Integers] = [np.empty(0, np.int64)]
-    links: list[str] = []
-    for batch in path_batches(traffic, fleet):
-        used = np.isfinite(batch.values["cost"]) if isinstance(fleet, Choosers) else batch.flow > 0
-        rows.append(batch.pair[used])
-        for name, values in (batch.values | {"flow": batch.flow / fleet.kind.pce}).items():
-            parts[name].append(values[used])
-        done = 0
-        for origin in range(batch.first, batch.last):
-            start, arcs = fleet.routes.path_arcs(origin)
-            ends = np.append(0, np.cumsum(is_link[arcs]))[start].tolist()
-            text, count = words[arcs[is_link[arcs]]].tolist(), len(start) - 1
-            links += [" ".join(text[ends[k] : ends[k + 1]]) for k in np.flatnonzero(used[done : done + count]).tolist()]
-            done += count
-    numbers = {name: np.concatenate(part) for name, part in parts.items()}
-    return pair_columns(fleet, np.concatenate(rows)) | numbers | {"links": pd.array(links, dtype="str")}
+    def od_rows(self, fleet: Fleet) -> Rows:
+        pairs = fleet.pairs
+        names = [*self.measures.of(*np.zeros((3, 0))), *self.by_path]
+        same = [] if self.traffic.times.random else ["time_sd", *self.measures.percentile_names]
+        times = {name: np.empty(len(pairs.trips)) for name in names if name not in same}
+        for batch in self._batches(fleet):
+            low, high = pairs.first[batch.first], pairs.first[batch.last]
+            share = ratio(batch.flow, pairs.cars[batch.pair])
+            for name, column in times.items():
+                column[low:high] = np.bincount(batch.pair - low, share * batch.values[name], high - low)
+        # Certain times need no memory of their own for their spread.
+        times = {name: times.get(name, times["time_mean"]) for name in names}
+        if same:
+            times["time_sd"] = np.broadcast_to(0.0, len(pairs.trips))
+        reached = np.isfinite(fleet.lowest)
+        rows = slice(None) if reached.all() else reached
+        numbers = {"demand": pairs.trips, "cost": fleet.lowest, **times, **self.measures.derived(times)}
+        return pair_columns(fleet, rows) | {name: column[rows] for name, column in numbers.items()}
+
+    def path_rows(self, fleet: Fleet) -> Rows:
+        """The paths in use. For logit those are all that are open, so that the table can serve as a path set."""
+        is_link = self.traffic.layout.link >= 0
+        words = np.array([word(link) for link in self.traffic.layout.arc_ids[0].tolist()], object)
+        names = "flow", "cost", *self.measures.of(*np.zeros((3, 0))), *self.by_path
+        parts: dict[str, list[Any]] = {name: [np.empty(0)] for name in names}
+        rows: list[Integers] = [np.empty(0, np.int64)]
+        listed: list[Flags] = [np.empty(0, bool)]
+        links: list[str] = []
+        for batch in self._batches(fleet):
+            used = np.isfinite(batch.values["cost"]) if isinstance(fleet, Choosers) else batch.flow > 0
+            rows.append(batch.pair[used])
+            listed.append(used)
+            for name, values in (batch.values | {"flow": batch.flow / fleet.kind.pce}).items():
+                parts[name].append(values[used])
+            done = 0
+            for origin in range(batch.first, batch.last):
+                start, arcs = fleet.routes.path_arcs(origin)
+                ends = np.append(0, np.cumsum(is_link[arcs]))[start].tolist()
+                text, own = words[arcs[is_link[arcs]]].tolist(), used[done : done + len(start) - 1]
+                links += [" ".join(text[ends[k] : ends[k + 1]]) for k in np.flatnonzero(own).tolist()]
+                done += len(own)
+        numbers = {name: np.concatenate(part) for name, part in parts.items()}
+        places = self.first_path[fleet] + np.flatnonzero(np.concatenate(listed))
+        numbers |= self.measures.derived(numbers) | {name: column[places] for name, column in self.of_paths.items()}
+        return pair_columns(fleet, np.concatenate(rows)) | numbers | {"links": pd.array(links, dtype="str")}
+
+    def _batches(self, fleet: Fleet) -> Iterator[PathBatch]:
+        times, flow, costs = self.traffic.times, self.traffic.flow, fleet.costs
+        columns = [times.least, times.delay(flow)[0].value, np.where(costs.banned, np.inf, costs.fixed)]
+        if times.random:
+            columns += self._covariance[:2]
+        terms = np.ascontiguousarray(np.column_stack(columns))
+        run, done = np.cumsum(fleet.routes.sizes()[0]) // _PATHS_AT_ONCE, self.first_path[fleet]
+        for first, last in pairwise([*np.unique(run, return_index=True)[1].tolist(), len(run)]):
+            pair, flow, sums = fleet.routes.path_sums(terms, first, last, self.traffic.threads)
+            own, done = slice(done, done + len(pair)), done + len(pair)
+            least, delay, fixed = sums[:3]
+            variance = sums[3] + (sums[4:] ** 2).sum(axis=0) if times.random else np.zeros(len(pair))
+            deviation = np.sqrt(variance if self.coupled is None else np.maximum(variance + self.coupled[own], 0))
+            values = {"cost": costs.attitude.cost(least + delay, deviation) + fixed}
+            values |= self.measures.of(least, delay, deviation)
+            yield PathBatch(first, last, pair, flow, values | {name: all_[own] for name, all_ in self.by_path.items()})
 
 
 def unassigned_rows(fleet: Fleet) -> Rows:
@@ -127,27 +170,6 @@ def pair_columns(fleet: Fleet, rows: slice | Flags | Integers) -> Rows:
         Labels(fleet.pairs.zones, ends[rows]) for ends in (fleet.pairs.origin, fleet.pairs.destination)
     )
     return {"origin": origin, "destination": destination, "class": _class_column(fleet, len(origin.positions))}
-
-
-def path_batches(traffic: Traffic, fleet: Fleet) -> Iterator[PathBatch]:
-    times, costs = traffic.times, fleet.costs
-    columns = [times.least, times.delay(traffic.flow)[0].value, np.where(costs.banned, np.inf, costs.fixed)]
-    if times.random:
-        columns += times.covariance(traffic.flow)
-    terms = np.ascontiguousarray(np.column_stack(columns))
-    run = np.cumsum(fleet.routes.sizes()[0]) // _PATHS_AT_ONCE
-    for first, last in pairwise([*np.unique(run, return_index=True)[1].tolist(), len(run)]):
-        pair, flow, sums = fleet.routes.path_sums(terms, first, last, traffic.threads)
-        least, delay, fixed = sums[:3]
-        mean = least + delay
-        deviation = np.sqrt(sums[3] + (sums[4:] ** 2).sum(axis=0)) if times.random else np.zeros(len(pair))
-        values = {
-            "cost": costs.attitude.cost(mean, deviation) + fixed,
-            "time_mean": mean,
-            "time_sd": deviation,
-            "time_p95": percentile(least, delay, deviation, 0.95) if times.random else mean,
-        }
-        yield PathBatch(first, last, pair, flow, values)
 
 
 def _class_column(fleet: Fleet, rows: int) -> Labels:

@@ -12,6 +12,7 @@ from pyrel.equilibrium.settings import Kind
 from pyrel.network.delay import Curve
 from pyrel.runtime import Stop
 from pyrel.uncertainty import LinkTimes
+from pyrel.uncertainty.model import Mix
 
 _NUDGE = 1e-6
 _LEAST_WEIGHT = 0.2
@@ -41,14 +42,21 @@ class Traffic:
     def update(self) -> None:
         """Add up the classes' flows."""
         self.flow = self.background + sum(fleet.flow for fleet in self.fleets)
-        if self._automated:
-            self.times = self.unmixed.mixed(self.av_share)
-            for fleet in self.fleets:
-                fleet.costs.times = self.times
+        mixed = self._automated or (self.unmixed.random and not self.only_cars)
+        self.times = self.unmixed.mixed(self.mix) if mixed else self.unmixed
+        for fleet in self.fleets:
+            fleet.costs.times = self.times
 
     @property
-    def av_share(self) -> Floats:
-        return ratio(sum((fleet.flow for fleet in self._automated), np.zeros(len(self.flow))), self.flow)
+    def only_cars(self) -> bool:
+        """Whether each link's flow is the count of its assigned vehicles."""
+        return not self.background.any() and all(fleet.kind.pce == 1 for fleet in self.fleets)
+
+    @property
+    def mix(self) -> Mix:
+        automated = sum((fleet.flow for fleet in self._automated), np.zeros(len(self.flow)))
+        bulk = sum((fleet.kind.pce * fleet.flow for fleet in self.fleets), np.zeros(len(self.flow)))
+        return Mix(ratio(automated, self.flow), ratio(bulk, self.flow, 1.0))
 
     def beside(self, fleet: Fleet) -> Floats:
         """All flow but this class's."""
@@ -73,8 +81,8 @@ class Traffic:
 
     def _weigh(self) -> None:
         """A car adds to the flow, and also changes the mix."""
-        share, (delay, slope) = self.av_share, self.times.delay(self.flow)[0]
-        by_share = (self.unmixed.mixed(share + _NUDGE).delay(self.flow)[0].value - delay) / _NUDGE
+        (share, bulk), (delay, slope) = self.mix, self.times.delay(self.flow)[0]
+        by_share = (self.unmixed.mixed(Mix(share + _NUDGE, bulk)).delay(self.flow)[0].value - delay) / _NUDGE
         for fleet in self.fleets:
             by_mix = ratio(by_share * (fleet.kind.automated - share), self.flow)
             fleet.weight = max(1 + dot(by_mix, fleet.flow) / (dot(slope, fleet.flow) or np.inf), _LEAST_WEIGHT)

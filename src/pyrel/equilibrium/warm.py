@@ -60,7 +60,7 @@ class SavedRoutes:
 
     def restore(self, layout: Layout, fleet: Fleet) -> None:
         """Give a class those paths of its namesake, or else of the first class, that it can still use."""
-        with _distrust():
+        with distrust():
             arcs, slices = self._match_arcs(layout), self._slices()
             arcs[fleet.costs.banned[arcs]] = -1
             trees = np.flatnonzero(self.owner == self._class_for(fleet))
@@ -72,7 +72,7 @@ class SavedRoutes:
 
     def flow_of(self, layout: Layout, fleet: Fleet) -> Floats:
         """A guess at a class's arc flows."""
-        with _distrust():
+        with distrust():
             own = self._class_for(fleet)
             flow = np.zeros(layout.graph.arcs + 1)
             flow[self._match_arcs(layout)] = self.arc_flow[own] * (fleet.pairs.cars.sum() / (self.cars[own] or np.inf))
@@ -110,12 +110,12 @@ class SavedRoutes:
 
 
 @contextmanager
-def _distrust() -> Iterator[None]:
+def distrust() -> Iterator[None]:
     """Saved routes may come from a file."""
     try:
         yield
     except (ValueError, IndexError, TypeError, pd.errors.InvalidIndexError) as error:
-        raise InputError(f"the routes of the result to start from are damaged: {error}") from None
+        raise InputError(f"the result's routes are damaged: {error}") from None
 
 
 def _positions(wanted: pd.DataFrame, known: pd.DataFrame) -> Integers:

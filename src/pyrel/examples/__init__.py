@@ -8,9 +8,15 @@ from pyrel.errors import InputError, first_few
 from pyrel.examples.city import city
 from pyrel.examples.example import Example
 from pyrel.examples.nguyen_dupuis import av_links, nguyen_dupuis
+from pyrel.examples.two_pairs import two_pairs
 from pyrel.study.file import study_text
 
-EXAMPLES: dict[str, Callable[..., Example]] = {"city": city, "nguyen-dupuis": nguyen_dupuis, "av-links": av_links}
+EXAMPLES: dict[str, Callable[..., Example]] = {
+    "city": city,
+    "nguyen-dupuis": nguyen_dupuis,
+    "av-links": av_links,
+    "two-pairs": two_pairs,
+}
 
 
 def write_example(name: str, folder: Path, settings: Mapping[str, int], *, force: bool = False) -> tuple[Path, str]:

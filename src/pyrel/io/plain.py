@@ -1,4 +1,4 @@
-"""Plain tables: links, demand, turns, paths and candidates."""
+"""Plain tables: links, demand, and the smaller ones that jobs take."""
 
 import re
 
@@ -12,6 +12,7 @@ from pyrel.network.demand import DEMAND_COLUMNS
 from pyrel.network.network import LINK_COLUMNS, LINK_IDS, LINK_NUMBERS
 from pyrel.network.table import Table
 from pyrel.network.turns import BY_LINKS, BY_NODES
+from pyrel.uncertainty.link_matrix import MATRIX_COLUMNS
 
 
 def recognises(text: Text) -> bool:
@@ -36,6 +37,14 @@ def read_turns(path: PathLike) -> Table:
 
 def read_paths(path: PathLike) -> Table:
     return read_table(read_text(path), ["origin", "destination"], [], ["links"])
+
+
+def read_counts(path: PathLike) -> Table:
+    return read_table(read_text(path), ["link_id"], ["count"], ["date"])
+
+
+def read_link_matrix(path: PathLike) -> Table:
+    return read_table(read_text(path), MATRIX_COLUMNS[:2], MATRIX_COLUMNS[2:])
 
 
 def read_candidates(path: PathLike) -> Table:

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import zipfile
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 import pyrel
+from pyrel.analysis import EstimateResult, SimulationResult
 from pyrel.equilibrium import Result
-from pyrel.equilibrium.warm import SavedRoutes
+from pyrel.equilibrium.spread import Spread
 from pyrel.errors import InputError, first_few
 from pyrel.io.atomic import recover, replacing
 from pyrel.io.delimited import EXACT_FLOATS
@@ -25,8 +25,9 @@ from pyrel.planning import AvLinksResult
 FORMAT_VERSION = 1
 _SUMMARY = "summary.json"
 _ROUTES = "routes.npz"
-_TABLES = ("links", "od", "paths", "unassigned", "history", "designs", "gains")
-_KINDS = {"assign": Result, "av-links": AvLinksResult}
+_TABLES: tuple[str, ...] = ("links", "od", "paths", "unassigned", "history", "designs", "gains", "days", "detectors")
+_TABLES += ("selected_od", "selected_links", "covariance")
+_KINDS = {"assign": Result, "estimate": EstimateResult, "simulate": SimulationResult, "av-links": AvLinksResult}
 _FILES = (_SUMMARY, _ROUTES, *(f"{name}.csv" for name in _TABLES))
 
 # A spreadsheet would run such a cell. It gets an apostrophe in front, which reading takes off again.
@@ -45,7 +46,7 @@ def write_result(result: Result, folder: PathLike) -> None:
             text_columns = {
                 name: _write_table(table(), staging / f"{name}.csv") for name, table in result._tables.items()
             }
-            routes = {name: _storable(array) for name, array in vars(result._routes).items()}
+            routes = {name: _storable(array) for name, array in result._spread.arrays().items()}
             np.savez(staging / _ROUTES, **routes)
             header = {"format_version": FORMAT_VERSION, "pyrel_version": pyrel.__version__}
             files = {"files": sorted(file.name for file in staging.iterdir()), "text_columns": text_columns}
@@ -93,8 +94,8 @@ def _read(folder: Path, tables: tuple[str, ...]) -> Result:
             name: _read_table(folder / f"{name}.csv", text_columns[name]) for name in tables if name in text_columns
         }
         with np.load(folder / _ROUTES, allow_pickle=False) as file:
-            arrays = {field.name: file[field.name] for field in fields(SavedRoutes)}
-        routes = SavedRoutes(**{name: a.astype(object) if a.dtype.kind == "U" else a for name, a in arrays.items()})
+            arrays = {name: a.astype(object) if a.dtype.kind == "U" else a for name, a in file.items()}
+        routes = Spread.from_arrays(arrays)
         result = _KINDS[summary["job"]](summary, {name: table.copy for name, table in read.items()}, routes)
         if not result.gap >= 0:
             raise ValueError("its gap is not a gap")
@@ -136,7 +137,10 @@ def _write_table(table: pd.DataFrame, path: Path) -> list[str]:
 
 
 def _read_table(path: Path, text: list[str]) -> pd.DataFrame:
-    table: pd.DataFrame = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, **EXACT_FLOATS)
+    blank = {name: [""] for name in pd.read_csv(path, nrows=0).columns if name not in text}
+    table: pd.DataFrame = pd.read_csv(
+        path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=blank, **EXACT_FLOATS
+    )
     for name in text:
         guarded = {cell: cell[1:] for cell in table[name].unique() if cell.startswith("'") and _FORMULA.match(cell)}
         if guarded:

@@ -1,5 +1,6 @@
 """Users' ids. A set of ids is all whole numbers or all text, and 7, 7.0 and "7" are the same id."""
 
+import csv
 import numbers
 import re
 from collections.abc import Iterable
@@ -41,3 +42,10 @@ def locate(wanted: Ids, known: Ids) -> Integers:
     """The position of each wanted id among the known ones, which are distinct, or -1."""
     wanted, known = alike(wanted, known)
     return pd.Index(known, dtype=known.dtype).get_indexer(pd.Index(wanted, dtype=wanted.dtype))
+
+
+def words(path: object) -> list[str]:
+    """The ids of a path: a list, or text in which spaces divide them and quotes hold them together."""
+    if isinstance(path, Iterable) and not isinstance(path, str):
+        return [id_text(part) for part in path]
+    return [id_text(part) for part in next(csv.reader([id_text(path)], delimiter=" "), []) if part]

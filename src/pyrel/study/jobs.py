@@ -1,16 +1,20 @@
 """Running a job from its options."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, Protocol
 
+import pandas as pd
+
+from pyrel.analysis import estimate, simulate
 from pyrel.equilibrium import Result, assign
 from pyrel.equilibrium.solver import Iteration
-from pyrel.errors import InputError
+from pyrel.errors import InputError, PyrelWarning
 from pyrel.io import read_demand, read_network, write_result
-from pyrel.io.plain import read_candidates, read_paths
+from pyrel.io.plain import read_candidates, read_counts, read_link_matrix, read_paths
 from pyrel.io.results import check_destination, read_start
 from pyrel.network import Network, VehicleClass
 from pyrel.network.ids import id_text
@@ -18,8 +22,10 @@ from pyrel.network.table import column_name
 from pyrel.planning import av_links
 from pyrel.runtime import Stop
 from pyrel.study.file import read_classes
-from pyrel.study.options import Assign, AvLinks, Options
-from pyrel.uncertainty import Lognormal
+from pyrel.study.options import Assign, AvLinks, Estimate, Options, Simulate
+from pyrel.uncertainty import MODELS, Uncertainty
+
+_MOST_RELATED = 3_000
 
 
 class Watcher(Protocol):
@@ -38,24 +44,60 @@ def run(options: Options, watcher: Watcher) -> Result:
     return result
 
 
-def _assign(options: Assign, watcher: Watcher) -> Result:
-    return assign(**_arguments(options, watcher), progress=watcher.iteration)
-
-
-def _av_links(options: AvLinks, watcher: Watcher) -> Result:
+def _equilibrium(job: Callable[..., Result], options: Assign, watcher: Watcher) -> Result:
+    """A job that takes the options of `assign`, and the tables that are asked of its result."""
     arguments = _arguments(options, watcher)
-    if isinstance(options.candidates, Path):
-        arguments["candidates"] = read_candidates(options.candidates)
-    elif isinstance(options.candidates, str):
-        arguments["candidates"] = _links_where(arguments["network"], options.candidates)
-    return av_links(**arguments, progress=partial(watcher.iteration, noun="Equilibrium"))
+    network = arguments["network"]
+    selected, related = (_link_ids(network, name, arguments.pop(name)) for name in ("select_links", "covariance"))
+    if related is not None and len(related) > _MOST_RELATED:
+        raise InputError(f"covariance is for {_MOST_RELATED:,} links at most; in Python there is an operator for all")
+    classes = arguments["demand"] if isinstance(arguments["demand"], list) else []
+    if selected is not None and options.path_flows == "auto":
+        risky = any(each.risk_sd or each.risk_variance for each in (options, *classes))
+        arguments["path_flows"] = "auto" if risky else "most-likely"
+    if isinstance(options, AvLinks):
+        arguments["progress"] = partial(watcher.iteration, noun="Equilibrium")
+        if isinstance(options.candidates, Path):
+            arguments["candidates"] = read_candidates(options.candidates)
+        elif isinstance(options.candidates, str):
+            arguments["candidates"] = _link_ids(network, "candidates", options.candidates)
+    elif isinstance(options, Simulate):
+        arguments["record_links"] = _link_ids(network, "record_links", options.record_links)
+    elif isinstance(options, Estimate):
+        arguments["counts"] = read_counts(options.counts)
+    result = job(**arguments)
+    more: dict[str, pd.DataFrame] = {}
+    if selected is not None:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PyrelWarning)
+            more |= dict(zip(("selected_od", "selected_links"), result.select_links(selected), strict=True))
+        result.summary["notes"] += [str(each.message) for each in caught]
+    if related is not None:
+        both = {of: result.covariance(related, of=of).stack() for of in ("time", "flow")}
+        more["covariance"] = pd.DataFrame(both).reset_index(names=["link_a", "link_b"])
+    result._tables = {**result._tables, **{name: table.copy for name, table in more.items()}}
+    return result
+
+
+def _model(arguments: dict[str, Any]) -> Uncertainty | None:
+    """Take the settings of all uncertainty models out of the arguments, and build the one that is meant."""
+    owners = {field.name: model for model in MODELS.values() for field in fields(model)}
+    given = {name: value for name in owners if (value := arguments.pop(name, None)) is not None}
+    name = arguments["uncertainty"] or ("lognormal" if given else None)
+    if name is None:
+        return None
+    for other in sorted(given.keys() - {field.name for field in fields(MODELS[name])}):
+        raise InputError(f"{other} is for --uncertainty {owners[other].name}, and has no model with {name}")
+    if "capacity_covariance" in given:
+        given["capacity_covariance"] = read_link_matrix(given["capacity_covariance"])
+    return MODELS[name](**given)
 
 
 def _arguments(options: Assign, watcher: Watcher) -> dict[str, Any]:
     """The options as the library takes them, with their files read."""
     arguments = {key: value for key, value in options if key not in ("out", "quiet", "turns", "classes")}
-    model = {field.name: value for field in fields(Lognormal) if (value := arguments.pop(field.name)) is not None}
-    arguments["uncertainty"] = Lognormal(**model) if model or options.uncertainty else None
+    arguments["uncertainty"] = _model(arguments)
+    arguments |= {"progress": watcher.iteration, "percentiles": options.percentiles or ()}
     watcher.stage("Reading")
     classes = read_classes(options.classes) if isinstance(options.classes, Path) else options.classes
     arguments["network"] = read_network(options.network, turns=options.turns)
@@ -79,16 +121,32 @@ def _arguments(options: Assign, watcher: Watcher) -> dict[str, Any]:
     return arguments
 
 
-def _links_where(network: Network, condition: str) -> list[Any]:
-    """The ids of the links that meet `COLUMN=VALUE`."""
-    column, _, value = condition.partition("=")
-    links, column = network.links, column_name(column)
-    if column not in links:
-        raise InputError(f"candidates: the network has no column {column}; it has {', '.join(links.columns)}")
-    ids = links["link_id"][links[column].map(id_text) == id_text(value)].tolist()
-    if not ids:
-        raise InputError(f"candidates: no link has the {column} {value.strip()!r}")
-    return ids
+def _link_ids(network: Network, option: str, given: list[int | str] | Path | str | None) -> list[int | str] | None:
+    """The links that an option names: by their ids, in a file, by `COLUMN=VALUE`, or "all"."""
+    if isinstance(given, str):
+        column, _, value = given.partition("=")
+        links, column = network.links, column_name(column)
+        if given != "all":
+            if column not in links:
+                raise InputError(f"{option}: the network has no column {column}; it has {', '.join(links.columns)}")
+            links = links[links[column].map(id_text) == id_text(value)]
+        if not len(links):
+            raise InputError(f"{option}: no link has the {column} {value.strip()!r}")
+        return links["link_id"].tolist()
+    if isinstance(given, Path):
+        table = read_candidates(given)
+        table.require(["link_id"])
+        ids, (codes,) = table.ids("link_id")
+        given = list(ids[codes])
+    try:
+        return None if given is None else list(dict.fromkeys(network._link_id[network._rows(given)].tolist()))
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
-_RUNNERS: dict[str, Callable[[Any, Watcher], Result]] = {"assign": _assign, "av-links": _av_links}
+_RUNNERS: dict[str, Callable[[Any, Watcher], Result]] = {
+    "assign": partial(_equilibrium, assign),
+    "estimate": partial(_equilibrium, estimate),
+    "simulate": partial(_equilibrium, simulate),
+    "av-links": partial(_equilibrium, av_links),
+}

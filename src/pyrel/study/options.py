@@ -21,7 +21,22 @@ PathSet = Annotated[Literal["auto", "all", "generated"] | File, Field(union_mode
 
 
 # Options that have several forms, and what the command line takes for them.
-_FREE_TEXT = {"path_set": str, "candidates": str, "logsum_scale": str}
+_FREE_TEXT = ("path_set", "candidates", "logsum_scale", "percentiles", "select_links", "covariance", "record_links")
+
+
+def _links(value: object) -> object:
+    """Text is a list of whole-number ids, or `COLUMN=VALUE`, or "all", or else a file."""
+    if isinstance(value, int | str) and re.fullmatch(r"[\d\s,]+", str(value)):
+        return re.findall(r"\d+", str(value))
+    return Path(value) if isinstance(value, str) and not re.fullmatch(r"[\w ]+=.+|all", value) else value
+
+
+def _numbers(value: object) -> object:
+    return list(map(float, str(value).replace(",", " ").split())) if isinstance(value, str | int | float) else value
+
+
+Links = Annotated[list[int | str] | Path | str | None, BeforeValidator(_links)]
+Numbers = Annotated[list[float] | None, BeforeValidator(_numbers)]
 
 
 def option(panel: str, help: str, **field: Any) -> Any:
@@ -29,7 +44,7 @@ def option(panel: str, help: str, **field: Any) -> Any:
 
 
 class Options(BaseModel):
-    """What every job takes. A job's fields that have no default are its command's arguments."""
+    """What every job takes. A job's fields that have no panel are its command's arguments."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
     job: ClassVar[str]
@@ -44,7 +59,7 @@ class Options(BaseModel):
     def kind(cls, name: str) -> Any:
         """A field's bare type, without its limits and without None."""
         if name in _FREE_TEXT:
-            return _FREE_TEXT[name]
+            return str
         kind = cls.model_fields[name].annotation
         while get_origin(kind) in (Annotated, Union, UnionType):
             kind = get_args(kind)[0]
@@ -113,11 +128,19 @@ class Assign(Options):
     block_zones: bool = option("Input", "No path may cross a zone.", default=False)
     drop_unreachable: bool = option("Input", "Leave out trips that have no path, and list them.", default=False)
 
-    uncertainty: Literal["lognormal"] | None = option(
+    uncertainty: Literal["lognormal", "poisson"] | None = option(
         "Uncertainty", "How days differ. Default: lognormal if a variation is given, and else not at all.", default=None
     )
     demand_cv: Amount | None = option("Uncertainty", "Coefficient of variation of a day's demand.", default=None)
     capacity_cv: Amount | None = option("Uncertainty", "Coefficient of variation of each capacity.", default=None)
+    dispersion: Amount | None = option("Poisson model", "A flow's variance over its mean. Default: 1.", default=None)
+    capacity_correlation: Amount | None = option("Poisson model", "Between any two capacities.", default=None)
+    capacity_covariance: File | None = option(
+        "Poisson model", "In place of that: a table of link_a, link_b and covariance.", default=None
+    )
+    order: Annotated[int, Field(gt=0)] | None = option(
+        "Poisson model", "The order of a link time's Taylor series. Default: 1.", default=None
+    )
 
     risk_sd: Amount = option("Path cost", "Cost of one unit of a trip time's standard deviation.", default=0.0)
     risk_variance: Amount = option("Path cost", "Cost of one unit of its variance.", default=0.0)
@@ -149,14 +172,39 @@ class Assign(Options):
     start: File | None = option("Solving", "The folder of an earlier result to start from.", default=None)
     max_iterations: Count | None = option("Solving", "Stop after so many iterations. Default: 1000.", default=None)
     time_limit: Amount | None = option("Solving", "Stop after about so many seconds.", default=None)
-    paths: bool = option("Running", "Also write the paths in use.", default=False)
+
+    paths: bool = option("Results", "Also write the paths in use.", default=False)
+    path_flows: Literal["auto", "most-likely", "solver"] = option(
+        "Results", "auto takes the most likely ones wherever paths are asked about.", default="auto"
+    )
+    percentiles: Numbers = option("Results", "More percentiles of travel time than the 95th: 50,99.", default=None)
+    indices: bool = option("Results", "Add the buffer and planning time indices, and p80 / p50.", default=False)
+    within: Amount | None = option("Results", "Add the chance of arriving within this time.", default=None)
+    select_links: Links = option("Results", "Write who uses these links: 10,12, link_type=2, or a file.", default=None)
+    covariance: Links = option("Results", "Write the covariances of these links, or of all.", default=None)
 
 
-def _candidates(value: object) -> object:
-    """Text is a list of whole-number ids, or `COLUMN=VALUE`, or else a file."""
-    if isinstance(value, int | str) and re.fullmatch(r"[\d\s,]+", str(value)):
-        return re.findall(r"\d+", str(value))
-    return Path(value) if isinstance(value, str) and not re.fullmatch(r"[\w ]+=.+", value) else value
+class Simulate(Assign):
+    """Draw random days at the equilibrium, and set their percentiles beside the analytic ones."""
+
+    job = "simulate"
+
+    days: Annotated[int, Field(gt=1)] = option("Days", "How many to draw.", default=1000)
+    seed: Count = option("Days", "The seed of the days, and of logit's paths.", default=0)
+    record_links: Links = option("Days", "Write each day's count and time on these links, or on all.", default=None)
+
+
+class Estimate(Assign):
+    """Fit path flows, dispersion and counting error to daily counts."""
+
+    job = "estimate"
+
+    counts: File = option("Counts", "A table of date, link_id and count.")
+    count_error: Amount | None = option("Counts", "Its variance over the flow. Default: fitted.", default=None)
+    dispersion: Amount | None = option("Counts", "A flow's variance over its mean. Default: fitted.", default=None)
+    holdout_days: Count = option("Counts", "Test the fit on so many last days, which it does not see.", default=0)
+    uncertainty: Literal["poisson"] = option("Uncertainty", "How days differ.", default="poisson")
+    paths: bool = option("Results", "Write the paths in use.", default=True)
 
 
 def _scale(value: object) -> object:
@@ -168,7 +216,7 @@ class AvLinks(Assign):
 
     job = "av-links"
 
-    candidates: Annotated[list[int | str | list[int | str]] | Path | str | None, BeforeValidator(_candidates)] = option(
+    candidates: Annotated[list[int | str | list[int | str]] | Path | str | None, BeforeValidator(_links)] = option(
         "Design", "A table of link_id and candidate; or ids, 10,12; or link_type=2. Default: all links.", default=None
     )
     two_way: bool = option("Design", "A candidate includes the opposite links.", default=False)
@@ -182,4 +230,4 @@ class AvLinks(Assign):
     gap: Amount = option("Solving", "The relative gap to reach.", default=1e-5)
 
 
-JOBS: dict[str, type[Options]] = {options.job: options for options in (Assign, AvLinks)}
+JOBS: dict[str, type[Options]] = {options.job: options for options in (Assign, Estimate, Simulate, AvLinks)}

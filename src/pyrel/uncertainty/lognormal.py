@@ -9,8 +9,8 @@ import numpy as np
 
 from pyrel.arrays import Floats
 from pyrel.errors import InputError, check_number
-from pyrel.network.delay import Bpr, Curve, Delay
-from pyrel.uncertainty.model import Covariance, LinkTimes
+from pyrel.network.delay import Bpr, Curve, Delay, Links
+from pyrel.uncertainty.model import Chance, Covariance, LinkTimes, Mix
 
 _LARGEST_EXPONENT = 150.0  # of β² (sQ + sR): a variance grows with the exponential of twice that
 _ROUND_OFF = 1e-14
@@ -29,6 +29,9 @@ class Lognormal:
     """
 
     name: ClassVar[str] = "lognormal"
+    coupled: ClassVar[bool] = False
+    automated: ClassVar[bool] = True
+
     demand_cv: float = 0.0
     capacity_cv: float = 0.0
     av_headway: float = math.exp(-0.14)
@@ -39,15 +42,15 @@ class Lognormal:
             if value is not None or name != "av_capacity_cv":
                 object.__setattr__(self, name, check_number(name, value, positive=name == "av_headway"))
 
-    def link_times(self, links: Delay) -> LinkTimes:
-        if not isinstance(links, Bpr):
+    def link_times(self, delay: Delay, links: Links) -> LinkTimes:
+        if not isinstance(delay, Bpr):
             raise InputError(
                 "lognormal uncertainty and automated vehicles need BPR, "
-                f"and have no model with {type(links).__name__.lower()} delay"
+                f"and have no model with {type(delay).__name__.lower()} delay"
             )
         demand, human, av = (math.log1p(cv * cv) for cv in (self.demand_cv, self.capacity_cv, self.av_capacity_cv or 0))
         av = 0.75 * human if self.av_capacity_cv is None else av
-        return _LognormalTimes(links, demand, human, av, math.log(self.av_headway))
+        return _LognormalTimes(delay, demand, human, av, math.log(self.av_headway))
 
 
 class _LognormalTimes:
@@ -71,14 +74,15 @@ class _LognormalTimes:
         self._shared = _factors(links.power, demand)
         self._mix(0.0)
 
-    def mixed(self, av_share: Floats) -> LinkTimes:
+    def mixed(self, mix: Mix) -> LinkTimes:
         times = copy.copy(self)
-        times._mix(av_share)
+        times._mix(mix.av_share)
         return times
 
     def _mix(self, share: Floats | float) -> None:
         power, demand = self._links.power, self._demand
         headway = share**2 * self._av + (1 - share) ** 2 * self._human
+        self._share, self._headway = share, headway
         exponent = power**2 * (demand + headway)
         self._inflation = np.exp(power * (share * self._log_headway + (self._human - demand) / 2) + exponent / 2)
         self._variation = np.sqrt(np.expm1(exponent))
@@ -91,6 +95,15 @@ class _LognormalTimes:
     def covariance(self, flow: Floats) -> Covariance:
         mean = self._links.delay(flow).value * self._inflation
         return Covariance(mean * mean * self._own, mean[:, None] * self._shared)
+
+    def flow_covariance(self, flow: Floats) -> Covariance:
+        return Covariance(np.zeros(len(flow)), flow[:, None] * math.sqrt(math.expm1(self._demand)))
+
+    def draw(self, flow: Floats, chance: Chance) -> tuple[Floats, Floats]:
+        flows = flow * chance.rng.lognormal(-self._demand / 2, math.sqrt(self._demand), (chance.days, 1))
+        typical = self._share * self._log_headway + self._human / 2  # the log-headway, over the one that `c` is for
+        headway = np.exp(typical + np.sqrt(self._headway) * chance.rng.standard_normal(flows.shape))
+        return flows, self._links.delay(flows * headway).value
 
 
 def _factors(power: Floats, log_variance: float) -> Floats:

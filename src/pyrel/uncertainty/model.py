@@ -1,23 +1,53 @@
 """What the engine asks of an uncertainty model, and the model with no uncertainty."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from pyrel.arrays import Floats
-from pyrel.network.delay import Curve, Delay
+from pyrel.arrays import Floats, Sparse
+from pyrel.network.delay import Curve, Delay, Links
+
+
+class Coupling(NamedTuple):
+    """Covariance between two links that has no low rank. The kernel `overlap` defines these."""
+
+    weights: Floats
+    by_flow: Floats
+    common: Floats
+    given: Sparse
 
 
 class Covariance(NamedTuple):
-    """The covariance of link times, `diag(own) + shared @ shared.T`, never formed as a matrix.
+    """A covariance between links, `diag(own) + shared @ shared.T` and any coupling, never formed as a matrix.
 
-    `shared` has a row for each link and a few columns. No covariance may be negative, and a link that has any factor
-    has a positive first one: the search for cheapest paths relies on both.
+    `shared` has a row for each link and a few columns. Drivers can weigh risk only if there is no coupling, no
+    covariance is negative, and a link that has any factor has a positive first one: the search for paths needs that.
     """
 
     own: Floats
     shared: Floats
+    coupling: Coupling | None = None
+
+    @classmethod
+    def independent(cls, variance: Floats) -> "Covariance":
+        return cls(variance, np.zeros((len(variance), 0)))
+
+
+class Mix(NamedTuple):
+    """What each link's flow is made of."""
+
+    av_share: Floats
+    bulk: Floats  # Σ pce² · vehicles, over the flow; the background has none
+
+
+class Chance(NamedTuple):
+    """What random days are drawn from."""
+
+    days: int
+    rng: np.random.Generator
+    trips: Callable[[float], Floats]  # days x links of flow, if each path gets a Poisson number of platoons this large
 
 
 class LinkTimes(Protocol):
@@ -36,17 +66,24 @@ class LinkTimes(Protocol):
 
     def covariance(self, flow: Floats) -> Covariance: ...
 
-    def mixed(self, av_share: Floats) -> "LinkTimes":
-        """The times when this share of each link's flow is automated."""
+    def flow_covariance(self, flow: Floats) -> Covariance: ...
+
+    def mixed(self, mix: Mix) -> "LinkTimes": ...
+
+    def draw(self, flow: Floats, chance: Chance) -> tuple[Floats, Floats]:
+        """Days x links of flows and of delays, from the model itself and none of its approximations."""
 
 
 @runtime_checkable
 class Uncertainty(Protocol):
     """A model's settings, as a dataclass."""
 
+    __dataclass_fields__: ClassVar[dict[str, Any]]
     name: ClassVar[str]
+    coupled: ClassVar[bool]  # its covariance depends on the path flows
+    automated: ClassVar[bool]  # it has a model of automated vehicles
 
-    def link_times(self, links: Delay) -> LinkTimes: ...
+    def link_times(self, delay: Delay, links: Links) -> LinkTimes: ...
 
 
 @dataclass(frozen=True)
@@ -54,23 +91,30 @@ class Certain:
     """Every day is the same."""
 
     name: ClassVar[str] = "none"
+    coupled: ClassVar[bool] = False
+    automated: ClassVar[bool] = False
 
-    def link_times(self, links: Delay) -> LinkTimes:
-        return _CertainTimes(links)
+    def link_times(self, delay: Delay, links: Links) -> LinkTimes:
+        return _CertainTimes(delay)
 
 
 class _CertainTimes:
     random = False
 
-    def __init__(self, links: Delay) -> None:
-        self._links, self.least = links, links.least
-        self._zero = np.zeros(len(links.least))
+    def __init__(self, delay: Delay) -> None:
+        self._delay, self.least = delay, delay.least
+        self._zero = np.zeros(len(delay.least))
 
     def delay(self, flow: Floats) -> tuple[Curve, Curve]:
-        return self._links.delay(flow), Curve(self._zero, self._zero)
+        return self._delay.delay(flow), Curve(self._zero, self._zero)
 
     def covariance(self, flow: Floats) -> Covariance:
-        return Covariance(self._zero, np.zeros((len(flow), 0)))
+        return Covariance.independent(self._zero)
 
-    def mixed(self, av_share: Floats) -> LinkTimes:
+    flow_covariance = covariance
+
+    def mixed(self, mix: Mix) -> LinkTimes:
         return self
+
+    def draw(self, flow: Floats, chance: Chance) -> tuple[Floats, Floats]:
+        return np.tile(flow, (chance.days, 1)), np.tile(self._delay.delay(flow).value, (chance.days, 1))

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pyrel.network.delay.akcelik import Akcelik
 from pyrel.network.delay.bpr import Bpr
 from pyrel.network.delay.conical import Conical
-from pyrel.network.delay.function import Curve, Delay, LinkValues
+from pyrel.network.delay.function import Curve, Delay, Links
 
-DELAYS: dict[str, Callable[[LinkValues], Delay]] = {"bpr": Bpr, "conical": Conical, "akcelik": Akcelik}
+DELAYS: dict[str, Callable[[Links], Delay]] = {"bpr": Bpr, "conical": Conical, "akcelik": Akcelik}
 
-__all__ = ["DELAYS", "Bpr", "Curve", "Delay", "LinkValues"]
+__all__ = ["DELAYS", "Bpr", "Curve", "Delay", "Links"]

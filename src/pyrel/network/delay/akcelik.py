@@ -3,13 +3,13 @@
 import numpy as np
 
 from pyrel.arrays import Floats, ratio
-from pyrel.network.delay.function import Curve, LinkValues
+from pyrel.network.delay.function import Curve, Links
 
 
 class Akcelik:
     """`t0 + period / 4 · (x − 1 + √((x − 1)² + 8 J x / c))`, with load `x`, `J = akcelik_j`, and `c` for the period."""
 
-    def __init__(self, links: LinkValues) -> None:
+    def __init__(self, links: Links) -> None:
         self.least, self._capacity = links.column("free_flow_time"), links.limits()
         self._noise, self._scale = 8 * links.column("akcelik_j") / self._capacity, links.period / 4
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyrel.arrays import Floats
-from pyrel.network.delay.function import Curve, LinkValues
+from pyrel.network.delay.function import Curve, Links
 
 _LEAST_LOAD = 1e-12  # a power below 1 has no finite slope at zero flow, so slopes are taken at this load or more
 
@@ -11,7 +11,7 @@ _LEAST_LOAD = 1e-12  # a power below 1 has no finite slope at zero flow, so slop
 class Bpr:
     """`least + scale · (flow / capacity) ** power`."""
 
-    def __init__(self, links: LinkValues) -> None:
+    def __init__(self, links: Links) -> None:
         time, alpha, beta, capacity = map(links.column, ("free_flow_time", "alpha", "beta", "capacity"))
         delayed = (time > 0) & (alpha > 0) & (beta > 0) & np.isfinite(capacity)
         self.least = time * np.where(beta == 0, 1 + alpha, 1)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pyrel.arrays import Floats
-from pyrel.network.delay.function import Curve, LinkValues
+from pyrel.network.delay.function import Curve, Links
 
 
 class Conical:
     """`t0 (2 + √(a² (1 − x)² + b²) − a (1 − x) − b)`, with load `x`, `a = conical_alpha`, `b = (2a − 1) / (2a − 2)`."""
 
-    def __init__(self, links: LinkValues) -> None:
+    def __init__(self, links: Links) -> None:
         self.least, self._capacity, self._a = (
             links.column("free_flow_time"),
             links.limits(),

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyrel.arrays import Flags, Floats
+from pyrel.arrays import Flags, Floats, Ids, Integers
 
 
 class Curve(NamedTuple):
@@ -15,11 +15,12 @@ class Curve(NamedTuple):
     slope: Floats
 
 
-class LinkValues(NamedTuple):
-    """What a delay function is built from, for the open links."""
+class Links(NamedTuple):
+    """What delay functions and uncertainty models are built from, for the open links."""
 
     column: Callable[[str], Floats]
     refuse: Callable[[Flags, str], None]  # raises an error that names the first of these links, with this cause
+    places: Callable[[Ids | None], Integers]  # of these link ids, or of all links in their order; -1 if closed
     period: float  # the length of the period that demand and capacity are for
 
     def limits(self) -> Floats:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from pyrel.arrays import quietly
-from pyrel.equilibrium import assign
+from pyrel.equilibrium.assignment import with_defaults
 from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.preparation import prepare
-from pyrel.equilibrium.result import routes_of
+from pyrel.equilibrium.result import start_of
 from pyrel.equilibrium.settings import check_settings
 from pyrel.errors import InputError, check_choice, check_count, check_number, warn
 from pyrel.network import Demand, Network, VehicleClass
@@ -50,10 +50,7 @@ def av_links(
         options: the other settings of `assign`. `time_limit` is for the whole search, `progress` is called after
             each equilibrium, and `start` is for the first.
     """
-    defaults = assign.__kwdefaults__ or {}
-    for name in options.keys() - defaults.keys():
-        raise TypeError(f"av_links() got an unexpected keyword argument {name!r}")
-    given: dict[str, Any] = defaults | options | {"gap": gap}
+    given = with_defaults("av_links", options | {"gap": gap})
     settings = check_settings(network, demand, given)
     if {kind.automated for kind in settings.kinds} != {False, True}:
         raise InputError("av-links needs both automated vehicles and human drivers: give an av_share between 0 and 1")
@@ -67,7 +64,8 @@ def av_links(
     }
     choices = Candidates(network, candidates, two_way, max_links, max_length)
     with Stop(settings.time_limit) as stop, quietly():
-        traffic, notes = prepare(network, settings, routes_of(given["start"]), stop)
+        start = start_of(given["start"])
+        traffic, notes = prepare(network, settings, start[0] if start else None, stop)
         designs = Designs(traffic, choices, settings.goal, logsum_scale, given["progress"])
         report = _search(designs, search, max_designs)
         result = conclude(designs, replace(settings, record=settings.record | own), report, notes)

@@ -10,10 +10,12 @@ import pandas as pd
 
 from pyrel.equilibrium import Result, tables
 from pyrel.equilibrium.settings import Goal, Settings
+from pyrel.equilibrium.solution import Solved, settle_path_flows
 from pyrel.equilibrium.summary import make_result
 from pyrel.errors import counted, warn
 from pyrel.planning.av_links.candidates import Design
 from pyrel.planning.av_links.designs import NOTHING, Designs, Trial
+from pyrel.uncertainty.measures import Measures
 
 PROVEN_AMONG = {"exhaustive": "all designs", "control-sets": "the designs within control sets"}
 _FINALISTS = 4
@@ -69,7 +71,10 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
         notes.append(
             warn(f"{counted(len(loose), 'design')} did not reach the gap; the table of designs has each one's")
         )
-    result = make_result(designs.traffic, settings, final[best].outcome._replace(stopped=stopped), notes, False)
+    solved = settle_path_flows(
+        Solved(designs.traffic, final[best].outcome, notes, False), replace(settings, goal=tight)
+    )
+    result = make_result(replace(solved, outcome=solved.outcome._replace(stopped=stopped)), settings)
 
     order = sorted(trials, key=lambda design: (design != best, trials[design].disutility))
     gain = {design: final[NOTHING].disutility - trials[design].disutility for design in order}
@@ -106,7 +111,7 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
         "designs": tables.Deferred([table]),
         "gains": tables.Deferred(list(gains.values())),
     }
-    return AvLinksResult(summary, made, result._routes)
+    return AvLinksResult(summary, made, result._spread)
 
 
 def _settled(designs: Designs, design: Design, goal: Goal) -> Trial:
@@ -117,8 +122,9 @@ def _settled(designs: Designs, design: Design, goal: Goal) -> Trial:
 
 def _by_pair(designs: Designs) -> dict[str, tables.Rows]:
     """Each class's OD table at the present flows, with the disutility of a trip."""
+    readout = tables.Readout(designs.traffic, Measures())
     return {
-        fleet.kind.name: tables.od_rows(designs.traffic, fleet) | {"disutility": value[np.isfinite(fleet.lowest)]}
+        fleet.kind.name: readout.od_rows(fleet) | {"disutility": value[np.isfinite(fleet.lowest)]}
         for fleet, value in designs.disutilities().items()
     }
 

@@ -1,0 +1,6 @@
+"""Jobs that read an equilibrium's paths."""
+
+from pyrel.analysis.estimation.job import EstimateResult, estimate
+from pyrel.analysis.simulation import SimulationResult, simulate
+
+__all__ = ["EstimateResult", "SimulationResult", "estimate", "simulate"]

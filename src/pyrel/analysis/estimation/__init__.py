@@ -1,0 +1,1 @@
+"""Path flows, dispersion and counting error from daily counts."""

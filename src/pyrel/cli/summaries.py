@@ -1,0 +1,105 @@
+"""A job's summary in a few labelled lines."""
+
+from typing import Any
+
+from pyrel.errors import counted, first_few
+
+Summary = dict[str, Any]
+Rows = list[tuple[str, str]]
+
+
+def rows_of(summary: Summary) -> Rows:
+    return [row for part in _PARTS[summary["job"]] for row in part(summary)]
+
+
+def _equilibrium(summary: Summary) -> Rows:
+    rows = [
+        (
+            "Converged" if summary["converged"] else "Not converged",
+            f"gap {summary['gap']:.2e} over {summary['gap_scope']}, "
+            f"after {counted(summary['iterations'], 'iteration')} and {summary['solve_seconds']:.2f} s",
+        )
+    ]
+    if sample := summary["gap_sample"]:
+        origins = f"{sample['origins']:,} of {counted(sample['of'], 'origin')}"
+        origins += f", leaving out {sample['too_hard']:,} that took too long" if sample["too_hard"] else ""
+        rows.append(("Sample", f"gap {sample['gap']:.2e} over {sample['gap_scope']}, from a random {origins}"))
+    left_out = {"within a zone": summary["trips_within_zones"], "with no path": summary["trips_without_path"]}
+    trips = [f"{counted(summary['trips'], 'trip')}", *(f"{_figure(n)} {why}" for why, n in left_out.items() if n)]
+    rows.append(("Loaded", trips[0] + (f" (not loaded: {', '.join(trips[1:])})" if trips[1:] else "")))
+    time = f"mean time {_figure(summary['trip_time_mean'])}"
+    if summary["trip_time_sd"]:
+        time += f", deviation {_figure(summary['trip_time_sd'])}, 95th percentile {_figure(summary['trip_time_p95'])}"
+    rows.append(("Average trip", time))
+    for name, each in summary["classes"].items():
+        if len(summary["classes"]) > 1 or each["route_choice"] == "logit":
+            paths = f" over {counted(each['paths'], 'path')} ({each['path_set']})" if "paths" in each else ""
+            figures = f"{counted(each['trips'], 'trip')}, mean time {_figure(each['trip_time_mean'])}"
+            rows.append(("Class", f"{name}: {figures}, {each['route_choice']}{paths}"))
+    rows.append(("All trips", f"time {_figure(summary['total_time'])}, cost {_figure(summary['total_cost'])}"))
+    if worst := summary["least_reliable_links"][:3]:
+        shares = ", ".join(f"link {each['link_id']} {each['variance_share']:.1%}" for each in worst)
+        rows.append(("Most variance", shares))
+    return rows
+
+
+def _simulation(summary: Summary) -> Rows:
+    if not summary["days"]:
+        return []
+    mean, deviation, high = (_figure(summary[f"trip_sim_time_{name}"]) for name in ("mean", "sd", "p95"))
+    times = f"mean time {mean}, deviation {deviation}, 95th percentile {high}"
+    return [("Simulated", f"the average trip over {counted(summary['days'], 'day')}: {times}")]
+
+
+def _estimate(summary: Summary) -> Rows:
+    def fitted(name: str) -> str:
+        return _figure(summary[name]) + (f" ± {error:.2g}" if (error := summary[f"{name}_se"]) else ", not fitted")
+
+    mean, error, size = (_figure(summary[name]) for name in ("bias_mean", "bias_rmse", "count_mean"))
+    rows = [
+        ("Counts", f"{counted(summary['counted_links'], 'link')} on {counted(summary['days'], 'day')}"),
+        ("Dispersion", fitted("dispersion")),
+        ("Count error", fitted("count_error")),
+        ("Bias", f"counts less flows: mean {mean}, root mean square {error}; the mean count is {size}"),
+        ("Path flows", "settled by " + ", ".join(f"{by}: {n:,}" for by, n in summary["paths_settled_by"].items())),
+        *(("Undetermined", what) for what in summary["undetermined"]),
+    ]
+    scores = summary["holdout"]["log_likelihood"] if summary["holdout"] else {}
+    return rows + [("Held out", f"log-likelihood {_figure(score)}: {name}") for name, score in scores.items()]
+
+
+def _av_links(summary: Summary) -> Rows:
+    def links(ids: list[int | str]) -> str:
+        return f"link{'s' * (len(ids) > 1)} {first_few(ids, most=12)}" if ids else "nothing"
+
+    rows = [("Reserve", links(summary["av_only_links"]))]
+    change = f"{_figure(summary['disutility_before'])}"
+    if summary["av_only_links"]:
+        change += f" before, {_figure(summary['disutility_after'])} after"
+        verdict = "more than" if summary["gain_exceeds_error"] else "not clearly more than"
+        by_class = ", ".join(f"{name} {_figure(gain)}" for name, gain in summary["gain_by_class"].items())
+        rows += [
+            (
+                "Gain",
+                f"{_figure(summary['gain'])}, {verdict} the convergence error of {_figure(summary['gain_error'])}",
+            ),
+            ("By class", f"{by_class}; worse off: {counted(summary['trips_worse_off'], 'trip')}"),
+        ]
+    rows.append(("Disutility", change))
+    rows += [
+        ("Runner-up", f"{links(each['links'])}, gain {_figure(each['gain'])}") for each in summary["runners_up"][:2]
+    ]
+    proof = f"proven best among {summary['proven_among']}" if summary["proven_best"] else "not proven best"
+    return [*rows, ("Search", f"{summary['search']}, {summary['equilibria']:,} equilibria; {proof}")]
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+_PARTS = {
+    "assign": [_equilibrium],
+    "estimate": [_estimate, _equilibrium],
+    "simulate": [_equilibrium, _simulation],
+    "av-links": [_av_links, _equilibrium],
+}
