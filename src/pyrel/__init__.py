@@ -20,7 +20,11 @@ if TYPE_CHECKING:
     from pyrel.network import Network as Network
     from pyrel.network import VehicleClass as VehicleClass
     from pyrel.planning import AvLinksResult as AvLinksResult
+    from pyrel.planning import DemandLimit as DemandLimit
+    from pyrel.planning import RouteResult as RouteResult
     from pyrel.planning import av_links as av_links
+    from pyrel.planning import demand_limit as demand_limit
+    from pyrel.planning import route as route
     from pyrel.uncertainty import Lognormal as Lognormal
     from pyrel.uncertainty import Poisson as Poisson
 
@@ -33,7 +37,7 @@ _NAMES = {
     "errors": "InputError PyrelWarning",
     "io": "read_demand read_network read_result write_result",
     "network": "Demand Network VehicleClass",
-    "planning": "AvLinksResult av_links",
+    "planning": "AvLinksResult DemandLimit RouteResult av_links demand_limit route",
     "uncertainty": "Lognormal Poisson",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}

@@ -61,9 +61,9 @@ def test_any_result_can_start_any_problem(seed):
 def test_damaged_routes_are_refused_or_harmless(field, seed):
     case, rng = random_case(3), np.random.default_rng(seed)
     start = pyrel.assign(*case, gap=1e-12)
-    damaged = getattr(start._routes, field).astype(np.float64 if field == "flow" else np.int32)
+    damaged = getattr(start._spread.routes, field).astype(np.float64 if field == "flow" else np.int32)
     damaged[rng.integers(len(damaged))] = [-1, 0, 1, 2, 5, 30, 2**31 - 1, -(2**31)][seed]
-    start._routes = replace(start._routes, **{field: damaged})
+    start._spread = replace(start._spread, routes=replace(start._spread.routes, **{field: damaged}))
     try:
         result = pyrel.assign(*case, gap=1e-12, start=start)
     except pyrel.InputError as error:

@@ -13,7 +13,7 @@ TEXTBOOK = {
 }
 
 
-@pytest.mark.parametrize("name", DELAYS)
+@pytest.mark.parametrize("name", TEXTBOOK)
 @pytest.mark.parametrize("flow", [1e-3, 60, 100, 450])
 def test_times_and_slopes(name, flow):
     delay, flows = DELAYS[name](Links(two_routes()[0]._column, lambda *_: None, None, 30)), np.full(2, float(flow))
@@ -23,14 +23,14 @@ def test_times_and_slopes(name, flow):
     assert delay.delay(flows).slope == pytest.approx(difference, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", DELAYS)
+@pytest.mark.parametrize("name", TEXTBOOK)
 def test_equilibrium(name):
     time = TEXTBOOK[name]
     first = brentq(lambda v: time(10, 100, v) - time(20, 200, 300 - v), 0, 300)
     assert pyrel.assign(*two_routes(), delay=name, period=30, gap=1e-13).links.flow[0] == pytest.approx(first)
 
 
-@pytest.mark.parametrize("name", DELAYS)
+@pytest.mark.parametrize("name", TEXTBOOK)
 def test_a_real_network(real, name):
     assert pyrel.assign(*real("Anaheim"), delay=name, gap=1e-10).converged
 

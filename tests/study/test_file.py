@@ -48,8 +48,9 @@ def test_mistakes_are_named(write, text, settings, message):
 def test_options_have_pythons_names_and_defaults():
     python = inspect.signature(pyrel.assign).parameters
     options = Assign.model_fields
+    models, methods = [*vars(pyrel.Lognormal()), *vars(pyrel.Poisson())], ["select_links", "covariance"]
     assert python.keys() - options.keys() == {"progress"}
-    assert options.keys() - python.keys() == {"out", "quiet", "turns", "classes", *vars(pyrel.Lognormal())}
+    assert options.keys() - python.keys() == {"out", "quiet", "turns", "classes", *models, *methods}
     assert all(options[name].default == python[name].default for name in list(python)[2:] if name in options)
 
 

@@ -12,7 +12,7 @@ def rows_of(summary: Summary) -> Rows:
     return [row for part in _PARTS[summary["job"]] for row in part(summary)]
 
 
-def _equilibrium(summary: Summary) -> Rows:
+def _convergence(summary: Summary) -> Rows:
     rows = [
         (
             "Converged" if summary["converged"] else "Not converged",
@@ -20,14 +20,18 @@ def _equilibrium(summary: Summary) -> Rows:
             f"after {counted(summary['iterations'], 'iteration')} and {summary['solve_seconds']:.2f} s",
         )
     ]
-    if sample := summary["gap_sample"]:
+    if sample := summary.get("gap_sample"):
         origins = f"{sample['origins']:,} of {counted(sample['of'], 'origin')}"
         origins += f", leaving out {sample['too_hard']:,} that took too long" if sample["too_hard"] else ""
         rows.append(("Sample", f"gap {sample['gap']:.2e} over {sample['gap_scope']}, from a random {origins}"))
     left_out = {"within a zone": summary["trips_within_zones"], "with no path": summary["trips_without_path"]}
     trips = [f"{counted(summary['trips'], 'trip')}", *(f"{_figure(n)} {why}" for why, n in left_out.items() if n)]
     rows.append(("Loaded", trips[0] + (f" (not loaded: {', '.join(trips[1:])})" if trips[1:] else "")))
-    time = f"mean time {_figure(summary['trip_time_mean'])}"
+    return rows
+
+
+def _equilibrium(summary: Summary) -> Rows:
+    rows, time = _convergence(summary), f"mean time {_figure(summary['trip_time_mean'])}"
     if summary["trip_time_sd"]:
         time += f", deviation {_figure(summary['trip_time_sd'])}, 95th percentile {_figure(summary['trip_time_p95'])}"
     rows.append(("Average trip", time))
@@ -41,6 +45,19 @@ def _equilibrium(summary: Summary) -> Rows:
         shares = ", ".join(f"link {each['link_id']} {each['variance_share']:.1%}" for each in worst)
         rows.append(("Most variance", shares))
     return rows
+
+
+def _route(summary: Summary) -> Rows:
+    total, bound = (_figure(summary[name]) for name in ("total_time", "total_time_bound"))
+    rows = [*_convergence(summary), ("Total time", f"{total}; no routing takes less than {bound}")]
+    if summary["saving"] is not None:
+        share = summary["saving"] / (summary["equilibrium_time"] or 1)
+        slower = f"{counted(summary['trips_slower'], 'trip')} in {counted(summary['pairs_slower'], 'OD pair')}"
+        rows += [
+            ("Saving", f"{_figure(summary['saving'])} against user equilibrium, or {share:.1%}"),
+            ("Made slower", slower),
+        ]
+    return rows + [("Full links", f"{summary['full_links']:,}")] * bool(summary["full_links"])
 
 
 def _simulation(summary: Summary) -> Rows:
@@ -101,5 +118,6 @@ _PARTS = {
     "assign": [_equilibrium],
     "estimate": [_estimate, _equilibrium],
     "simulate": [_equilibrium, _simulation],
+    "route": [_route],
     "av-links": [_av_links, _equilibrium],
 }

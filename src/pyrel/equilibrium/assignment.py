@@ -43,7 +43,7 @@ def assign(
     certify: bool = False,
     paths: bool = False,
     path_flows: str = "auto",
-    percentiles: Iterable[float] = (),
+    percentiles: Iterable[float] | None = None,
     indices: bool = False,
     within: float | None = None,
     start: Result | None = None,
@@ -71,7 +71,7 @@ def assign(
         path_draws: the random draws of link costs that generate paths, from this `seed`.
         av_share: divides the demand into automated vehicles, in user equilibrium, and human drivers, who choose by
             logit (`theta` is then 0.1 by default). Capacity depends on each link's mix.
-        delay: "bpr", "conical" or "akcelik". The last needs the `period` that demand and capacity are for.
+        delay: "bpr", "conical", "queue" or "akcelik". The last needs the `period` that the demand is for.
         demand_scale: multiplies all demand.
         block_zones: no path may cross a zone of the demand, beside the network's own blocked nodes.
         drop_unreachable: leave out the trips that have no path, and list them in `unassigned`. Else they are an error.

@@ -10,6 +10,7 @@ from pyrel._core.graph import Graph, breadth_first_order
 from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.errors import InputError
 from pyrel.network import Network
+from pyrel.network.delay import Links
 from pyrel.network.ids import locate
 from pyrel.network.network import LINK_DEFAULTS
 
@@ -49,7 +50,10 @@ class Layout:
         self.tail, self.head = number[tail][arcs], number[head][arcs]
         self.graph = Graph(self.tail, self.head, passable[order])
         self.link = np.append(links, np.full(len(turns), -1))[arcs]  # by arc: its row in the network, or -1
-        self._turns = turns.iloc[arcs[self.link < 0] - len(links)]
+        self.turns = turns.iloc[arcs[self.link < 0] - len(links)]  # for the arcs that are no links, in order
+
+    def links(self, period: float) -> Links:
+        return Links(self.column, self.refuse, self.places, period)
 
     def column(self, name: str) -> Floats:
         """One of the link table's numbers, by arc. A turn takes its penalty, has no limit, and else the defaults."""
@@ -57,7 +61,7 @@ class Layout:
         for_turns: dict[str, Any] = {
             **LINK_DEFAULTS,
             "capacity": np.inf,
-            "free_flow_time": self._turns["penalty"].to_numpy(),
+            "free_flow_time": self.turns["penalty"].to_numpy(),
         }
         values[self.link < 0] = for_turns[name]
         return values
@@ -87,8 +91,8 @@ class Layout:
         if turn.any():
             names = np.append(network._link_id.astype(str), "").astype(object)
             link_id = names[self.link]
-            link_id[turn] = names[self._turns["before"]] + "\t" + names[self._turns["after"]]
-            tail[turn] = head[turn] = self._turns["node"]
+            link_id[turn] = names[self.turns["before"]] + "\t" + names[self.turns["after"]]
+            tail[turn] = head[turn] = self.turns["node"]
         return link_id, network._nodes[tail], network._nodes[head]
 
     def refuse(self, arcs: Flags, cause: str) -> None:

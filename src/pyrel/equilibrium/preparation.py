@@ -16,10 +16,9 @@ from pyrel.equilibrium.traffic import Traffic
 from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.errors import InputError, counted, warn
 from pyrel.network import Network
-from pyrel.network.delay import DELAYS, Links
+from pyrel.network.delay import DELAYS, Delay
 from pyrel.network.table import Table
 from pyrel.runtime import Stop
-from pyrel.uncertainty import LinkTimes
 
 _WORK_FOR_THREADS = 20_000  # zones x arcs; below this, waking threads takes longer than the work
 _REFERENCE_GAP = 1e-3
@@ -28,14 +27,26 @@ _AVERAGES = 8
 
 def prepare(network: Network, settings: Settings, start: SavedRoutes | None, stop: Stop) -> tuple[Traffic, list[str]]:
     """The traffic, with every trip on a path, and the notes on its input."""
+    layout = lay_out(network, settings)
+    delay = DELAYS[settings.delay](layout.links(settings.period))
+    return load_traffic(layout, delay, settings, start, stop)
+
+
+def lay_out(network: Network, settings: Settings) -> Layout:
     blocked = network._blocked.copy()
     for kind in settings.kinds if settings.block_zones else ():
         nodes = zone_nodes(network, kind.demand)
         blocked[nodes[nodes >= 0]] = True
-    layout = Layout(network, blocked)
+    return Layout(network, blocked)
+
+
+def load_traffic(
+    layout: Layout, delay: Delay, settings: Settings, start: SavedRoutes | None, stop: Stop
+) -> tuple[Traffic, list[str]]:
+    network, times = layout.network, settings.uncertainty.link_times(delay, layout.links(settings.period))
     work = sum(len(kind.demand._zones) for kind in settings.kinds) * layout.graph.arcs
     threads = settings.threads if work >= _WORK_FOR_THREADS else 1
-    traffic = Traffic(layout, link_times(layout, settings), settings.kinds, threads, stop)
+    traffic = Traffic(layout, delay, times, settings.kinds, threads, stop)
     notes = _idle_settings(network, traffic)
 
     guide = _choose_path_sets(traffic, settings)
@@ -63,11 +74,6 @@ def prepare(network: Network, settings: Settings, start: SavedRoutes | None, sto
     sources = [network._notes, *(kind.demand._notes for kind in settings.kinds)]
     sources += [tuple(kind.path_set.notes) for kind in settings.kinds if isinstance(kind.path_set, Table)]
     return traffic, list(dict.fromkeys([*(note for source in sources for note in source), *notes]))
-
-
-def link_times(layout: Layout, settings: Settings) -> LinkTimes:
-    links = Links(layout.column, layout.refuse, layout.places, settings.period)
-    return settings.uncertainty.link_times(DELAYS[settings.delay](links), links)
 
 
 def _choose_path_sets(traffic: Traffic, settings: Settings) -> SavedRoutes | None:
@@ -107,7 +113,7 @@ def _ordinary_equilibrium(traffic: Traffic) -> Traffic:
         cars = kind.scale * kind.pce + (merged[key].scale if key in merged else 0)
         name = merged[key].name if key in merged else kind.name
         merged[key] = Kind(name, kind.demand, float(f"{cars:.14g}"), 1.0, False, kind.banned_links, attitude)
-    reference = Traffic(traffic.layout, traffic.unmixed, merged.values(), traffic.threads, traffic.stop)
+    reference = Traffic(traffic.layout, traffic.delay, traffic.unmixed, merged.values(), traffic.threads, traffic.stop)
     for fleet in reference.fleets:
         fleet.load(reference.beside(fleet))
     reference.update()

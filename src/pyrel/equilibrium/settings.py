@@ -89,7 +89,9 @@ def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], gi
     goal = Goal(check_number("gap", given["gap"]), bool(given["certify"]), check_count("max_iterations", most), method)
     model = given["uncertainty"] or (Lognormal() if any(kind.automated for kind in kinds) else Certain())
     _check_model(model, kinds)
-    measures = Measures.checked(given["percentiles"], given["indices"], given["within"])
+    measures = Measures.checked(
+        () if given["percentiles"] is None else given["percentiles"], given["indices"], given["within"]
+    )
     plain: dict[str, Any] = {
         "path_flows": check_choice("path_flows", given["path_flows"], ("auto", "most-likely", "solver")),
         "delay": check_choice("delay", given["delay"], DELAYS),

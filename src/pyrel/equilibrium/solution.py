@@ -10,6 +10,7 @@ from pyrel.equilibrium.traffic import Traffic
 from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.errors import InputError, warn
 from pyrel.network import Network
+from pyrel.network.delay import Queue
 from pyrel.runtime import Stop
 
 ARBITRARY = "the solver's"
@@ -39,7 +40,15 @@ def equilibrate(
     if settings.path_flows == "most-likely" and not all(fleet.costs.additive for fleet in traffic.optimisers):
         raise InputError("most likely path flows need a cost that adds over links, and this risk term does not")
     outcome = solve(traffic, settings.goal, min(start[1], COLD_GAP) if start else COLD_GAP, progress)
-    return settle_path_flows(Solved(traffic, outcome, notes, start is not None), settings, progress)
+    solved = Solved(traffic, outcome, notes, start is not None)
+    while isinstance(queue := traffic.delay, Queue) and queue.beyond(traffic.flow).any():
+        if stop.reason or solved.outcome.stopped == "iteration limit":
+            return replace(solved, outcome=solved.outcome._replace(stopped=stop.reason or "iteration limit"))
+        if not queue.bend(traffic.flow):
+            cause = "gets more traffic than its capacity, which queue delay forbids; pyrel route tells how much fits"
+            traffic.layout.refuse(queue.beyond(traffic.flow), cause)
+        solved = go_on(replace(solved, outcome=solved.outcome._replace(stopped=None)), settings.goal, progress)
+    return settle_path_flows(solved, settings, progress)
 
 
 def settle_path_flows(solved: Solved, settings: Settings, progress: Progress | None = None) -> Solved:

@@ -51,14 +51,14 @@ def solve(traffic: Traffic, goal: Goal, expected_gap: float = COLD_GAP, progress
             return Outcome(history, stopped)
         if pace.stalled and goal.method != "msa":
             return Outcome(history, "no progress")
-        if not _move(traffic, goal, 1.0 if traffic.monotone else pace.caution, len(history)):
+        if not move(traffic, goal, 1.0 if traffic.monotone else pace.caution, len(history)):
             return Outcome(history, stop.reason)
         for fleet in traffic.fleets:
             fleet.reload()
         traffic.update()
 
 
-def _move(traffic: Traffic, goal: Goal, caution: float, iteration: int) -> bool:
+def move(traffic: Traffic, goal: Goal, caution: float, iteration: int) -> bool:
     """One step for every class. False if stopped: then nothing moved."""
     averaging = goal.method == "msa"
     if traffic.optimisers or not averaging:

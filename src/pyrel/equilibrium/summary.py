@@ -14,7 +14,6 @@ from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.result import Result
 from pyrel.equilibrium.settings import Settings
 from pyrel.equilibrium.solution import Solved
-from pyrel.equilibrium.solver import Iteration
 from pyrel.equilibrium.spread import Spread
 from pyrel.equilibrium.traffic import Traffic
 from pyrel.errors import warn
@@ -42,7 +41,7 @@ def make_result(solved: Solved, settings: Settings, extend: Extension | None = N
         "links": tables.Deferred([links]),
         "od": tables.Deferred(od),
         "unassigned": tables.Deferred([tables.unassigned_rows(fleet) for fleet in fleets]),
-        "history": tables.Deferred([dict(zip(Iteration._fields, zip(*outcome.history, strict=True), strict=True))]),
+        "history": tables.Deferred([tables.history_rows(outcome.history)]),
     }
     if settings.paths:
         made["paths"] = tables.Deferred([readout.path_rows(fleet) for fleet in fleets])

@@ -1,6 +1,6 @@
 """Solved traffic as tables in the user's ids."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -11,7 +11,9 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids, Integers, ratio
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
+from pyrel.equilibrium.solver import Iteration
 from pyrel.equilibrium.traffic import Traffic
+from pyrel.network import Network
 from pyrel.uncertainty.measures import Measures
 
 TIMES = ("time_mean", "time_sd", "time_p95")
@@ -78,9 +80,7 @@ class Readout:
             for name, column in (self.measures.of(traffic.times.least, delay, deviation) | self.by_arc).items()
         }
         rows = {
-            "link_id": layout.network._link_id,
-            "from_node": Labels(layout.network._nodes, layout.network._tail),
-            "to_node": Labels(layout.network._nodes, layout.network._head),
+            **link_columns(layout.network),
             "flow": sum(vehicles.values()),
             **values,
             **self.measures.derived(values),
@@ -163,6 +163,15 @@ def unassigned_rows(fleet: Fleet) -> Rows:
         "demand": np.append(demand._inner_trips * fleet.kind.scale, pairs.trips[cut_off]),
         "reason": Labels(np.array(["within a zone", "no path"], object), reasons),
     }
+
+
+def history_rows(history: Sequence[Iteration]) -> Rows:
+    return dict(zip(Iteration._fields, zip(*history, strict=True), strict=True))
+
+
+def link_columns(network: Network) -> Rows:
+    ends = {"from_node": Labels(network._nodes, network._tail), "to_node": Labels(network._nodes, network._head)}
+    return {"link_id": network._link_id, **ends}
 
 
 def pair_columns(fleet: Fleet, rows: slice | Flags | Integers) -> Rows:

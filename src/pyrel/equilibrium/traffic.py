@@ -9,7 +9,7 @@ from pyrel.equilibrium.fleet import Fleet, Optimisers
 from pyrel.equilibrium.layout import Layout
 from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.settings import Kind
-from pyrel.network.delay import Curve
+from pyrel.network.delay import Curve, Delay
 from pyrel.runtime import Stop
 from pyrel.uncertainty import LinkTimes
 from pyrel.uncertainty.model import Mix
@@ -21,8 +21,10 @@ _LEAST_WEIGHT = 0.2
 class Traffic:
     """`flow` is each arc's total in passenger cars, with the background, and `times` allows for its mix."""
 
-    def __init__(self, layout: Layout, times: LinkTimes, kinds: Iterable[Kind], threads: int, stop: Stop) -> None:
-        self.layout, self.threads, self.stop = layout, threads, stop
+    def __init__(
+        self, layout: Layout, delay: Delay, times: LinkTimes, kinds: Iterable[Kind], threads: int, stop: Stop
+    ) -> None:
+        self.layout, self.delay, self.threads, self.stop = layout, delay, threads, stop
         self.times = self.unmixed = times
         self.fleets: list[Fleet] = [
             (Optimisers if kind.theta is None else Choosers)(kind, layout, times, threads, stop) for kind in kinds

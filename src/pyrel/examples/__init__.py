@@ -7,6 +7,7 @@ from pathlib import Path
 from pyrel.errors import InputError, first_few
 from pyrel.examples.city import city
 from pyrel.examples.example import Example
+from pyrel.examples.grid_routing import grid_routing
 from pyrel.examples.nguyen_dupuis import av_links, nguyen_dupuis
 from pyrel.examples.two_pairs import two_pairs
 from pyrel.study.file import study_text
@@ -16,6 +17,7 @@ EXAMPLES: dict[str, Callable[..., Example]] = {
     "nguyen-dupuis": nguyen_dupuis,
     "av-links": av_links,
     "two-pairs": two_pairs,
+    "grid-routing": grid_routing,
 }
 
 

@@ -20,14 +20,20 @@ from pyrel.io.atomic import recover, replacing
 from pyrel.io.delimited import EXACT_FLOATS
 from pyrel.io.text import PathLike
 from pyrel.network.table import NUMBER
-from pyrel.planning import AvLinksResult
+from pyrel.planning import AvLinksResult, RouteResult
 
 FORMAT_VERSION = 1
 _SUMMARY = "summary.json"
 _ROUTES = "routes.npz"
 _TABLES: tuple[str, ...] = ("links", "od", "paths", "unassigned", "history", "designs", "gains", "days", "detectors")
-_TABLES += ("selected_od", "selected_links", "covariance")
-_KINDS = {"assign": Result, "estimate": EstimateResult, "simulate": SimulationResult, "av-links": AvLinksResult}
+_TABLES += ("selected_od", "selected_links", "covariance", "guidance")
+_KINDS = {
+    "assign": Result,
+    "estimate": EstimateResult,
+    "simulate": SimulationResult,
+    "route": RouteResult,
+    "av-links": AvLinksResult,
+}
 _FILES = (_SUMMARY, _ROUTES, *(f"{name}.csv" for name in _TABLES))
 
 # A spreadsheet would run such a cell. It gets an apostrophe in front, which reading takes off again.

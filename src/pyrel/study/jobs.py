@@ -19,10 +19,10 @@ from pyrel.io.results import check_destination, read_start
 from pyrel.network import Network, VehicleClass
 from pyrel.network.ids import id_text
 from pyrel.network.table import column_name
-from pyrel.planning import av_links
+from pyrel.planning import av_links, route
 from pyrel.runtime import Stop
 from pyrel.study.file import read_classes
-from pyrel.study.options import Assign, AvLinks, Estimate, Options, Simulate
+from pyrel.study.options import Assign, AvLinks, Estimate, Options, Route, Simulate
 from pyrel.uncertainty import MODELS, Uncertainty
 
 _MOST_RELATED = 3_000
@@ -79,6 +79,18 @@ def _equilibrium(job: Callable[..., Result], options: Assign, watcher: Watcher) 
     return result
 
 
+def _route(options: Route, watcher: Watcher) -> Result:
+    arguments = {key: value for key, value in options if key not in ("out", "quiet", "turns")}
+    watcher.stage("Reading")
+    arguments["network"], arguments["demand"] = (
+        read_network(options.network, turns=options.turns),
+        read_demand(options.demand),
+    )
+    arguments["start"] = read_start(options.start) if options.start else None
+    watcher.stage("Loading the first paths")
+    return route(**arguments, progress=watcher.iteration)
+
+
 def _model(arguments: dict[str, Any]) -> Uncertainty | None:
     """Take the settings of all uncertainty models out of the arguments, and build the one that is meant."""
     owners = {field.name: model for model in MODELS.values() for field in fields(model)}
@@ -97,7 +109,7 @@ def _arguments(options: Assign, watcher: Watcher) -> dict[str, Any]:
     """The options as the library takes them, with their files read."""
     arguments = {key: value for key, value in options if key not in ("out", "quiet", "turns", "classes")}
     arguments["uncertainty"] = _model(arguments)
-    arguments |= {"progress": watcher.iteration, "percentiles": options.percentiles or ()}
+    arguments["progress"] = watcher.iteration
     watcher.stage("Reading")
     classes = read_classes(options.classes) if isinstance(options.classes, Path) else options.classes
     arguments["network"] = read_network(options.network, turns=options.turns)
@@ -148,5 +160,6 @@ _RUNNERS: dict[str, Callable[[Any, Watcher], Result]] = {
     "assign": partial(_equilibrium, assign),
     "estimate": partial(_equilibrium, estimate),
     "simulate": partial(_equilibrium, simulate),
+    "route": _route,
     "av-links": partial(_equilibrium, av_links),
 }

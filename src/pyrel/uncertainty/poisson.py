@@ -9,7 +9,7 @@ import numpy as np
 
 from pyrel.arrays import Floats, Sparse, ratio
 from pyrel.errors import InputError, check_count, check_number
-from pyrel.network.delay import Bpr, Curve, Delay, Links
+from pyrel.network.delay import Bpr, Curve, Delay, Links, Queue
 from pyrel.uncertainty.link_matrix import LinkMatrix
 from pyrel.uncertainty.model import Chance, Coupling, Covariance, LinkTimes, Mix
 
@@ -58,6 +58,8 @@ class Poisson:
             object.__setattr__(self, "capacity_covariance", matrix)
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
+        if isinstance(delay, Queue):
+            raise InputError("poisson uncertainty has no model with queue delay, which is infinite on a busy day")
         if self.order > 1 and not isinstance(delay, Bpr):
             raise InputError(f"an order above 1 needs BPR, and has no model with {type(delay).__name__.lower()} delay")
         return _PoissonTimes(self, delay, links)

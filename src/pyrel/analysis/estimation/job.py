@@ -15,7 +15,6 @@ from pyrel.analysis.estimation.likelihood import Days
 from pyrel.arrays import Floats, quietly, ratio
 from pyrel.equilibrium import Result, tables
 from pyrel.equilibrium.assignment import with_defaults
-from pyrel.equilibrium.preparation import link_times
 from pyrel.equilibrium.result import start_of
 from pyrel.equilibrium.settings import Settings, check_settings
 from pyrel.equilibrium.solution import Solved, equilibrate, go_on
@@ -182,7 +181,7 @@ class _Estimate:
                 fleet.routes.set_flows(flow[done : done + paths] * fleet.kind.pce)
                 fleet.reload()
             done += paths
-        traffic.unmixed = link_times(traffic.layout, settings)
+        traffic.unmixed = settings.uncertainty.link_times(traffic.delay, traffic.layout.links(settings.period))
         traffic.update()
         return go_on(replace(solved, path_flows="estimated" if traffic.optimisers else "logit"), settings.goal, None)
 

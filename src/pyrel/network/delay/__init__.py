@@ -6,7 +6,8 @@ from pyrel.network.delay.akcelik import Akcelik
 from pyrel.network.delay.bpr import Bpr
 from pyrel.network.delay.conical import Conical
 from pyrel.network.delay.function import Curve, Delay, Links
+from pyrel.network.delay.queue import Queue
 
-DELAYS: dict[str, Callable[[Links], Delay]] = {"bpr": Bpr, "conical": Conical, "akcelik": Akcelik}
+DELAYS: dict[str, Callable[[Links], Delay]] = {"bpr": Bpr, "conical": Conical, "akcelik": Akcelik, "queue": Queue}
 
-__all__ = ["DELAYS", "Bpr", "Curve", "Delay", "Links"]
+__all__ = ["DELAYS", "Bpr", "Curve", "Delay", "Links", "Queue"]

@@ -1,5 +1,7 @@
 """The delay function of the Bureau of Public Roads."""
 
+import copy
+
 import numpy as np
 
 from pyrel.arrays import Floats
@@ -21,6 +23,16 @@ class Bpr:
         powers = np.unique(beta[delayed])
         self.power = np.where(delayed, beta, powers[0] if len(powers) else 1)
         self._whole_power = int(self.power[0]) if len(powers) == 1 and powers[0] in range(1, 9) else None
+
+    def marginal(self) -> "Bpr":
+        """`t + v t′`."""
+        marginal = copy.copy(self)
+        marginal.scale = self.scale * (self.power + 1)
+        return marginal
+
+    def integral(self, flow: Floats) -> Floats:
+        """Of the time, from zero flow."""
+        return np.asarray(flow * (self.least + self.delay(flow).value / (self.power + 1)))
 
     def delay(self, flow: Floats) -> Curve:
         load = flow / self.capacity

@@ -1,0 +1,1 @@
+"""Routing for the least total time."""

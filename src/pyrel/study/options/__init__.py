@@ -1,0 +1,13 @@
+"""Each job's options, declared once for the command line and for study files.
+
+Values are checked here too, before any large file is read, and so that a study's mistake gets its line.
+This package must stay light, for `pyrel --help`.
+"""
+
+from pyrel.study.options.common import Options, complaint
+from pyrel.study.options.equilibrium import Assign, Estimate, Simulate, Vehicles
+from pyrel.study.options.planning import AvLinks, Route
+
+JOBS: dict[str, type[Options]] = {options.job: options for options in (Assign, Estimate, Simulate, Route, AvLinks)}
+
+__all__ = ["JOBS", "Assign", "AvLinks", "Estimate", "Options", "Route", "Simulate", "Vehicles", "complaint"]

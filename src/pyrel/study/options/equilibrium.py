@@ -1,0 +1,125 @@
+"""The options of `assign`, and of the jobs that analyse its equilibrium."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from pyrel.study.options.common import (
+    Amount,
+    Count,
+    File,
+    Links,
+    Numbers,
+    Options,
+    PathSet,
+    Positive,
+    Roads,
+    Theta,
+    option,
+)
+
+
+class Vehicles(BaseModel):
+    """One table of `[[classes]]`: the arguments of `pyrel.VehicleClass`, with files for its demand and its paths."""
+
+    model_config = Options.model_config
+
+    name: str
+    demand: File | None = None
+    share: Positive = 1.0
+    pce: Positive = 1.0
+    automated: bool = False
+    banned_links: list[int | str] = []
+    value_of_time: Positive | None = None
+    toll_factor: Amount | None = None
+    distance_factor: Amount | None = None
+    mean_weight: Positive | None = None
+    risk_sd: Amount | None = None
+    risk_variance: Amount | None = None
+    theta: Theta | None = None
+    path_size: Amount | None = None
+    path_set: PathSet | None = None
+
+
+class Assign(Roads):
+    """Find the equilibrium, with the mean and spread of travel times."""
+
+    job = "assign"
+
+    classes: File | list[Vehicles] | None = option("Input", "A TOML file of vehicle classes.", default=None)
+    delay: Literal["bpr", "conical", "akcelik", "queue"] = option("Input", "The delay function.", default="bpr")
+    period: Positive = option("Input", "For Akcelik: the period that demand and capacity are for.", default=60.0)
+
+    uncertainty: Literal["lognormal", "poisson"] | None = option(
+        "Uncertainty", "How days differ. Default: lognormal if a variation is given, and else not at all.", default=None
+    )
+    demand_cv: Amount | None = option("Uncertainty", "Coefficient of variation of a day's demand.", default=None)
+    capacity_cv: Amount | None = option("Uncertainty", "Coefficient of variation of each capacity.", default=None)
+    dispersion: Amount | None = option("Poisson model", "A flow's variance over its mean. Default: 1.", default=None)
+    capacity_correlation: Amount | None = option("Poisson model", "Between any two capacities.", default=None)
+    capacity_covariance: File | None = option(
+        "Poisson model", "In place of that: a table of link_a, link_b and covariance.", default=None
+    )
+    order: Annotated[int, Field(gt=0)] | None = option(
+        "Poisson model", "The order of a link time's Taylor series. Default: 1.", default=None
+    )
+
+    risk_sd: Amount = option("Path cost", "Cost of one unit of a trip time's standard deviation.", default=0.0)
+    risk_variance: Amount = option("Path cost", "Cost of one unit of its variance.", default=0.0)
+    mean_weight: Positive = option("Path cost", "Cost of one unit of its mean.", default=1.0)
+    toll_factor: Amount | None = option(
+        "Path cost", "Cost of one unit of toll. Default: the file's, or 0.", default=None
+    )
+    distance_factor: Amount | None = option(
+        "Path cost", "Cost of one unit of length. Default: the file's, or 0.", default=None
+    )
+
+    theta: Theta | None = option("Logit", "Drivers choose by logit, with this scale.", default=None)
+    path_set: PathSet = option("Logit", "Their paths: auto, all, generated, or a table of paths.", default="auto")
+    path_size: Amount = option("Logit", "The weight of the correction for overlapping paths.", default=0.0)
+    path_draws: Count = option("Logit", "Random draws of link costs that generate paths.", default=8)
+    seed: Count = option("Logit", "The seed of those draws.", default=0)
+    method: Literal["newton", "msa"] = option("Logit", "msa is successive averages, and slow.", default="newton")
+
+    av_share: Amount | None = option("Automated vehicles", "Their share of the demand, from 0 to 1.", default=None)
+    av_headway: Positive | None = option(
+        "Automated vehicles", "Their median headway over a human's. Default: 0.869.", default=None
+    )
+    av_capacity_cv: Amount | None = option(
+        "Automated vehicles", "Capacity's variation under them. Default: about 0.87 of the human one.", default=None
+    )
+
+    certify: bool = option("Solving", "Insist on the gap over all paths.", default=False)
+
+    paths: bool = option("Results", "Also write the paths in use.", default=False)
+    path_flows: Literal["auto", "most-likely", "solver"] = option(
+        "Results", "auto takes the most likely ones wherever paths are asked about.", default="auto"
+    )
+    percentiles: Numbers = option("Results", "More percentiles of travel time than the 95th: 50,99.", default=None)
+    indices: bool = option("Results", "Add the buffer and planning time indices, and p80 / p50.", default=False)
+    within: Amount | None = option("Results", "Add the chance of arriving within this time.", default=None)
+    select_links: Links = option("Results", "Write who uses these links: 10,12, link_type=2, or a file.", default=None)
+    covariance: Links = option("Results", "Write the covariances of these links, or of all.", default=None)
+
+
+class Simulate(Assign):
+    """Draw random days at the equilibrium, and set their percentiles beside the analytic ones."""
+
+    job = "simulate"
+
+    days: Annotated[int, Field(gt=1)] = option("Days", "How many to draw.", default=1000)
+    seed: Count = option("Days", "The seed of the days, and of logit's paths.", default=0)
+    record_links: Links = option("Days", "Write each day's count and time on these links, or on all.", default=None)
+
+
+class Estimate(Assign):
+    """Fit path flows, dispersion and counting error to daily counts."""
+
+    job = "estimate"
+
+    counts: File = option("Counts", "A table of date, link_id and count.")
+    count_error: Amount | None = option("Counts", "Its variance over the flow. Default: fitted.", default=None)
+    dispersion: Amount | None = option("Counts", "A flow's variance over its mean. Default: fitted.", default=None)
+    holdout_days: Count = option("Counts", "Test the fit on so many last days, which it does not see.", default=0)
+    uncertainty: Literal["poisson"] = option("Uncertainty", "How days differ.", default="poisson")
+    paths: bool = option("Results", "Write the paths in use.", default=True)
