@@ -227,8 +227,21 @@ cdef class Routes:
             np.array([self.trees[o].steps for o in range(self.origins)], np.int64),
         )
 
+    def flows(self):
+        """Every path's flow. Paths run through all origins in order."""
+        result = np.empty(self.sizes()[0].sum())
+        cdef double[::1] flow = result
+        cdef Py_ssize_t done = 0
+        cdef int o, path
+        with nogil:
+            for o in range(self.origins):
+                for path in range(self.trees[o].paths):
+                    flow[done + path] = self.trees[o].flow[path]
+                done += self.trees[o].paths
+        return result
+
     def set_flows(self, const double[::1] flow):
-        """Give every path a new flow. Paths run through all origins in order."""
+        """Give every path a new flow."""
         if flow.shape[0] != self.sizes()[0].sum() or not np.all(np.asarray(flow) >= 0):
             raise ValueError("one flow is needed for each path")
         cdef Py_ssize_t done = 0

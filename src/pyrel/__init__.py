@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pyrel.analysis import EstimateResult as EstimateResult
+    from pyrel.analysis import Sensitivities as Sensitivities
     from pyrel.analysis import SimulationResult as SimulationResult
     from pyrel.analysis import estimate as estimate
+    from pyrel.analysis import sensitivities as sensitivities
     from pyrel.analysis import simulate as simulate
     from pyrel.equilibrium import Result as Result
     from pyrel.equilibrium import assign as assign
@@ -21,24 +23,27 @@ if TYPE_CHECKING:
     from pyrel.network import VehicleClass as VehicleClass
     from pyrel.planning import AvLinksResult as AvLinksResult
     from pyrel.planning import DemandLimit as DemandLimit
+    from pyrel.planning import RepairResult as RepairResult
     from pyrel.planning import RouteResult as RouteResult
     from pyrel.planning import av_links as av_links
     from pyrel.planning import demand_limit as demand_limit
+    from pyrel.planning import repair as repair
     from pyrel.planning import route as route
     from pyrel.uncertainty import Lognormal as Lognormal
     from pyrel.uncertainty import Poisson as Poisson
+    from pyrel.uncertainty import Wear as Wear
 
     __version__: str
 
 # Names are imported on first use, so that the command starts without NumPy and pandas.
 _NAMES = {
-    "analysis": "EstimateResult SimulationResult estimate simulate",
+    "analysis": "EstimateResult Sensitivities SimulationResult estimate sensitivities simulate",
     "equilibrium": "Result assign",
     "errors": "InputError PyrelWarning",
     "io": "read_demand read_network read_result write_result",
     "network": "Demand Network VehicleClass",
-    "planning": "AvLinksResult DemandLimit RouteResult av_links demand_limit route",
-    "uncertainty": "Lognormal Poisson",
+    "planning": "AvLinksResult DemandLimit RepairResult RouteResult av_links demand_limit repair route",
+    "uncertainty": "Lognormal Poisson Wear",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 

@@ -40,6 +40,10 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
+class Stopped(Exception):
+    """Ends a search from within. Its argument is the reason."""
+
+
 class Stop:
     """A context in which the first Ctrl-C, or the time limit, is only noted, so that work can end at a safe point.
 

@@ -49,6 +49,7 @@ def test_options_have_pythons_names_and_defaults():
     python = inspect.signature(pyrel.assign).parameters
     options = Assign.model_fields
     models, methods = [*vars(pyrel.Lognormal()), *vars(pyrel.Poisson())], ["select_links", "covariance"]
+    models += ["condition", *(name for name in vars(pyrel.Wear()) if name not in ("sound_chance", "worn_time"))]
     assert python.keys() - options.keys() == {"progress"}
     assert options.keys() - python.keys() == {"out", "quiet", "turns", "classes", *models, *methods}
     assert all(options[name].default == python[name].default for name in list(python)[2:] if name in options)

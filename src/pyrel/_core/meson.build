@@ -27,7 +27,7 @@ c_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off')
 
 modules = [
   'bushes', 'costs', 'days', 'detours', 'exchange', 'forest', 'graph', 'guidance', 'loading', 'logit', 'moves',
-  'overlap', 'path_sets', 'renewal', 'routes', 'search', 'threads', 'unfolding',
+  'overlap', 'path_sets', 'renewal', 'routes', 'schedules', 'search', 'threads', 'unfolding',
 ]
 foreach name : modules
   py.extension_module(

@@ -1,6 +1,7 @@
 """Jobs that read an equilibrium's paths."""
 
 from pyrel.analysis.estimation.job import EstimateResult, estimate
+from pyrel.analysis.sensitivity import Sensitivities, sensitivities
 from pyrel.analysis.simulation import SimulationResult, simulate
 
-__all__ = ["EstimateResult", "SimulationResult", "estimate", "simulate"]
+__all__ = ["EstimateResult", "Sensitivities", "SimulationResult", "estimate", "sensitivities", "simulate"]

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pyrel._core.days import Days
 from pyrel._core.forest import Forest
@@ -19,6 +18,7 @@ from pyrel.equilibrium.solution import equilibrate
 from pyrel.equilibrium.spread import Spread
 from pyrel.equilibrium.summary import make_result
 from pyrel.errors import InputError, check_count
+from pyrel.findings import OptionalTable
 from pyrel.network import Demand, Network, VehicleClass
 from pyrel.runtime import Stop
 from pyrel.uncertainty import Certain
@@ -32,10 +32,7 @@ _PATH_DAYS_AT_ONCE = 100_000_000  # between looks at Ctrl-C
 class SimulationResult(Result):
     """An equilibrium whose tables also have what the simulated days gave, in columns that start with `sim_`."""
 
-    @cached_property
-    def days(self) -> pd.DataFrame | None:
-        """Each day's count and time on the `record_links`. It can serve as counts for `estimate`."""
-        return self._tables["days"]() if "days" in self._tables else None
+    days = OptionalTable("Each day's count and time on the record_links. It can serve as counts for estimate.")
 
 
 def simulate(

@@ -10,6 +10,7 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from pyrel.cli.summaries import rows_of
 from pyrel.equilibrium import Result
 from pyrel.equilibrium.solver import Iteration
+from pyrel.findings import Findings
 
 _EVERY_LINE = 20  # iterations; later ones are shown now and then
 
@@ -41,21 +42,26 @@ class Display:
             print(name, file=sys.stderr, flush=True)
 
     def iteration(self, iteration: Iteration, noun: str = "Iteration") -> None:
-        if iteration.iteration < _EVERY_LINE or iteration.seconds >= self._shown + (0.1 if self._live else 2):
-            self._shown = iteration.seconds
-            self.stage(f"{noun} {iteration.iteration}: gap {iteration.gap:.2e} after {iteration.seconds:.1f} s")
+        self._now_and_then(iteration, f"{noun} {iteration.iteration}: gap {iteration.gap:.2e}")
 
-    def summary(self, result: Result, folder: Path) -> None:
+    def step(self, step: tuple[int, float, float]) -> None:
+        """Of a search: its count, the best value so far, and the seconds."""
+        self._now_and_then(step, f"Step {step[0]}: best {step[1]:.7g}")
+
+    def _now_and_then(self, step: tuple[int, float, float], line: str) -> None:
+        if step[0] < _EVERY_LINE or step[2] >= self._shown + (0.1 if self._live else 2):
+            self._shown = step[2]
+            self.stage(f"{line} after {step[2]:.1f} s")
+
+    def summary(self, result: Findings, folder: Path) -> None:
         summary = result.summary
         for note in summary["notes"]:
             print(f"Warning: {note}", file=sys.stderr)
         if not result.converged:
-            asked = summary["settings"]["gap"]
-            print(
-                f"Warning: not converged to a gap of {asked:g} ({summary['stopped']}). The results so far are written; "
-                f"go on from them with --start {folder} (in a study: --set start={folder})",
-                file=sys.stderr,
-            )
+            advice = f"; go on from them with --start {folder} (in a study: --set start={folder})"
+            goal = f" to a gap of {summary['settings']['gap']:g}" if isinstance(result, Result) else ""
+            warning = f"Warning: not converged{goal} ({summary['stopped']}). The results so far are written"
+            print(warning + advice * isinstance(result, Result), file=sys.stderr)
         if not self._quiet:
             for label, value in [*rows_of(summary), ("Results", str(folder))]:
                 print(f"{label:14}{value}")

@@ -60,6 +60,25 @@ def _route(summary: Summary) -> Rows:
     return rows + [("Full links", f"{summary['full_links']:,}")] * bool(summary["full_links"])
 
 
+def _repair(summary: Summary) -> Rows:
+    cost, agency, drivers = (_figure(summary[name]) for name in ("life_cycle_cost", "agency_cost", "driver_cost"))
+    when = f" in years {first_few(summary['years_with_works'], most=20)}" * bool(summary["repairs"])
+    search = f"{counted(summary['plans_priced'], 'plan')} priced in {summary['solve_seconds']:.1f} s"
+    return [
+        (
+            "Converged" if summary["converged"] else "Not converged",
+            f"{search}; every year's gap is within {summary['gap']:.1e}",
+        ),
+        ("Plan", f"{counted(summary['repairs'], 'repair')}{when}, spending {_figure(summary['spent'])}"),
+        ("Life cycle", f"{cost}: the agency {agency}, drivers {drivers}"),
+        *((name.capitalize(), _figure(other)) for name, other in summary["alternatives"].items()),
+        *(
+            ("With budget", f"{_figure(each['budget'])}: {_figure(each['life_cycle_cost'])}")
+            for each in summary["budget_sweep"]
+        ),
+    ]
+
+
 def _simulation(summary: Summary) -> Rows:
     if not summary["days"]:
         return []
@@ -118,6 +137,7 @@ _PARTS = {
     "assign": [_equilibrium],
     "estimate": [_estimate, _equilibrium],
     "simulate": [_equilibrium, _simulation],
+    "repair": [_repair],
     "route": [_route],
     "av-links": [_av_links, _equilibrium],
 }

@@ -108,7 +108,8 @@ class Costs:
             by_own = by_variance * deviation.value
             return Curve(
                 weight * mean.value + (by_deviation + by_own) * deviation.value,
-                weight * mean.slope + (by_deviation + 2 * by_own) * deviation.slope,
+                # Traffic can narrow the spread of a worn link. A step that counted on that could run away.
+                np.maximum(weight * mean.slope + (by_deviation + 2 * by_own) * deviation.slope, 0),
             )
 
         return curve

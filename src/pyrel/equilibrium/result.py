@@ -1,7 +1,6 @@
 """What an assignment returns."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from pyrel.equilibrium.spread import Spread
 from pyrel.equilibrium.tables import word
 from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.errors import InputError, check_choice, warn
+from pyrel.findings import Findings, OptionalTable, ResultTable, Tables
 from pyrel.network.ids import words
 from pyrel.network.table import id_list
 
@@ -29,26 +29,12 @@ class Selection(NamedTuple):
     links: pd.DataFrame
 
 
-class Result:
-    """An equilibrium, and how good it is. `summary` holds what `summary.json` does, and each table is a file.
+class Result(Findings):
+    """An equilibrium, and how good it is."""
 
-    Attributes:
-        summary: the gap, the totals, the notes and the settings, as plain values.
-    """
-
-    def __init__(
-        self,
-        summary: dict[str, Any],
-        tables: Mapping[str, Callable[[], pd.DataFrame]],
-        spread: Spread,
-    ) -> None:
-        self.summary = summary
-        self._tables, self._spread = tables, spread
-
-    @property
-    def converged(self) -> bool:
-        """Whether the gap that was asked for was reached."""
-        return bool(self.summary["converged"])
+    def __init__(self, summary: dict[str, Any], tables: Tables, spread: Spread) -> None:
+        super().__init__(summary, tables)
+        self._spread = spread
 
     @property
     def gap(self) -> float:
@@ -60,30 +46,11 @@ class Result:
         """What the gap is measured over: "all paths", or "generated paths" if a cheaper one may have been missed."""
         return str(self.summary["gap_scope"])
 
-    @cached_property
-    def links(self) -> pd.DataFrame:
-        """Flow and travel time for every link, in the network's order."""
-        return self._tables["links"]()
-
-    @cached_property
-    def od(self) -> pd.DataFrame:
-        """Lowest cost and average travel time for every OD pair that was loaded."""
-        return self._tables["od"]()
-
-    @cached_property
-    def paths(self) -> pd.DataFrame | None:
-        """The paths in use, if `paths=True` asked for them."""
-        return self._tables["paths"]() if "paths" in self._tables else None
-
-    @cached_property
-    def unassigned(self) -> pd.DataFrame:
-        """The OD pairs that were not loaded, and why."""
-        return self._tables["unassigned"]()
-
-    @cached_property
-    def history(self) -> pd.DataFrame:
-        """The gap and the time after each iteration."""
-        return self._tables["history"]()
+    links = ResultTable("Flow and travel time for every link, in the network's order.")
+    od = ResultTable("Lowest cost and average travel time for every OD pair that was loaded.")
+    paths = OptionalTable("The paths in use, if paths=True asked for them.")
+    unassigned = ResultTable("The OD pairs that were not loaded, and why.")
+    history = ResultTable("The gap and the time after each iteration.")
 
     def covariance(
         self,
@@ -116,7 +83,7 @@ class Result:
         return pd.DataFrame(self._spread.matrix(of, sums), labels, labels)
 
     def covariance_operator(self, of: str = "time") -> "LinearOperator[np.float64]":
-        """The covariance of all links' "time" or "flow", in the order of `links`, as a product that needs no matrix."""
+        """The covariance of all links' "time" or "flow", in their order, as a product that needs no matrix."""
         operator: LinearOperator[np.float64] = self._spread.operator(check_choice("of", of, ("time", "flow")))
         return operator
 
@@ -133,8 +100,7 @@ class Result:
         return Selection(*self._spread.select(self._spread.rows(ids), every))
 
     def __repr__(self) -> str:
-        state = "converged" if self.converged else f"not converged ({self.summary['stopped']})"
-        return f"<Result: {state}, gap {self.gap:.2g} over {self.gap_scope}, {self.summary['iterations']} iterations>"
+        return f"<Result: {self._state}, gap {self.gap:.2g} over {self.gap_scope}, {self.summary['iterations']} iterations>"
 
 
 def start_of(start: Result | None) -> tuple[SavedRoutes, float] | None:

@@ -90,7 +90,7 @@ def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], gi
     model = given["uncertainty"] or (Lognormal() if any(kind.automated for kind in kinds) else Certain())
     _check_model(model, kinds)
     measures = Measures.checked(
-        () if given["percentiles"] is None else given["percentiles"], given["indices"], given["within"]
+        () if given["percentiles"] is None else given["percentiles"], given["indices"], given["within"], model.shifted
     )
     plain: dict[str, Any] = {
         "path_flows": check_choice("path_flows", given["path_flows"], ("auto", "most-likely", "solver")),
@@ -106,8 +106,20 @@ def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], gi
         name: value if isinstance(value, int | float | str | None) else "given" for name, value in vars(model).items()
     }
     record = {"uncertainty": model.name, **own, **asdict(attitude), "demand_scale": scale, **choice, **asdict(goal)}
-    record |= plain | asdict(measures) | {"percentiles": list(measures.percentiles)}
+    record |= plain | {
+        "percentiles": list(measures.percentiles),
+        "indices": measures.indices,
+        "within": measures.within,
+    }
     return Settings(kinds, model, goal=goal, measures=measures, record=record, **plain)
+
+
+def require_logit(settings: Settings, job: str) -> None:
+    """For a job that needs the equilibrium's derivatives."""
+    if any(kind.theta is None for kind in settings.kinds):
+        raise InputError(f"{job} needs logit choice in every class, since user equilibrium is not smooth: give a theta")
+    if any(kind.automated for kind in settings.kinds) or settings.uncertainty.coupled or settings.delay == "queue":
+        raise InputError(f"{job} has no model with automated vehicles, poisson uncertainty or queue delay")
 
 
 def _check_model(model: Uncertainty, kinds: Sequence[Kind]) -> None:

@@ -17,7 +17,6 @@ from pyrel.equilibrium.solution import Solved
 from pyrel.equilibrium.spread import Spread
 from pyrel.equilibrium.traffic import Traffic
 from pyrel.errors import warn
-from pyrel.uncertainty.measures import DISTRIBUTION
 
 Extension = Callable[[tables.Readout, Spread], None]
 
@@ -64,7 +63,7 @@ def make_result(solved: Solved, settings: Settings, extend: Extension | None = N
         "classes": classes,
         "path_flows": solved.path_flows,
         "least_reliable_links": _ranking(links),
-        "percentiles": DISTRIBUTION,
+        "percentiles": "shifted lognormal" if settings.measures.shifted else "lognormal",
         "warm_start": solved.warm,
         "notes": solved.notes + _doubts(traffic),
         "settings": settings.record,

@@ -9,7 +9,7 @@ from pyrel.io.delimited import find_header, read_table
 from pyrel.io.text import PathLike, Text, read_text
 from pyrel.network import Demand, Network
 from pyrel.network.demand import DEMAND_COLUMNS
-from pyrel.network.network import LINK_COLUMNS, LINK_IDS, LINK_NUMBERS
+from pyrel.network.network import CONDITION_COLUMNS, LINK_COLUMNS, LINK_IDS, LINK_NUMBERS
 from pyrel.network.table import Table
 from pyrel.network.turns import BY_LINKS, BY_NODES
 from pyrel.uncertainty.link_matrix import MATRIX_COLUMNS
@@ -41,6 +41,14 @@ def read_paths(path: PathLike) -> Table:
 
 def read_counts(path: PathLike) -> Table:
     return read_table(read_text(path), ["link_id"], ["count"], ["date"])
+
+
+def read_condition(path: PathLike) -> Table:
+    return read_table(read_text(path), ["link_id"], CONDITION_COLUMNS)
+
+
+def read_plan(path: PathLike) -> Table:
+    return read_table(read_text(path), ["link_id"], ["year", "amount"])
 
 
 def read_link_matrix(path: PathLike) -> Table:

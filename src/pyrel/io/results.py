@@ -16,31 +16,33 @@ from pyrel.analysis import EstimateResult, SimulationResult
 from pyrel.equilibrium import Result
 from pyrel.equilibrium.spread import Spread
 from pyrel.errors import InputError, first_few
+from pyrel.findings import Findings, OptionalTable
 from pyrel.io.atomic import recover, replacing
 from pyrel.io.delimited import EXACT_FLOATS
 from pyrel.io.text import PathLike
 from pyrel.network.table import NUMBER
-from pyrel.planning import AvLinksResult, RouteResult
+from pyrel.planning import AvLinksResult, RepairResult, RouteResult
 
 FORMAT_VERSION = 1
 _SUMMARY = "summary.json"
 _ROUTES = "routes.npz"
-_TABLES: tuple[str, ...] = ("links", "od", "paths", "unassigned", "history", "designs", "gains", "days", "detectors")
-_TABLES += ("selected_od", "selected_links", "covariance", "guidance")
-_KINDS = {
+_KINDS: dict[str, type[Findings]] = {
     "assign": Result,
     "estimate": EstimateResult,
     "simulate": SimulationResult,
     "route": RouteResult,
     "av-links": AvLinksResult,
+    "repair": RepairResult,
 }
+_DECLARED = {name for kind in _KINDS.values() for name in dir(kind) if isinstance(getattr(kind, name), OptionalTable)}
+_TABLES = (*sorted(_DECLARED), "selected_od", "selected_links", "covariance")
 _FILES = (_SUMMARY, _ROUTES, *(f"{name}.csv" for name in _TABLES))
 
 # A spreadsheet would run such a cell. It gets an apostrophe in front, which reading takes off again.
 _FORMULA = re.compile(rf"'*(?!{NUMBER}(?: {NUMBER})*$)[=+\-@]")
 
 
-def write_result(result: Result, folder: PathLike) -> None:
+def write_result(result: Findings, folder: PathLike) -> None:
     """Write a result's tables, its summary and its routes. An earlier result in the folder is replaced whole.
 
     Other files in the folder stay. If one has the name of a result file, nothing is written.
@@ -52,8 +54,8 @@ def write_result(result: Result, folder: PathLike) -> None:
             text_columns = {
                 name: _write_table(table(), staging / f"{name}.csv") for name, table in result._tables.items()
             }
-            routes = {name: _storable(array) for name, array in result._spread.arrays().items()}
-            np.savez(staging / _ROUTES, **routes)
+            if isinstance(result, Result):
+                np.savez(staging / _ROUTES, **{name: _storable(a) for name, a in result._spread.arrays().items()})
             header = {"format_version": FORMAT_VERSION, "pyrel_version": pyrel.__version__}
             files = {"files": sorted(file.name for file in staging.iterdir()), "text_columns": text_columns}
             summary = header | result.summary | header | files
@@ -79,17 +81,20 @@ def check_destination(folder: Path) -> None:
         )
 
 
-def read_result(folder: PathLike) -> Result:
-    """Read a result that `write_result` or the command wrote."""
+def read_result(folder: PathLike) -> Any:
+    """Read a result that `write_result` or the command wrote. It is of the class that its job returns."""
     return _read(Path(folder), _TABLES)
 
 
 def read_start(folder: Path) -> Result:
     """A result with only what a warm start needs."""
-    return _read(folder, ())
+    result = _read(folder, ())
+    if not isinstance(result, Result):
+        raise InputError(f"{folder}: a result of {result.summary['job']} has no routes to start from")
+    return result
 
 
-def _read(folder: Path, tables: tuple[str, ...]) -> Result:
+def _read(folder: Path, tables: tuple[str, ...]) -> Findings:
     try:
         recover(folder, _SUMMARY)
         summary = _summary(folder)
@@ -99,10 +104,12 @@ def _read(folder: Path, tables: tuple[str, ...]) -> Result:
         read = {
             name: _read_table(folder / f"{name}.csv", text_columns[name]) for name in tables if name in text_columns
         }
+        kind, made = _KINDS[summary["job"]], {name: table.copy for name, table in read.items()}
+        if not issubclass(kind, Result):
+            return kind(summary, made)
         with np.load(folder / _ROUTES, allow_pickle=False) as file:
             arrays = {name: a.astype(object) if a.dtype.kind == "U" else a for name, a in file.items()}
-        routes = Spread.from_arrays(arrays)
-        result = _KINDS[summary["job"]](summary, {name: table.copy for name, table in read.items()}, routes)
+        result = kind(summary, made, Spread.from_arrays(arrays))
         if not result.gap >= 0:
             raise ValueError("its gap is not a gap")
     except InputError:

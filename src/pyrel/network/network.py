@@ -14,7 +14,16 @@ from pyrel.network.turns import Turns
 
 LINK_COLUMNS = ("from_node", "to_node", "capacity", "free_flow_time")
 _DEFAULTS = {"length": 0.0, "toll": 0.0, "alpha": 0.15, "beta": 4.0}
-_RARE = {"background_flow": 0.0, "conical_alpha": 4.0, "akcelik_j": 0.4}  # in `links` only if they were given
+# These are in `links` only if they were given.
+_RARE = {
+    "background_flow": 0.0,
+    "conical_alpha": 4.0,
+    "akcelik_j": 0.4,
+    "age": 0.0,
+    "ageing_rate": 1.0,
+    "unit_cost": 0.0,
+}
+CONDITION_COLUMNS = ("age", "ageing_rate", "unit_cost")
 LINK_DEFAULTS = _DEFAULTS | _RARE
 LINK_IDS = ("link_id", "from_node", "to_node")
 LINK_NUMBERS = ("capacity", "free_flow_time", *LINK_DEFAULTS)
@@ -27,8 +36,8 @@ class Network:
         links: a DataFrame, or a mapping of arrays, with the columns `from_node`, `to_node`, `capacity` and
             `free_flow_time`, and perhaps `link_id` (default: from 1, in order), `length` (0), `toll` (0),
             `alpha` (0.15), `beta` (4), `background_flow` (0), and for other delay functions `conical_alpha` (4)
-            and `akcelik_j` (0.4). Other columns are kept, and not used. A link is closed if its
-            time is infinite, or if it has a delay and no capacity.
+            and `akcelik_j` (0.4), and for wear `age` (0), `ageing_rate` (1) and `unit_cost`. Other columns are
+            kept, and not used. A link is closed if its time is infinite, or if it has a delay and no capacity.
         turns: a table of `from_link`, `to_link` and `penalty`, a time that is infinite for a ban. In place of the
             links it may have `from_node`, `via_node` and `to_node`. Other turns are free.
         blocked_nodes: nodes at which a path may start or end, but which it may not cross.
@@ -136,6 +145,26 @@ class Network:
         copy = Network(links, toll_factor=self._toll_factor, distance_factor=self._distance_factor)
         copy._blocked = frozen(locate(copy._nodes, self._nodes[self._blocked]) >= 0)
         copy._turns = self._turns
+        return copy
+
+    def with_condition(self, condition: Columns) -> "Network":
+        """A copy with the `age`, `ageing_rate` or `unit_cost` that this table gives for each `link_id` in it."""
+        table = Table.of(condition, "the condition table")
+        names = [name for name in CONDITION_COLUMNS if name in table]
+        table.require(["link_id", *(names or ["age"])])
+        ids = _link_ids(table)
+        table.refuse(locate(ids, self._link_id) < 0, lambda row: f"link_id {ids[row]} is not in {self._source}")
+        if unused := [repr(name) for name in table.frame if name not in ("link_id", *names)]:
+            table.note(f"{table.source}: these columns are not used: {first_few(unused)}")
+        if new := [name for name in names if name not in self._given and len(ids) < len(self._link_id)]:
+            if "unit_cost" in new:
+                absent = self._link_id[locate(self._link_id, ids) < 0].tolist()
+                table.fail(f"every link needs a unit_cost, and these have none: {first_few(absent)}")
+            table.note(
+                f"{table.source}: {counted(len(self._link_id) - len(ids), 'link')} not in it keep the default {new[0]}"
+            )
+        copy = self.changed(ids, **{name: table.numbers(name) for name in names})
+        copy._notes = (*self._notes, *table.notes)
         return copy
 
     def with_turns(self, turns: Columns) -> "Network":

@@ -13,17 +13,18 @@ from pyrel.analysis import estimate, simulate
 from pyrel.equilibrium import Result, assign
 from pyrel.equilibrium.solver import Iteration
 from pyrel.errors import InputError, PyrelWarning
+from pyrel.findings import Findings
 from pyrel.io import read_demand, read_network, write_result
-from pyrel.io.plain import read_candidates, read_counts, read_link_matrix, read_paths
+from pyrel.io.plain import read_candidates, read_condition, read_counts, read_link_matrix, read_paths, read_plan
 from pyrel.io.results import check_destination, read_start
 from pyrel.network import Network, VehicleClass
 from pyrel.network.ids import id_text
 from pyrel.network.table import column_name
-from pyrel.planning import av_links, route
+from pyrel.planning import av_links, repair, route
 from pyrel.runtime import Stop
 from pyrel.study.file import read_classes
-from pyrel.study.options import Assign, AvLinks, Estimate, Options, Route, Simulate
-from pyrel.uncertainty import MODELS, Uncertainty
+from pyrel.study.options import Assign, AvLinks, Drivers, Estimate, Options, Repair, Route, Simulate
+from pyrel.uncertainty import MODELS, Uncertainty, Wear
 
 _MOST_RELATED = 3_000
 
@@ -31,9 +32,10 @@ _MOST_RELATED = 3_000
 class Watcher(Protocol):
     def stage(self, name: str) -> None: ...
     def iteration(self, iteration: Iteration, noun: str = ...) -> None: ...
+    def step(self, step: tuple[int, float, float]) -> None: ...
 
 
-def run(options: Options, watcher: Watcher) -> Result:
+def run(options: Options, watcher: Watcher) -> Findings:
     """Read the inputs, do the job, and write its results."""
     check_destination(options.out)
     result = _RUNNERS[options.job](options, watcher)
@@ -91,6 +93,11 @@ def _route(options: Route, watcher: Watcher) -> Result:
     return route(**arguments, progress=watcher.iteration)
 
 
+def _repair(options: Repair, watcher: Watcher) -> Findings:
+    arguments = _arguments(options, watcher, "wear")
+    return repair(**arguments | {"plan": options.plan and read_plan(options.plan), "progress": watcher.step})
+
+
 def _model(arguments: dict[str, Any]) -> Uncertainty | None:
     """Take the settings of all uncertainty models out of the arguments, and build the one that is meant."""
     owners = {field.name: model for model in MODELS.values() for field in fields(model)}
@@ -105,14 +112,19 @@ def _model(arguments: dict[str, Any]) -> Uncertainty | None:
     return MODELS[name](**given)
 
 
-def _arguments(options: Assign, watcher: Watcher) -> dict[str, Any]:
+def _arguments(options: Drivers, watcher: Watcher, model: str | None = None) -> dict[str, Any]:
     """The options as the library takes them, with their files read."""
-    arguments = {key: value for key, value in options if key not in ("out", "quiet", "turns", "classes")}
+    arguments = {key: value for key, value in options if key not in ("out", "quiet", "turns", "classes", "condition")}
+    arguments.setdefault("uncertainty", model)
     arguments["uncertainty"] = _model(arguments)
     arguments["progress"] = watcher.iteration
     watcher.stage("Reading")
     classes = read_classes(options.classes) if isinstance(options.classes, Path) else options.classes
     arguments["network"] = read_network(options.network, turns=options.turns)
+    if options.condition:
+        if not isinstance(arguments["uncertainty"], Wear):
+            raise InputError("condition is for --uncertainty wear, and has no effect without it")
+        arguments["network"] = arguments["network"].with_condition(read_condition(options.condition))
     demand_in, paths_in = cache(read_demand), cache(read_paths)
 
     def with_paths(values: dict[str, Any]) -> dict[str, Any]:
@@ -156,10 +168,11 @@ def _link_ids(network: Network, option: str, given: list[int | str] | Path | str
         raise InputError(f"{option}: {error}") from None
 
 
-_RUNNERS: dict[str, Callable[[Any, Watcher], Result]] = {
+_RUNNERS: dict[str, Callable[[Any, Watcher], Findings]] = {
     "assign": partial(_equilibrium, assign),
     "estimate": partial(_equilibrium, estimate),
     "simulate": partial(_equilibrium, simulate),
     "route": _route,
+    "repair": _repair,
     "av-links": partial(_equilibrium, av_links),
 }

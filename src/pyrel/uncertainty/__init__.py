@@ -3,7 +3,8 @@
 from pyrel.uncertainty.lognormal import Lognormal
 from pyrel.uncertainty.model import Certain, LinkTimes, Uncertainty
 from pyrel.uncertainty.poisson import Poisson
+from pyrel.uncertainty.wear import Wear
 
-MODELS: dict[str, type[Uncertainty]] = {model.name: model for model in (Lognormal, Poisson)}
+MODELS: dict[str, type[Uncertainty]] = {model.name: model for model in (Lognormal, Poisson, Wear)}
 
-__all__ = ["MODELS", "Certain", "LinkTimes", "Lognormal", "Poisson", "Uncertainty"]
+__all__ = ["MODELS", "Certain", "LinkTimes", "Lognormal", "Poisson", "Uncertainty", "Wear"]

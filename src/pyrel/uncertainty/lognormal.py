@@ -31,6 +31,7 @@ class Lognormal:
     name: ClassVar[str] = "lognormal"
     coupled: ClassVar[bool] = False
     automated: ClassVar[bool] = True
+    shifted: ClassVar[bool] = True
 
     demand_cv: float = 0.0
     capacity_cv: float = 0.0

@@ -11,8 +11,6 @@ import numpy as np
 from pyrel.arrays import Floats, ratio
 from pyrel.errors import InputError, check_number
 
-DISTRIBUTION = "shifted lognormal"
-
 
 def percentile(least: Floats, delay: Floats, deviation: Floats, share: float) -> Floats:
     """The time that this share of days beats, if it is `least` plus a lognormal delay of this mean and deviation.
@@ -41,9 +39,10 @@ class Measures:
     percentiles: tuple[float, ...] = (95.0,)
     indices: bool = False
     within: float | None = None
+    shifted: bool = True  # the lognormal is the delay; else it is the whole time
 
     @classmethod
-    def checked(cls, percentiles: Any, indices: Any, within: Any) -> "Measures":
+    def checked(cls, percentiles: Any, indices: Any, within: Any, shifted: bool) -> "Measures":
         if isinstance(percentiles, numbers.Real | str) or not isinstance(percentiles, Iterable):
             percentiles = [percentiles]
         asked = {check_number("a percentile", value) for value in percentiles}
@@ -51,7 +50,7 @@ class Measures:
             if not 1 <= value < 100:
                 raise InputError(f"a percentile is from 1 to below 100, so the 80th is 80; it cannot be {value:g}")
         within = None if within is None else check_number("within", within)
-        return cls(tuple(sorted(asked | ({50.0, 80.0, 95.0} if indices else {95.0}))), bool(indices), within)
+        return cls(tuple(sorted(asked | ({50.0, 80.0, 95.0} if indices else {95.0}))), bool(indices), within, shifted)
 
     @property
     def percentile_names(self) -> list[str]:
@@ -59,11 +58,14 @@ class Measures:
 
     def of(self, least: Floats, delay: Floats, deviation: Floats) -> dict[str, Floats]:
         columns = {"time_mean": least + delay, "time_sd": deviation}
+        free = {"time_free": least} if self.indices else {}
+        if not self.shifted:
+            least, delay = np.zeros(len(least)), least + delay
         for name, value in zip(self.percentile_names, self.percentiles, strict=True):
             columns[name] = percentile(least, delay, deviation, value / 100) if deviation.any() else least + delay
         if self.within is not None:
             columns["chance_within"] = chance_within(least, delay, deviation, self.within)
-        return columns | ({"time_free": least} if self.indices else {})
+        return columns | free
 
     def derived(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
         """The indices, also of simulated days. A time that is always 0, or infinite, counts as reliable."""

@@ -55,7 +55,7 @@ class LinkTimes(Protocol):
 
     @property
     def least(self) -> Floats:
-        """The time that no day beats. The rest of a link's time is its delay."""
+        """The time on an empty road. The rest of a link's time is its delay."""
 
     @property
     def random(self) -> bool:
@@ -82,6 +82,7 @@ class Uncertainty(Protocol):
     name: ClassVar[str]
     coupled: ClassVar[bool]  # its covariance depends on the path flows
     automated: ClassVar[bool]  # it has a model of automated vehicles
+    shifted: ClassVar[bool]  # no day beats the time on empty roads
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes: ...
 
@@ -93,6 +94,7 @@ class Certain:
     name: ClassVar[str] = "none"
     coupled: ClassVar[bool] = False
     automated: ClassVar[bool] = False
+    shifted: ClassVar[bool] = True
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
         return _CertainTimes(delay)

@@ -35,6 +35,7 @@ class Poisson:
     name: ClassVar[str] = "poisson"
     coupled: ClassVar[bool] = True
     automated: ClassVar[bool] = False
+    shifted: ClassVar[bool] = True
 
     dispersion: float | None = None
     capacity_cv: float = 0.0

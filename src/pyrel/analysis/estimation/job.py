@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from pyrel.equilibrium.summary import make_result
 from pyrel.equilibrium.traffic import Traffic
 from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.errors import InputError, check_count, check_number, counted, warn
+from pyrel.findings import ResultTable
 from pyrel.network import Demand, Network, VehicleClass
 from pyrel.network.table import Columns
 from pyrel.runtime import Stop
@@ -44,10 +45,9 @@ class EstimateResult(Result):
     def count_error(self) -> float:
         return float(self.summary["count_error"])
 
-    @cached_property
-    def detectors(self) -> pd.DataFrame:
-        """For each counted link: whether it was used, its bias, and its counted and fitted deviation."""
-        return self._tables["detectors"]()
+    detectors = ResultTable(
+        "For each counted link: whether it was used, its bias, and its counted and fitted deviation."
+    )
 
 
 def estimate(

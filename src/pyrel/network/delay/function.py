@@ -23,6 +23,9 @@ class Links(NamedTuple):
     places: Callable[[Ids | None], Integers]  # of these link ids, or of all links in their order; -1 if closed
     period: float  # the length of the period that demand and capacity are for
 
+    def with_column(self, name: str, values: Floats) -> "Links":
+        return self._replace(column=lambda wanted: values if wanted == name else self.column(wanted))
+
     def limits(self) -> Floats:
         """The capacities. An open link of capacity 0 is one that has no delay, so it has no limit."""
         capacity = self.column("capacity")

@@ -17,13 +17,10 @@ from pyrel.equilibrium.settings import Goal
 from pyrel.equilibrium.solver import Iteration, Outcome, Progress, solve
 from pyrel.equilibrium.traffic import Traffic
 from pyrel.planning.av_links.candidates import Candidates, Design
+from pyrel.runtime import Stopped
 
 NOTHING: Design = frozenset()
 _EXPECTED_GAP = 1e-3  # after a ban
-
-
-class Stopped(Exception):
-    """By Ctrl-C or a limit, which is its argument."""
 
 
 @dataclass(frozen=True)

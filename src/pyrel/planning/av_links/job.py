@@ -14,10 +14,10 @@ from pyrel.errors import InputError, check_choice, check_count, check_number, wa
 from pyrel.network import Demand, Network, VehicleClass
 from pyrel.planning.av_links.candidates import Candidates, Choices
 from pyrel.planning.av_links.control_sets import control_sets, paths_on
-from pyrel.planning.av_links.designs import Designs, Stopped
+from pyrel.planning.av_links.designs import Designs
 from pyrel.planning.av_links.searches import improve_by_swaps, listed, try_all
 from pyrel.planning.av_links.verdict import PROVEN_AMONG, AvLinksResult, conclude
-from pyrel.runtime import Stop
+from pyrel.runtime import Stop, Stopped
 
 
 def av_links(

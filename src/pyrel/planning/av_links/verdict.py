@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from pyrel.equilibrium.settings import Goal, Settings
 from pyrel.equilibrium.solution import Solved, settle_path_flows
 from pyrel.equilibrium.summary import make_result
 from pyrel.errors import counted, warn
+from pyrel.findings import ResultTable
 from pyrel.planning.av_links.candidates import Design
 from pyrel.planning.av_links.designs import NOTHING, Designs, Trial
 from pyrel.uncertainty.measures import Measures
@@ -29,15 +29,8 @@ class AvLinksResult(Result):
     def av_only_links(self) -> list[int | str]:
         return list(self.summary["av_only_links"])
 
-    @cached_property
-    def designs(self) -> pd.DataFrame:
-        """The designs that were solved, best first."""
-        return self._tables["designs"]()
-
-    @cached_property
-    def gains(self) -> pd.DataFrame:
-        """What each OD pair and class gains, or loses."""
-        return self._tables["gains"]()
+    designs = ResultTable("The designs that were solved, best first.")
+    gains = ResultTable("What each OD pair and class gains, or loses.")
 
 
 def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes: list[str]) -> AvLinksResult:

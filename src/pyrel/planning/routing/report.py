@@ -1,10 +1,8 @@
 """The result of `route`."""
 
-from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-import pandas as pd
 
 from pyrel.arrays import Floats, dot
 from pyrel.equilibrium import Result, tables
@@ -12,6 +10,7 @@ from pyrel.equilibrium.settings import Settings
 from pyrel.equilibrium.solution import ARBITRARY
 from pyrel.equilibrium.spread import Spread
 from pyrel.errors import InputError, warn
+from pyrel.findings import ResultTable
 from pyrel.planning.routing.guidance import Guidance
 from pyrel.planning.routing.optimum import Optimum
 from pyrel.planning.routing.steering import Steered
@@ -33,10 +32,7 @@ class RouteResult(Result):
     def total_time(self) -> float:
         return float(self.summary["total_time"])
 
-    @cached_property
-    def guidance(self) -> pd.DataFrame:
-        """For each destination and each node on the way to it, the share to send along each link."""
-        return self._tables["guidance"]()
+    guidance = ResultTable("For each destination and each node on the way to it, the share to send along each link.")
 
     def select_links(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(

@@ -5,9 +5,23 @@ This package must stay light, for `pyrel --help`.
 """
 
 from pyrel.study.options.common import Options, complaint
-from pyrel.study.options.equilibrium import Assign, Estimate, Simulate, Vehicles
-from pyrel.study.options.planning import AvLinks, Route
+from pyrel.study.options.equilibrium import Assign, Drivers, Estimate, Simulate, Vehicles
+from pyrel.study.options.planning import AvLinks, Repair, Route
 
-JOBS: dict[str, type[Options]] = {options.job: options for options in (Assign, Estimate, Simulate, Route, AvLinks)}
+JOBS: dict[str, type[Options]] = {
+    options.job: options for options in (Assign, Estimate, Simulate, Route, AvLinks, Repair)
+}
 
-__all__ = ["JOBS", "Assign", "AvLinks", "Estimate", "Options", "Route", "Simulate", "Vehicles", "complaint"]
+__all__ = [
+    "JOBS",
+    "Assign",
+    "AvLinks",
+    "Drivers",
+    "Estimate",
+    "Options",
+    "Repair",
+    "Route",
+    "Simulate",
+    "Vehicles",
+    "complaint",
+]

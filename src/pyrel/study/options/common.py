@@ -17,7 +17,16 @@ PathSet = Annotated[Literal["auto", "all", "generated"] | File, Field(union_mode
 
 
 # Options that have several forms, and what the command line takes for them.
-_FREE_TEXT = ("path_set", "candidates", "logsum_scale", "percentiles", "select_links", "covariance", "record_links")
+_FREE_TEXT: tuple[str, ...] = (
+    "path_set",
+    "candidates",
+    "logsum_scale",
+    "percentiles",
+    "select_links",
+    "covariance",
+    "record_links",
+)
+_FREE_TEXT += ("yearly_budget", "budget_sweep")
 
 
 def links_of(value: object) -> object:

@@ -41,28 +41,12 @@ class Vehicles(BaseModel):
     path_set: PathSet | None = None
 
 
-class Assign(Roads):
-    """Find the equilibrium, with the mean and spread of travel times."""
-
-    job = "assign"
+class Drivers(Roads):
+    """What the jobs share in which drivers choose their routes."""
 
     classes: File | list[Vehicles] | None = option("Input", "A TOML file of vehicle classes.", default=None)
     delay: Literal["bpr", "conical", "akcelik", "queue"] = option("Input", "The delay function.", default="bpr")
     period: Positive = option("Input", "For Akcelik: the period that demand and capacity are for.", default=60.0)
-
-    uncertainty: Literal["lognormal", "poisson"] | None = option(
-        "Uncertainty", "How days differ. Default: lognormal if a variation is given, and else not at all.", default=None
-    )
-    demand_cv: Amount | None = option("Uncertainty", "Coefficient of variation of a day's demand.", default=None)
-    capacity_cv: Amount | None = option("Uncertainty", "Coefficient of variation of each capacity.", default=None)
-    dispersion: Amount | None = option("Poisson model", "A flow's variance over its mean. Default: 1.", default=None)
-    capacity_correlation: Amount | None = option("Poisson model", "Between any two capacities.", default=None)
-    capacity_covariance: File | None = option(
-        "Poisson model", "In place of that: a table of link_a, link_b and covariance.", default=None
-    )
-    order: Annotated[int, Field(gt=0)] | None = option(
-        "Poisson model", "The order of a link time's Taylor series. Default: 1.", default=None
-    )
 
     risk_sd: Amount = option("Path cost", "Cost of one unit of a trip time's standard deviation.", default=0.0)
     risk_variance: Amount = option("Path cost", "Cost of one unit of its variance.", default=0.0)
@@ -79,6 +63,33 @@ class Assign(Roads):
     path_size: Amount = option("Logit", "The weight of the correction for overlapping paths.", default=0.0)
     path_draws: Count = option("Logit", "Random draws of link costs that generate paths.", default=8)
     seed: Count = option("Logit", "The seed of those draws.", default=0)
+
+    condition: File | None = option("Wear", "A table of link_id and age, ageing_rate or unit_cost.", default=None)
+    wear_curves: Literal["default", "paper"] | None = option("Wear", "How slow a worn link is.", default=None)
+    cv_sound: Amount | None = option("Wear", "The variation of a sound link's time. Default: 0.07.", default=None)
+    cv_worn: Amount | None = option("Wear", "That of a worn link's. Default: 0.05.", default=None)
+    wear_correlation: Amount | None = option("Wear", "Between any two links' times. Default: 0.", default=None)
+
+
+class Assign(Drivers):
+    """Find the equilibrium, with the mean and spread of travel times."""
+
+    job = "assign"
+
+    uncertainty: Literal["lognormal", "poisson", "wear"] | None = option(
+        "Uncertainty", "How days differ. Default: lognormal if a variation is given, and else not at all.", default=None
+    )
+    demand_cv: Amount | None = option("Uncertainty", "Coefficient of variation of a day's demand.", default=None)
+    capacity_cv: Amount | None = option("Uncertainty", "Coefficient of variation of each capacity.", default=None)
+    dispersion: Amount | None = option("Poisson model", "A flow's variance over its mean. Default: 1.", default=None)
+    capacity_correlation: Amount | None = option("Poisson model", "Between any two capacities.", default=None)
+    capacity_covariance: File | None = option(
+        "Poisson model", "In place of that: a table of link_a, link_b and covariance.", default=None
+    )
+    order: Annotated[int, Field(gt=0)] | None = option(
+        "Poisson model", "The order of a link time's Taylor series. Default: 1.", default=None
+    )
+
     method: Literal["newton", "msa"] = option("Logit", "msa is successive averages, and slow.", default="newton")
 
     av_share: Amount | None = option("Automated vehicles", "Their share of the demand, from 0 to 1.", default=None)

@@ -8,12 +8,15 @@ from pydantic import BeforeValidator, Field
 from pyrel.study.options.common import (
     Amount,
     Count,
+    File,
+    Numbers,
     Positive,
     Roads,
+    Theta,
     links_of,
     option,
 )
-from pyrel.study.options.equilibrium import Assign
+from pyrel.study.options.equilibrium import Assign, Drivers
 
 
 def _scale(value: object) -> object:
@@ -50,3 +53,26 @@ class Route(Roads):
     method: Literal["paths", "feasible-directions"] = option(
         "Solving", "The second is the paper's, for small networks.", default="paths"
     )
+
+
+class Repair(Drivers):
+    """Plan repairs for the least life-cycle cost."""
+
+    job = "repair"
+
+    years: Annotated[int, Field(gt=0)] = option("Money", "The years to plan for.", default=20)
+    discount_rate: Amount = option("Money", "A year, as a fraction.", default=0.04)
+    budget: Amount | None = option("Money", "The most to spend on repairs in all.", default=None)
+    yearly_budget: Numbers = option("Money", "The most in a year: one number, or one for each year.", default=None)
+    unit_cost: Amount | None = option("Money", "Of a year off a link's age, if the links have none.", default=None)
+    fixed_cost: Amount = option("Money", "Of a year with any works.", default=0.0)
+    value_of_time: Amount = option("Money", "Money for one unit of a vehicle's time.", default=1.0)
+    periods: Amount = option("Money", "How many times a year the demand travels.", default=365.0)
+    demand_growth: float = option("Money", "A year, as a fraction.", default=0.0)
+    plan: File | None = option("Money", "Price this table of link_id, year and amount; do not search.", default=None)
+    budget_sweep: Numbers = option("Money", "Other total budgets to plan for too: 5e9,10e9.", default=None)
+    theta: Theta | None = option("Logit", "Drivers choose by logit, with this scale.", default=0.1)
+    method: Literal["dynamic", "sqp"] = option("Solving", "sqp is the paper's, for small problems.", default="dynamic")
+    gap: Amount = option("Solving", "The gap of each year's equilibrium.", default=1e-9)
+    tolerance: Positive = option("Solving", "End when no step promises this share of the cost.", default=1e-5)
+    max_iterations: Count | None = option("Solving", "The most plans to price. Default: 1000.", default=None)

@@ -1,0 +1,159 @@
+"""The best plan under a stand-in: a dynamic program for each link, tied together by prices on the budgets."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyrel._core.schedules import best_schedules
+from pyrel.arrays import Flags, Floats
+from pyrel.planning.repairs.stand_in import StandIn
+from pyrel.planning.repairs.terms import TRACE, amounts
+
+_OLD_LEVELS, _LEVELS_A_YEAR = 12, 2
+_NEAR = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])  # levels around the present plan's, in units of its reach
+_MOST_LEVELS = 20_000_000  # arcs x years x levels, beyond which there are fewer around the present plan
+_MOST_ROUNDS = 25
+_THREADS_FROM = 200_000
+
+
+class Schedule(NamedTuple):
+    value: float  # the stand-in's change, plus the agency's cost
+    plan: Floats
+    premium: Floats  # by year: what one more unit of spending costs through the budgets
+    rent: float  # what the budgets are worth at those premiums
+
+
+class Schedules:
+    """The choice is among a coarse grid of levels, and a fine one around the present plan.
+
+    Each year of age away from that plan, squared, costs `caution` percent of the link's driver cost in that year.
+    """
+
+    def __init__(self, stand_in: StandIn, reach: float, caution: float, threads: int) -> None:
+        self._terms = terms = stand_in.terms
+        plan, untouched = stand_in.priced.plan, terms.untouched
+        along = np.linspace(0, terms.years - 1, _LEVELS_A_YEAR * (terms.years - 1) + 1)
+        low, high = np.floor(along).astype(int), np.ceil(along).astype(int)
+        coarse = [untouched[:, :1] * np.arange(_OLD_LEVELS) / _OLD_LEVELS, (untouched[:, low] + untouched[:, high]) / 2]
+        kept = np.argsort(amounts(plan) == 0, axis=1, kind="stable")[:, : max((amounts(plan) > 0).sum(axis=1).max(), 1)]
+        near = _NEAR if plan.size * kept.shape[1] * len(_NEAR) <= _MOST_LEVELS else np.array([-1, 0, 1])
+        fine = (np.take_along_axis(plan, kept, 1)[:, :, None] + reach * near).reshape(len(plan), -1)
+        self._levels = np.sort(np.clip(np.hstack([*coarse, fine]), 0, untouched[:, -1:]), axis=1)
+        self._cost = stand_in.changes(self._levels[:, None, :])
+        if caution:
+            size = terms.discount * terms.value * stand_in.priced.flow * stand_in.priced.time_mean
+            self._cost += (caution * size / 100)[:, :, None] * (self._levels[:, None, :] - plan[:, :, None]) ** 2
+        self._cost[self._levels[:, None, :] > untouched[:, :, None] + TRACE] = np.inf
+        self._threads = threads if self._cost.size > _THREADS_FROM else 1
+        self._present = self._column(
+            np.array([np.searchsorted(*each) for each in zip(self._levels, plan - TRACE, strict=True)])
+        )
+
+    def bound(self, open_years: Flags, like: Schedule) -> float:
+        """No schedule with works in just these years has a lower value."""
+        return float(self._cheapest(open_years, like.premium)[0].sum()) - like.rent + self._fixed(open_years)
+
+    def best(self, open_years: Flags, like: Schedule | None = None) -> Schedule:
+        terms, none = self._terms, np.zeros(self._terms.years)
+        values, plan = self._column(self._cheapest(open_years, none)[1])
+        spent = terms.spending(plan)
+        if spent.sum() <= terms.budget and np.all(spent <= terms.yearly_budget):
+            found = Schedule(float(values.sum()), plan, none, 0.0)
+        elif np.isinf(terms.yearly_budget).all():
+            found = self._within_total(open_years, (values, plan), like.premium[0] if like else 0)
+        else:
+            found = self._within_all(open_years, (values, plan), like.premium if like else none)
+        plan = terms.lawful(found.plan)
+        return found._replace(value=found.value + float(terms.discount @ terms.works(plan)), plan=plan)
+
+    def _fixed(self, open_years: Flags) -> float:
+        return self._terms.fixed_cost * float(self._terms.discount @ open_years)
+
+    def _cheapest(self, open_years: Flags, premium: Floats) -> Any:
+        price = np.where(open_years, self._terms.discount + premium, np.inf)
+        return best_schedules(self._cost, self._levels, self._terms.unit_cost, price, self._threads)
+
+    def _column(self, places: Any) -> tuple[Floats, Floats]:
+        """Each link's value, and the plan."""
+        plan = np.take_along_axis(self._levels, places, 1)
+        drivers = np.take_along_axis(self._cost, places[:, :, None], 2).sum(axis=(1, 2))
+        return drivers + self._terms.unit_cost * np.einsum("ay,y", amounts(plan), self._terms.discount), plan
+
+    def _within_total(self, open_years: Flags, over: tuple[Floats, Floats], premium: float) -> Schedule:
+        """Two plans bracket the budget. The premium at which they cost the same gives a better one, until none does."""
+        terms, under = self._terms, self._column(np.zeros(self._terms.nothing.shape, int))
+
+        def spent(column: tuple[Floats, Floats]) -> Floats:
+            return terms.unit_cost * column[1][:, -1]
+
+        for turn in range(40):
+            if turn or not premium:
+                premium = (under[0].sum() - over[0].sum()) / (spent(over).sum() - spent(under).sum())
+            least, places = self._cheapest(open_years, np.full(terms.years, premium))
+            known = under[0].sum() + premium * spent(under).sum()
+            if turn and least.sum() >= known - 1e-9 * abs(known):
+                break
+            column = self._column(places)
+            over, under = (over, column) if spent(column).sum() <= terms.budget else (column, under)
+        # Links go over to the dearer plan one by one, so that only the last is a blend of the two.
+        more = spent(over) - spent(under)
+        order = np.argsort(more, kind="stable")
+        left = terms.budget - spent(under).sum() - (np.cumsum(more[order]) - more[order])
+        share = np.ones(len(more))
+        share[order] = np.where(more[order] > 0, np.clip(left / np.maximum(more[order], 1e-300), 0, 1), 1)
+        value, plan = under[0] + share * (over[0] - under[0]), under[1] + share[:, None] * (over[1] - under[1])
+        return Schedule(float(value.sum()), plan, np.full(terms.years, premium), premium * terms.budget)
+
+    def _within_all(self, open_years: Flags, first: tuple[Floats, Floats], premium: Floats) -> Schedule:
+        """Column generation. A blend of a link's schedules is one too; at most one link a budget gets one."""
+        from scipy.optimize import linprog
+        from scipy.sparse import csr_array, vstack
+
+        terms, arcs = self._terms, len(self._levels)
+        limits = np.append(terms.yearly_budget, terms.budget)
+        limited = np.isfinite(limits)
+        idle, unit = self._column(np.zeros(terms.nothing.shape, int))[0], max(limits[limited].max(), 1e-300)
+        link, value, plans = np.empty(0, int), np.empty(0), np.empty((0, terms.years))
+        fresh = [
+            (first, np.ones(arcs, bool)),
+            (self._column(self._cheapest(open_years, premium)[1]), np.ones(arcs, bool)),
+        ]
+        fresh.append((self._present, ~amounts(self._present[1])[:, ~open_years].any(axis=1)))
+        best = Schedule(float(idle.sum()), terms.nothing, premium, math.inf)
+        for _ in range(_MOST_ROUNDS):
+            for (values, plan), wanted in fresh:
+                new = np.flatnonzero(wanted & (values < idle))
+                link, value, plans = (
+                    np.append(link, new),
+                    np.append(value, (values - idle)[new]),
+                    np.vstack([plans, plan[new]]),
+                )
+            if not len(link):
+                break
+            spent, scale = terms.unit_cost[link, None] * amounts(plans) / unit, -value.min()
+            rows = csr_array(np.column_stack([spent, spent.sum(axis=1)]).T[limited])
+            once = csr_array((np.ones(len(link)), (link, np.arange(len(link)))), shape=(arcs, len(link)))
+            matrix: Any = vstack([rows, once])
+            found: Any = linprog(value / scale, matrix, np.append(limits[limited] / unit, np.ones(arcs)))
+            if found.status:
+                break
+            duals, (of_budgets, held) = (
+                np.zeros(len(limits)),
+                np.split(-found.ineqlin.marginals * scale, [limited.sum()]),
+            )
+            duals[limited] = of_budgets / unit
+            premium, rent = duals[:-1] + duals[-1], float(duals[limited] @ limits[limited])
+            best = Schedule(float(idle.sum() + found.fun * scale), once @ (found.x[:, None] * plans), premium, rent)
+            least, places = self._cheapest(open_years, premium)
+            gain = idle - held - least
+            if gain[gain > 0].sum() <= 1e-5 * abs(found.fun * scale):
+                break
+            fresh = [(self._column(places), gain > 1e-9 * scale)]
+            useful = (
+                (found.x > 0)
+                | (found.lower.marginals < np.quantile(found.lower.marginals, 0.8) + 1e-9)
+                | (len(link) < 2000)
+            )
+            link, value, plans = link[useful], value[useful], plans[useful]
+        return best
