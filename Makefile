@@ -12,8 +12,9 @@ demo: install
 	$(BIN)/pyrel example city demo --force --quiet
 	$(BIN)/pyrel run demo/study.toml
 
+# Tests share the cores, so threads that wait must not spin.
 test: install $(VENV)/.test
-	$(TEST_ENV) $(BIN)/python -m pytest $(PYTEST_ARGS)
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(TEST_ENV) $(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_ARGS)
 
 lint: install $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -10,6 +10,8 @@ from libc.stdlib cimport free
 
 from pyrel._core.buffers cimport resize
 
+from pyrel._core.graph import check_range
+
 
 cdef class Forest:
     """From exported trees, with their counts of `paths` and `steps`. They may come from a file, and are checked."""
@@ -125,6 +127,26 @@ cdef class Forest:
                 total[self._leaf[path]] += by_path[path]
             for step in range(self.first_step[tree + 1] - 1, self.first_step[tree], -1):
                 total[self.steps[step].parent] += total[step]
+        return result
+
+    def admit(self, const long long[::1] paths, const double[::1] amount, double[::1] room):
+        """In turn, take each path's amount off the room on its arcs, if it fits there. Returns which did."""
+        check_range(paths, self._leaf.shape[0], "a path")
+        if amount.shape[0] != paths.shape[0] or room.shape[0] != self.arcs:
+            raise ValueError("the sizes differ")
+        result = np.zeros(paths.shape[0], bool)
+        cdef unsigned char[::1] fits = result.view(np.uint8)
+        cdef Py_ssize_t k
+        cdef int step
+        with nogil:
+            for k in range(paths.shape[0]):
+                step = self._leaf[paths[k]]
+                while self.steps[step].parent >= 0 and amount[k] <= room[self.steps[step].arc]:
+                    step = self.steps[step].parent
+                fits[k], step = self.steps[step].parent < 0, self._leaf[paths[k]]
+                while fits[k] and self.steps[step].parent >= 0:
+                    room[self.steps[step].arc] -= amount[k]
+                    step = self.steps[step].parent
         return result
 
     def load(self, by_path):

@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from pyrel.planning import DemandLimit as DemandLimit
     from pyrel.planning import RepairResult as RepairResult
     from pyrel.planning import RouteResult as RouteResult
+    from pyrel.planning import TollsResult as TollsResult
     from pyrel.planning import av_links as av_links
     from pyrel.planning import demand_limit as demand_limit
     from pyrel.planning import repair as repair
     from pyrel.planning import route as route
+    from pyrel.planning import tolls as tolls
     from pyrel.uncertainty import Lognormal as Lognormal
     from pyrel.uncertainty import Poisson as Poisson
     from pyrel.uncertainty import Wear as Wear
@@ -42,7 +44,8 @@ _NAMES = {
     "errors": "InputError PyrelWarning",
     "io": "read_demand read_network read_result write_result",
     "network": "Demand Network VehicleClass",
-    "planning": "AvLinksResult DemandLimit RepairResult RouteResult av_links demand_limit repair route",
+    "planning": "AvLinksResult DemandLimit RepairResult RouteResult TollsResult "
+    "av_links demand_limit repair route tolls",
     "uncertainty": "Lognormal Poisson Wear",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}

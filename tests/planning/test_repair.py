@@ -138,7 +138,7 @@ def test_the_dynamic_program_against_all_schedules():
 
 
 def test_more_money_never_buys_less():
-    result = paper(years=8, budget=3e9, budget_sweep=[6e9, 0, 1e9])
+    result = paper(years=12, budget=3e9, budget_sweep=[6e9, 0, 1e9])
     sweep = result.budgets
     assert sweep.budget.tolist() == [0, 1e9, 6e9]
     assert np.all(sweep.spent <= sweep.budget)
@@ -171,7 +171,7 @@ def test_files_with_nothing_but_roads_get_a_plan_and_a_warning(small_files, tmp_
         ({"yearly_budget": [1, 2]}, "one for each of the 20 years"),
         ({"discount_rate": 4}, "4% is 0.04"),
         ({"unit_cost": 1}, "a unit_cost of their own"),
-        ({"theta": np.inf}, "needs logit"),
+        ({"theta": np.inf, "path_set": "auto"}, "needs logit"),
         ({"method": "sqp", "years": 200}, "sqp is for small problems"),
     ],
 )

@@ -2,7 +2,7 @@
 kernels = meson.project_source_root() / 'src' / '_core'
 
 # Cython finds `pyrel._core.NAME` at pyrel/_core/NAME.pxd, so the declarations are copied to that place in the build tree.
-foreach name : ['buffers', 'bushes', 'chance', 'costs', 'forest', 'graph', 'heap', 'loading', 'moves', 'routes', 'search']
+foreach name : ['buffers', 'bushes', 'chance', 'costs', 'forest', 'graph', 'heap', 'loading', 'moves', 'pay', 'routes', 'search']
   configure_file(input: kernels / name + '.pxd', output: name + '.pxd', copy: true)
 endforeach
 
@@ -26,8 +26,8 @@ dependencies = [
 c_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off')
 
 modules = [
-  'bushes', 'costs', 'days', 'detours', 'exchange', 'forest', 'graph', 'guidance', 'loading', 'logit', 'moves',
-  'overlap', 'path_sets', 'renewal', 'routes', 'schedules', 'search', 'threads', 'unfolding',
+  'bushes', 'costs', 'days', 'detours', 'evolution', 'exchange', 'forest', 'graph', 'guidance', 'loading', 'logit',
+  'moves', 'overlap', 'path_sets', 'pay', 'renewal', 'routes', 'schedules', 'search', 'threads', 'unfolding',
 ]
 foreach name : modules
   py.extension_module(

@@ -79,6 +79,31 @@ def _repair(summary: Summary) -> Rows:
     ]
 
 
+def _tolls(summary: Summary) -> Rows:
+    def overloads(of: Summary) -> str:
+        return (
+            f"{counted(of['overloads'], 'overload')}, by {counted(of['excess'], 'vehicle')} in all"
+            if of["overloads"]
+            else "no overload"
+        )
+
+    steps = counted(summary["iterations"], "step")
+    work = f"{counted(summary['trips'], 'price')} after {steps} and {summary['solve_seconds']:.2f} s"
+    bound = f"prices that keep the capacities earn at most {summary['revenue_bound']:,.2f}"
+    rows = [
+        ("Converged" if summary["converged"] else "Not converged", work),
+        ("Revenue", f"{summary['revenue']:,.2f}; {bound}"),
+        ("Users", f"{_figure(summary['users'])} of {_figure(summary['demand'])}"),
+        (
+            "Segments",
+            overloads(summary) + f"; full in {counted(summary['full'], 'case')}" * (not summary["own_prices"]),
+        ),
+    ]
+    if left := summary["unchanged"]:
+        rows.append(("If left alone", f"revenue {left['revenue']:,.2f}, and {overloads(left)}"))
+    return rows
+
+
 def _simulation(summary: Summary) -> Rows:
     if not summary["days"]:
         return []
@@ -138,6 +163,7 @@ _PARTS = {
     "estimate": [_estimate, _equilibrium],
     "simulate": [_equilibrium, _simulation],
     "repair": [_repair],
+    "tolls": [_tolls],
     "route": [_route],
     "av-links": [_av_links, _equilibrium],
 }

@@ -100,7 +100,8 @@ class Result(Findings):
         return Selection(*self._spread.select(self._spread.rows(ids), every))
 
     def __repr__(self) -> str:
-        return f"<Result: {self._state}, gap {self.gap:.2g} over {self.gap_scope}, {self.summary['iterations']} iterations>"
+        iterations = self.summary["iterations"]
+        return f"<Result: {self._state}, gap {self.gap:.2g} over {self.gap_scope}, {iterations} iterations>"
 
 
 def start_of(start: Result | None) -> tuple[SavedRoutes, float] | None:

@@ -10,6 +10,7 @@ from pyrel.examples.example import Example
 from pyrel.examples.grid_routing import grid_routing
 from pyrel.examples.nguyen_dupuis import av_links, nguyen_dupuis
 from pyrel.examples.repair import repair
+from pyrel.examples.tolls import tolls
 from pyrel.examples.two_pairs import two_pairs
 from pyrel.study.file import study_text
 
@@ -18,6 +19,7 @@ EXAMPLES: dict[str, Callable[..., Example]] = {
     "nguyen-dupuis": nguyen_dupuis,
     "av-links": av_links,
     "two-pairs": two_pairs,
+    "tolls": tolls,
     "repair": repair,
     "grid-routing": grid_routing,
 }

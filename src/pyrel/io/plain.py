@@ -51,6 +51,14 @@ def read_plan(path: PathLike) -> Table:
     return read_table(read_text(path), ["link_id"], ["year", "amount"])
 
 
+def read_gate_table(path: PathLike) -> Table:
+    """Any table of `tolls`."""
+    numbers = (
+        "capacity travel_slots slot last_slot demand pay_mean pay_sd price price_floor price_cap pay pay_ratio weight"
+    )
+    return read_table(read_text(path), ["from_gate", "to_gate"], numbers.split())
+
+
 def read_link_matrix(path: PathLike) -> Table:
     return read_table(read_text(path), MATRIX_COLUMNS[:2], MATRIX_COLUMNS[2:])
 

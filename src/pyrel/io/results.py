@@ -21,7 +21,7 @@ from pyrel.io.atomic import recover, replacing
 from pyrel.io.delimited import EXACT_FLOATS
 from pyrel.io.text import PathLike
 from pyrel.network.table import NUMBER
-from pyrel.planning import AvLinksResult, RepairResult, RouteResult
+from pyrel.planning import AvLinksResult, RepairResult, RouteResult, TollsResult
 
 FORMAT_VERSION = 1
 _SUMMARY = "summary.json"
@@ -33,6 +33,7 @@ _KINDS: dict[str, type[Findings]] = {
     "route": RouteResult,
     "av-links": AvLinksResult,
     "repair": RepairResult,
+    "tolls": TollsResult,
 }
 _DECLARED = {name for kind in _KINDS.values() for name in dir(kind) if isinstance(getattr(kind, name), OptionalTable)}
 _TABLES = (*sorted(_DECLARED), "selected_od", "selected_links", "covariance")

@@ -14,16 +14,24 @@ from pyrel.equilibrium import Result, assign
 from pyrel.equilibrium.solver import Iteration
 from pyrel.errors import InputError, PyrelWarning
 from pyrel.findings import Findings
-from pyrel.io import read_demand, read_network, write_result
-from pyrel.io.plain import read_candidates, read_condition, read_counts, read_link_matrix, read_paths, read_plan
+from pyrel.io import read_demand, read_network, read_result, write_result
+from pyrel.io.plain import (
+    read_candidates,
+    read_condition,
+    read_counts,
+    read_gate_table,
+    read_link_matrix,
+    read_paths,
+    read_plan,
+)
 from pyrel.io.results import check_destination, read_start
 from pyrel.network import Network, VehicleClass
 from pyrel.network.ids import id_text
 from pyrel.network.table import column_name
-from pyrel.planning import av_links, repair, route
+from pyrel.planning import av_links, repair, route, tolls
 from pyrel.runtime import Stop
 from pyrel.study.file import read_classes
-from pyrel.study.options import Assign, AvLinks, Drivers, Estimate, Options, Repair, Route, Simulate
+from pyrel.study.options import Assign, AvLinks, Drivers, Estimate, Options, Repair, Route, Simulate, Tolls
 from pyrel.uncertainty import MODELS, Uncertainty, Wear
 
 _MOST_RELATED = 3_000
@@ -95,7 +103,15 @@ def _route(options: Route, watcher: Watcher) -> Result:
 
 def _repair(options: Repair, watcher: Watcher) -> Findings:
     arguments = _arguments(options, watcher, "wear")
-    return repair(**arguments | {"plan": options.plan and read_plan(options.plan), "progress": watcher.step})
+    arguments |= {"plan": options.plan and read_plan(options.plan), "progress": watcher.step}
+    return repair(**arguments)
+
+
+def _tolls(options: Tolls, watcher: Watcher) -> Findings:
+    watcher.stage("Reading")
+    arguments = {key: value for key, value in options if key not in ("out", "quiet", "start")}
+    arguments |= {key: read_gate_table(value) for key, value in arguments.items() if isinstance(value, Path)}
+    return tolls(**arguments, start=read_result(options.start) if options.start else None, progress=watcher.step)
 
 
 def _model(arguments: dict[str, Any]) -> Uncertainty | None:
@@ -174,5 +190,6 @@ _RUNNERS: dict[str, Callable[[Any, Watcher], Findings]] = {
     "simulate": partial(_equilibrium, simulate),
     "route": _route,
     "repair": _repair,
+    "tolls": _tolls,
     "av-links": partial(_equilibrium, av_links),
 }

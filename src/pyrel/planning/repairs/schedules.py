@@ -54,7 +54,8 @@ class Schedules:
         """No schedule with works in just these years has a lower value."""
         return float(self._cheapest(open_years, like.premium)[0].sum()) - like.rent + self._fixed(open_years)
 
-    def best(self, open_years: Flags, like: Schedule | None = None) -> Schedule:
+    def best(self, open_years: Flags, like: Schedule | None = None, to_beat: float = math.inf) -> Schedule:
+        """It may give up once it cannot get below the value `to_beat`."""
         terms, none = self._terms, np.zeros(self._terms.years)
         values, plan = self._column(self._cheapest(open_years, none)[1])
         spent = terms.spending(plan)
@@ -63,7 +64,7 @@ class Schedules:
         elif np.isinf(terms.yearly_budget).all():
             found = self._within_total(open_years, (values, plan), like.premium[0] if like else 0)
         else:
-            found = self._within_all(open_years, (values, plan), like.premium if like else none)
+            found = self._within_all(open_years, (values, plan), like.premium if like else none, to_beat)
         plan = terms.lawful(found.plan)
         return found._replace(value=found.value + float(terms.discount @ terms.works(plan)), plan=plan)
 
@@ -105,7 +106,7 @@ class Schedules:
         value, plan = under[0] + share * (over[0] - under[0]), under[1] + share[:, None] * (over[1] - under[1])
         return Schedule(float(value.sum()), plan, np.full(terms.years, premium), premium * terms.budget)
 
-    def _within_all(self, open_years: Flags, first: tuple[Floats, Floats], premium: Floats) -> Schedule:
+    def _within_all(self, open_years: Flags, first: tuple[Floats, Floats], premium: Floats, to_beat: float) -> Schedule:
         """Column generation. A blend of a link's schedules is one too; at most one link a budget gets one."""
         from scipy.optimize import linprog
         from scipy.sparse import csr_array, vstack
@@ -115,7 +116,7 @@ class Schedules:
         limited = np.isfinite(limits)
         idle, unit = self._column(np.zeros(terms.nothing.shape, int))[0], max(limits[limited].max(), 1e-300)
         link, value, plans = np.empty(0, int), np.empty(0), np.empty((0, terms.years))
-        fresh = [
+        fresh: list[Any] = [
             (first, np.ones(arcs, bool)),
             (self._column(self._cheapest(open_years, premium)[1]), np.ones(arcs, bool)),
         ]
@@ -147,7 +148,8 @@ class Schedules:
             best = Schedule(float(idle.sum() + found.fun * scale), once @ (found.x[:, None] * plans), premium, rent)
             least, places = self._cheapest(open_years, premium)
             gain = idle - held - least
-            if gain[gain > 0].sum() <= 1e-5 * abs(found.fun * scale):
+            hopeless = least.sum() - rent + self._fixed(open_years) >= to_beat
+            if hopeless or gain[gain > 0].sum() <= 2e-5 * abs(found.fun * scale):
                 break
             fresh = [(self._column(places), gain > 1e-9 * scale)]
             useful = (

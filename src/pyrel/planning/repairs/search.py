@@ -16,7 +16,9 @@ from pyrel.runtime import Stop, Stopped
 from pyrel.uncertainty import Wear
 
 _SEARCH_GAP, _PRECISION = 1e-6, 1e-4
-_SMALL = 5_000  # decisions, up to which the search tries harder
+_SMALL = (
+    5_000  # decisions, up to which the search tries harder; far fewer with yearly budgets, which are dearer to keep
+)
 
 
 class Step(NamedTuple):
@@ -44,7 +46,7 @@ class Search:
         self.tolerance, self._most, self._stop, self._progress = tolerance, most, stop, progress
         self.gap = max(settings.goal.gap, min(_SEARCH_GAP, tolerance / 10))
         self.history: list[Step] = []
-        self._small = years.terms.nothing.size <= _SMALL
+        self._small = years.terms.nothing.size <= (_SMALL if np.isinf(years.terms.yearly_budget).all() else _SMALL / 20)
         self.best = self.nothing = years.price(years.terms.nothing, self.gap)
         self.history.append(Step(0, self.best.cost, stop.seconds))
         years.check = self._check
@@ -137,7 +139,7 @@ class Search:
                 self._check()
                 if bound < best.value:
                     seen.add(fresh[k].tobytes())
-                    best = min(best, schedules.best(fresh[k], best), key=lambda each: each.value)
+                    best = min(best, schedules.best(fresh[k], best, best.value), key=lambda each: each.value)
             starts = [_open(plan)] if best is not before else []
         return best
 

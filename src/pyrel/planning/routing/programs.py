@@ -84,5 +84,6 @@ class Programs:
 def _solve(*program: Any) -> Any:
     from scipy.optimize import linprog
 
-    tight: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    return linprog(*program, options=tight)
+    cost, *rest = program
+    tight: Any = {"options": {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}}
+    return linprog(cost, *rest, **tight)

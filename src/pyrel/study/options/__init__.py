@@ -6,10 +6,10 @@ This package must stay light, for `pyrel --help`.
 
 from pyrel.study.options.common import Options, complaint
 from pyrel.study.options.equilibrium import Assign, Drivers, Estimate, Simulate, Vehicles
-from pyrel.study.options.planning import AvLinks, Repair, Route
+from pyrel.study.options.planning import AvLinks, Repair, Route, Tolls
 
 JOBS: dict[str, type[Options]] = {
-    options.job: options for options in (Assign, Estimate, Simulate, Route, AvLinks, Repair)
+    options.job: options for options in (Assign, Estimate, Simulate, Route, AvLinks, Repair, Tolls)
 }
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "Repair",
     "Route",
     "Simulate",
+    "Tolls",
     "Vehicles",
     "complaint",
 ]

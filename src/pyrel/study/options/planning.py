@@ -10,6 +10,7 @@ from pyrel.study.options.common import (
     Count,
     File,
     Numbers,
+    Options,
     Positive,
     Roads,
     Theta,
@@ -76,3 +77,34 @@ class Repair(Drivers):
     gap: Amount = option("Solving", "The gap of each year's equilibrium.", default=1e-9)
     tolerance: Positive = option("Solving", "End when no step promises this share of the cost.", default=1e-5)
     max_iterations: Count | None = option("Solving", "The most plans to price. Default: 1000.", default=None)
+
+
+class Tolls(Options):
+    """Set prices by route and time, for the most revenue within the capacities."""
+
+    job = "tolls"
+
+    segments: File = option("", "A table of from_gate, to_gate, capacity and perhaps travel_slots.")
+    trips: File = option("", "A table of from_gate, to_gate, slot, demand, pay_mean and pay_sd.")
+
+    capacities: File | None = option("Input", "A table of from_gate, to_gate, slot and capacity.", default=None)
+    pay: Literal["normal", "lognormal"] = option("Input", "The distribution of willingness to pay.", default="normal")
+    survey: File | None = option("Input", "In place of that, a table of answers: pay or pay_ratio.", default=None)
+    price_floor: Amount = option("Prices", "The lowest allowed.", default=0.0)
+    price_cap: Amount | None = option("Prices", "The highest allowed.", default=None)
+    coin: Positive | None = option("Prices", "Every price is a multiple of this.", default=None)
+    overflow_chance: Positive | None = option("Prices", "Keep a segment's chance of overflow below this.", default=None)
+    prices: File | None = option("Prices", "Evaluate this table of from_gate, to_gate, slot and price.", default=None)
+    start: File | None = option("During the day", "The folder of an earlier result.", default=None)
+    from_slot: Annotated[int, Field(gt=0)] | None = option(
+        "During the day", "Trips before this slot stay as they are in that.", default=None
+    )
+    incidents: File | None = option(
+        "During the day", "Replay these capacities, each known from its slot.", default=None
+    )
+    method: Literal["exact", "de"] = option("Solving", "de is the paper's differential evolution.", default="exact")
+    gap: Amount = option("Solving", "How far the revenue may be below its bound, as a share.", default=1e-8)
+    seed: Count = option("Solving", "The seed of de.", default=0)
+    population: Count | None = option("Solving", "Its size. Default: 15 for each price, up to 600.", default=None)
+    max_iterations: Count | None = option("Solving", "The most steps. Default: 1000, or for de 10000.", default=None)
+    time_limit: Amount | None = option("Solving", "Stop after about so many seconds.", default=None)
