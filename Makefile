@@ -11,6 +11,7 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 demo: install
 	$(BIN)/pyrel example city demo --force --quiet
 	$(BIN)/pyrel run demo/study.toml
+	$(BIN)/pyrel report demo/results
 
 # Tests share the cores, so threads that wait must not spin.
 test: install $(VENV)/.test
@@ -29,7 +30,7 @@ bench: install $(VENV)/.bench
 
 # The build folder is kept, so only the kernels that changed are compiled again.
 install: $(VENV)/.build
-	$(PIP) install --no-build-isolation -Cbuild-dir=$(VENV)/build $(BUILD_ARGS) .
+	$(PIP) install --no-build-isolation -Cbuild-dir=$(VENV)/build $(BUILD_ARGS) ".[all]"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

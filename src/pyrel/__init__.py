@@ -4,9 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pyrel.analysis import Comparison as Comparison
     from pyrel.analysis import EstimateResult as EstimateResult
     from pyrel.analysis import Sensitivities as Sensitivities
     from pyrel.analysis import SimulationResult as SimulationResult
+    from pyrel.analysis import compare as compare
     from pyrel.analysis import estimate as estimate
     from pyrel.analysis import sensitivities as sensitivities
     from pyrel.analysis import simulate as simulate
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from pyrel.equilibrium import assign as assign
     from pyrel.errors import InputError as InputError
     from pyrel.errors import PyrelWarning as PyrelWarning
+    from pyrel.io import check as check
     from pyrel.io import read_demand as read_demand
     from pyrel.io import read_network as read_network
     from pyrel.io import read_result as read_result
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
     from pyrel.network import Demand as Demand
     from pyrel.network import Network as Network
     from pyrel.network import VehicleClass as VehicleClass
+    from pyrel.pages import figures as figures
+    from pyrel.pages import write_report as write_report
     from pyrel.planning import AvLinksResult as AvLinksResult
     from pyrel.planning import DemandLimit as DemandLimit
     from pyrel.planning import RepairResult as RepairResult
@@ -39,11 +44,12 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that the command starts without NumPy and pandas.
 _NAMES = {
-    "analysis": "EstimateResult Sensitivities SimulationResult estimate sensitivities simulate",
+    "analysis": "Comparison EstimateResult Sensitivities SimulationResult compare estimate sensitivities simulate",
     "equilibrium": "Result assign",
     "errors": "InputError PyrelWarning",
-    "io": "read_demand read_network read_result write_result",
+    "io": "check read_demand read_network read_result write_result",
     "network": "Demand Network VehicleClass",
+    "pages": "figures write_report",
     "planning": "AvLinksResult DemandLimit RepairResult RouteResult TollsResult "
     "av_links demand_limit repair route tolls",
     "uncertainty": "Lognormal Poisson Wear",

@@ -1,11 +1,13 @@
 """What pyrel raises and warns with, and the checks that settings share."""
 
+import importlib
 import math
 import numbers
 import sys
 import warnings
 from collections.abc import Collection, Sequence
 from types import FrameType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -58,3 +60,13 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value
+
+
+def optional(module: str, purpose: str) -> Any:
+    """Import a library that only some jobs need."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]}; install pyrel with its extras, as with pip install '.[all]'"
+        ) from None

@@ -1,9 +1,12 @@
 """What every job returns."""
 
 from collections.abc import Callable, Mapping
+from html import escape
 from typing import Any, Self, overload
 
 import pandas as pd
+
+from pyrel.summaries import answer_of, rows_of
 
 Tables = Mapping[str, Callable[[], pd.DataFrame]]
 
@@ -22,6 +25,19 @@ class Findings:
     def converged(self) -> bool:
         """Whether the job reached what was asked of it."""
         return bool(self.summary["converged"])
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        cells = [
+            *rows_of(self.summary),
+            *(("Note", note) for note in self.summary["notes"]),
+            ("Tables", ", ".join(self._tables)),
+        ]
+        rows = "".join(
+            f'<tr><th>{escape(label)}</th><td style="text-align: left">{escape(text)}</td></tr>'
+            for label, text in cells
+        )
+        return f"<p><b>{escape(answer_of(self.summary))}</b></p><table>{rows}</table>"
 
     @property
     def _state(self) -> str:

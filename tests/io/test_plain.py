@@ -52,12 +52,15 @@ def test_numbers_keep_every_digit(write):
         ("from_node;to_node;capacity;free_flow_time\n1;2;1.800;3,5\n", "line 2: capacity is '1.800'"),
         ("from_node;to_node;capacity;free_flow_time\n7;1.000;9;3,5\n", "line 2: to_node is '1.000', which looks like"),
         (LINKS.replace("a,1", "é,1").encode("cp1252"), "line 2: link_id .* save the file as UTF-8"),
-        (LINKS.replace("capacity", "cap"), "no column capacity. It needs .* and has .*'cap'"),
+        (
+            LINKS.replace("capacity", "room"),
+            "no column capacity. It needs .* and has .*'room'.*--columns capacity=NAME",
+        ),
         (LINKS.replace("link_id", "capacity"), "line 1: there are two columns named 'capacity'"),
         (LINKS.partition("\n")[0], "there are no rows"),
         ("origin,destination,demand\n1,2,3\n", "this is a demand table"),
         (" \n", "the file is empty"),
-        (b"PK\x03\x04\0\0\0\0", "not a text file"),
+        (b"PK\x03\x04\0\0\0\0", "cannot be read as a workbook"),
         (b"\x1f\x8b\x08\0", "cannot be read"),
     ],
 )

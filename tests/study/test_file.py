@@ -48,10 +48,11 @@ def test_mistakes_are_named(write, text, settings, message):
 def test_options_have_pythons_names_and_defaults():
     python = inspect.signature(pyrel.assign).parameters
     options = Assign.model_fields
+    files = [*pyrel.read_network.__kwdefaults__, *pyrel.write_result.__kwdefaults__]
     models, methods = [*vars(pyrel.Lognormal()), *vars(pyrel.Poisson())], ["select_links", "covariance"]
     models += ["condition", *(name for name in vars(pyrel.Wear()) if name not in ("sound_chance", "worn_time"))]
     assert python.keys() - options.keys() == {"progress"}
-    assert options.keys() - python.keys() == {"out", "quiet", "turns", "classes", *models, *methods}
+    assert options.keys() - python.keys() == {"out", "quiet", "classes", *files, *models, *methods}
     assert all(options[name].default == python[name].default for name in list(python)[2:] if name in options)
 
 

@@ -4,6 +4,7 @@ import inspect
 import shlex
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,8 +12,8 @@ import typer
 from pydantic import ValidationError
 
 import pyrel
-from pyrel.errors import InputError, PyrelWarning
-from pyrel.study.options import JOBS, Options, complaint
+from pyrel.errors import InputError, PyrelWarning, counted
+from pyrel.study.options import JOBS, READING, Check, Options, complaint
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -64,7 +65,20 @@ def _do(options: Options) -> None:
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _add_job(options: type[Options]) -> None:
+def _check(options: Any) -> None:
+    found = pyrel.check(options.network, options.demand, **{name: getattr(options, name) for name in READING})
+    for line in [] if options.quiet else found.facts:
+        print(line)
+    for label, lines in (("Warning", found.warnings), ("Problem", found.problems)):
+        for line in lines:
+            print(f"{label}: {line}")
+    if found.problems:
+        raise InputError(f"{counted(len(found.problems), 'problem')} would stop a job")
+    if not options.quiet:
+        print("No problems found.")
+
+
+def _add_job(options: type[Options], do: Callable[[Options], None] = _do, unused: tuple[str, ...] = ()) -> None:
     """A command whose arguments and flags are the fields of `options`."""
 
     def command(**values: Any) -> None:
@@ -73,12 +87,14 @@ def _add_job(options: type[Options]) -> None:
         except ValidationError as error:
             key, cause = complaint(options, error)
             raise InputError(f"--{key.replace('_', '-')}: {cause}") from None
-        _do(given)
+        do(given)
 
     parameters = []
     for name, field in sorted(options.model_fields.items(), key=lambda item: item[1].title == "Running"):
+        if name in unused:
+            continue
         if not field.title:
-            default = typer.Argument(help=field.description, metavar=name.upper())
+            default = typer.Argument(... if field.is_required() else None, help=field.description, metavar=name.upper())
         else:
             flag, panel = "--" + name.replace("_", "-"), field.title
             flag += f"/--no-{flag[2:]}" * (field.default is True)
@@ -93,6 +109,21 @@ def _add_job(options: type[Options]) -> None:
 
 for _options in JOBS.values():
     _add_job(_options)
+_add_job(Check, _check, ("out", "threads", "table_format"))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(help="The folder of a result.", metavar="DIR")],
+    out: Annotated[Path | None, typer.Option(help="The page's file. Default: DIR/report.html.")] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors.")] = False,
+) -> None:
+    """Make a web page of a result, with its answer, a map and figures."""
+    page = out or folder
+    page = page / "report.html" if page.is_dir() else page
+    pyrel.write_report(pyrel.read_result(folder), page)
+    if not quiet:
+        print(f"Open {page} in a browser.")
 
 
 @app.command()

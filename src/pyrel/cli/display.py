@@ -7,10 +7,10 @@ from typing import Self
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from pyrel.cli.summaries import rows_of
 from pyrel.equilibrium import Result
 from pyrel.equilibrium.solver import Iteration
 from pyrel.findings import Findings
+from pyrel.summaries import rows_of
 
 _EVERY_LINE = 20  # iterations; later ones are shown now and then
 

@@ -42,6 +42,7 @@ def assign(
     gap: float = 1e-4,
     certify: bool = False,
     paths: bool = False,
+    skims: bool = False,
     path_flows: str = "auto",
     percentiles: Iterable[float] | None = None,
     indices: bool = False,
@@ -78,6 +79,7 @@ def assign(
         gap: the relative gap to reach.
         certify: insist on the gap over all paths, or on a random sample of origins where all would take too long.
         paths: also list the paths in use.
+        skims: also make matrices of times, distance and toll between all zones.
         path_flows: "most-likely" for those of greatest entropy, or "solver" for the few that the solver ends with.
             "auto" takes the first with `paths` or the Poisson model, if the cost adds over links.
         percentiles: more percentiles of travel time than the 95th, such as `[50, 99]`.

@@ -12,14 +12,22 @@ from pyrel.network.ids import locate
 
 def zone_nodes(network: Network, demand: Demand) -> Integers:
     """The network's node for each zone. A zone with no trips to load need not have one, and then gets -1."""
-    nodes = locate(demand._zones, network._nodes)
+    nodes, zoning = locate(demand._zones, network._nodes), network._zoning
+    if zoning:
+        by_zone = np.append(locate(zoning.node_id, network._nodes), -1)[locate(demand._zones, zoning.zone_id)]
+        if not zoning.used and (by_zone >= 0).all() and (by_zone != nodes).any():
+            raise InputError(
+                f"{demand._source}: these zones may be the zone_id or the node_id of {network._source}, and those "
+                "differ; say which with --zones zone-ids or --zones node-ids"
+            )
+        nodes = by_zone if zoning.used else nodes
     loaded = np.zeros(len(nodes), bool)
     loaded[demand._origin] = loaded[demand._destination] = True
     unknown = np.flatnonzero(loaded & (nodes < 0)).tolist()
     if unknown:
-        names = demand._zones[unknown].tolist()
+        names, what = demand._zones[unknown].tolist(), "zone_id" if zoning and zoning.used else "node"
         others = f" ({counted(len(names) - 1, 'more zone')} like it: {first_few(names[1:])})" if names[1:] else ""
-        raise InputError(f"{demand._places[unknown[0]]}: zone {names[0]} is not a node of {network._source}{others}")
+        raise InputError(f"{demand._places[unknown[0]]}: zone {names[0]} is not a {what} of {network._source}{others}")
     return nodes
 
 

@@ -30,11 +30,17 @@ class Selection(NamedTuple):
 
 
 class Result(Findings):
-    """An equilibrium, and how good it is."""
+    """An equilibrium, and how good it is.
 
-    def __init__(self, summary: dict[str, Any], tables: Tables, spread: Spread) -> None:
+    Attributes:
+        skims: with `skims=True`, a matrix over all zones for each measure.
+    """
+
+    def __init__(
+        self, summary: dict[str, Any], tables: Tables, spread: Spread, skims: dict[str, pd.DataFrame] | None = None
+    ) -> None:
         super().__init__(summary, tables)
-        self._spread = spread
+        self._spread, self.skims = spread, skims
 
     @property
     def gap(self) -> float:
@@ -50,6 +56,7 @@ class Result(Findings):
     od = ResultTable("Lowest cost and average travel time for every OD pair that was loaded.")
     paths = OptionalTable("The paths in use, if paths=True asked for them.")
     unassigned = ResultTable("The OD pairs that were not loaded, and why.")
+    geometry = ResultTable("Each link's coordinates and capacity, for maps.")
     history = ResultTable("The gap and the time after each iteration.")
 
     def covariance(

@@ -55,6 +55,7 @@ class Settings:
     seed: int
     goal: Goal
     paths: bool
+    skims: bool
     path_flows: str
     measures: Measures
     time_limit: float | None
@@ -96,7 +97,7 @@ def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], gi
         "path_flows": check_choice("path_flows", given["path_flows"], ("auto", "most-likely", "solver")),
         "delay": check_choice("delay", given["delay"], DELAYS),
         "period": check_number("period", given["period"], positive=True),
-        **{name: bool(given[name]) for name in ("block_zones", "drop_unreachable", "paths")},
+        **{name: bool(given[name]) for name in ("block_zones", "drop_unreachable", "paths", "skims")},
         **{name: check_count(name, given[name]) for name in ("path_draws", "seed")},
         "time_limit": None if given["time_limit"] is None else check_number("time_limit", given["time_limit"]),
         "threads": thread_count(given["threads"]),

@@ -13,10 +13,12 @@ from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.result import Result
 from pyrel.equilibrium.settings import Settings
+from pyrel.equilibrium.skims import skim
 from pyrel.equilibrium.solution import Solved
 from pyrel.equilibrium.spread import Spread
 from pyrel.equilibrium.traffic import Traffic
 from pyrel.errors import warn
+from pyrel.network import Network
 
 Extension = Callable[[tables.Readout, Spread], None]
 
@@ -40,6 +42,7 @@ def make_result(solved: Solved, settings: Settings, extend: Extension | None = N
         "links": tables.Deferred([links]),
         "od": tables.Deferred(od),
         "unassigned": tables.Deferred([tables.unassigned_rows(fleet) for fleet in fleets]),
+        "geometry": tables.Deferred([tables.geometry_rows(traffic.layout.network)]),
         "history": tables.Deferred([tables.history_rows(outcome.history)]),
     }
     if settings.paths:
@@ -49,6 +52,7 @@ def make_result(solved: Solved, settings: Settings, extend: Extension | None = N
     for name in tables.TIMES:
         total = sum(each[f"trip_{name}"] * each["trips"] for each in classes.values())
         totals[f"trip_{name}"] = total / (totals["trips"] or np.inf)
+    skims = skim(traffic, settings.measures) if settings.skims else None
     sample = next((fleet.measure.sample for fleet in fleets if fleet.measure.sample), None)
     summary = {
         "job": "assign",
@@ -68,7 +72,11 @@ def make_result(solved: Solved, settings: Settings, extend: Extension | None = N
         "notes": solved.notes + _doubts(traffic),
         "settings": settings.record,
     }
-    return Result(summary, made, spread)
+    return Result(summary | crs_of(traffic.layout.network), made, spread, skims)
+
+
+def crs_of(network: Network) -> dict[str, str | None]:
+    return {"crs": network._places.crs if network._places else None}
 
 
 def _trace_variance(readout: tables.Readout, spread: Spread) -> None:

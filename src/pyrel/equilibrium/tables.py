@@ -174,6 +174,17 @@ def link_columns(network: Network) -> Rows:
     return {"link_id": network._link_id, **ends}
 
 
+def geometry_rows(network: Network) -> Rows:
+    """What a map needs."""
+    xy = network._places.of(network._nodes) if network._places else np.full((len(network._nodes), 2), np.nan)
+    ends = {
+        f"{end}_{axis}": xy[nodes, k]
+        for end, nodes in (("from", network._tail), ("to", network._head))
+        for k, axis in enumerate("xy")
+    }
+    return link_columns(network) | ends | {"capacity": network._column("capacity")}
+
+
 def pair_columns(fleet: Fleet, rows: slice | Flags | Integers) -> Rows:
     origin, destination = (
         Labels(fleet.pairs.zones, ends[rows]) for ends in (fleet.pairs.origin, fleet.pairs.destination)

@@ -52,6 +52,7 @@ def city(links: int = 10_000, zones: int | None = None, seed: int = 1) -> Exampl
         "assign",
         {
             "network": "links.csv",
+            "nodes": "nodes.csv",
             "demand": "demand.csv",
             "block_zones": True,
             "demand_cv": 0.1,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pyrel.arrays import Flags
 from pyrel.errors import InputError
+from pyrel.io.headings import meanings, renamed
 from pyrel.io.text import Text
 from pyrel.network.table import Table, column_name
 
@@ -24,9 +25,16 @@ _HEADER_WITHIN = 50  # lines
 _BEYOND = "\0"  # the name of a column after the last, which catches rows that are too long
 
 
-def read_table(text: Text, ids: Collection[str], numbers: Collection[str], texts: Collection[str] = ()) -> Table:
-    """The table whose header has most of these columns. Ids, and columns that are not named, stay text."""
-    skipped, delimiter, header = find_header(text, [*ids, *numbers, *texts])
+def read_delimited(
+    text: Text,
+    ids: Collection[str],
+    numbers: Collection[str],
+    texts: Collection[str] = (),
+    at: tuple[int, str, list[str]] | None = None,
+) -> Table:
+    """The table whose header has most of these columns, or is `at`. Ids, and columns that are not named, stay text."""
+    skipped, delimiter, written = at or find_header(text, [*ids, *numbers, *texts])
+    header = renamed(written, [*ids, *numbers, *texts], f"{text.name}, line {skipped + 1}")
     names = [name or f"column_{k + 1}" for k, name in enumerate(header)]
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
@@ -46,6 +54,7 @@ def read_table(text: Text, ids: Collection[str], numbers: Collection[str], texts
         columns=[*beyond, *(name for name in names[:named] if name not in header and not filled[name].any())]
     )
     table = Table(frame if len(kept) == len(frame) else frame.iloc[kept], text.name, lambda row: rows.line(kept[row]))
+    table.facts += [f"{old} is read as {new}" for old, new in zip(written, header, strict=True) if old != new]
     too_long = np.logical_or.reduce([filled[name] for name in beyond])
     table.refuse(too_long[kept], lambda _: f"the row has more cells than the header's {named}")
     _settle_decimal_marks(table, [name for name in numbers if name in table], delimiter)
@@ -53,18 +62,25 @@ def read_table(text: Text, ids: Collection[str], numbers: Collection[str], texts
     return table
 
 
-def find_header(text: Text, wanted: Collection[str]) -> tuple[int, str, list[str]]:
-    """The count of lines above the header, the delimiter, and the columns' names."""
+def first_lines(text: Text) -> list[tuple[int, str, list[str]]]:
+    """Each line that may be the header, by each delimiter: the count of lines above it, the delimiter, and its cells."""
     lines = text.content[:1_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
     options = [
-        (skipped, delimiter, [column_name(cell) for cell in next(csv.reader([line[:100_000]], **_dialect(delimiter)))])
+        (skipped, delimiter, next(csv.reader([line[:130_000]], **_dialect(delimiter))))
         for skipped, line in enumerate(lines)
         if line.strip()
         for delimiter in _DELIMITERS
     ]
     if not options:
         raise InputError(f"{text.name}: there is no header in the first {_HEADER_WITHIN} lines")
-    return max(options, key=lambda option: (len(set(option[2]) & set(wanted)), -option[0], len(option[2])))
+    return options
+
+
+def find_header(text: Text, wanted: Collection[str]) -> tuple[int, str, list[str]]:
+    options = [
+        (skipped, delimiter, list(map(column_name, cells[:1000]))) for skipped, delimiter, cells in first_lines(text)
+    ]
+    return max(options, key=lambda option: (len(meanings(option[2], wanted)), -option[0], len(option[2])))
 
 
 class _Rows:

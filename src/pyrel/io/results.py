@@ -2,25 +2,25 @@
 
 import json
 import os
-import re
 import zipfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import pyrel
-from pyrel.analysis import EstimateResult, SimulationResult
+from pyrel.analysis import Comparison, EstimateResult, SimulationResult
 from pyrel.equilibrium import Result
 from pyrel.equilibrium.spread import Spread
-from pyrel.errors import InputError, first_few
+from pyrel.errors import InputError, check_choice, first_few
 from pyrel.findings import Findings, OptionalTable
 from pyrel.io.atomic import recover, replacing
-from pyrel.io.delimited import EXACT_FLOATS
+from pyrel.io.geojson import features
+from pyrel.io.omx import read_matrices, write_matrices
+from pyrel.io.result_tables import TABLE_FORMATS, kinds_of, read_back, write_table
 from pyrel.io.text import PathLike
-from pyrel.network.table import NUMBER
+from pyrel.io.tntp import flow_lines
 from pyrel.planning import AvLinksResult, RepairResult, RouteResult, TollsResult
 
 FORMAT_VERSION = 1
@@ -34,31 +34,60 @@ _KINDS: dict[str, type[Findings]] = {
     "av-links": AvLinksResult,
     "repair": RepairResult,
     "tolls": TollsResult,
+    "compare": Comparison,
 }
 _DECLARED = {name for kind in _KINDS.values() for name in dir(kind) if isinstance(getattr(kind, name), OptionalTable)}
 _TABLES = (*sorted(_DECLARED), "selected_od", "selected_links", "covariance")
-_FILES = (_SUMMARY, _ROUTES, *(f"{name}.csv" for name in _TABLES))
+MARK = b'<meta name="generator" content="pyrel">'  # of a report, which goes when its result does
+_SKIMS, _GEOJSON, _FLOWS, REPORT = "skims.omx", "links.geojson", "flows.tntp", "report.html"
+_FILES = (
+    _SUMMARY,
+    _ROUTES,
+    _SKIMS,
+    _GEOJSON,
+    _FLOWS,
+    *(f"{name}.{kind}" for name in _TABLES for kind in TABLE_FORMATS),
+)
 
-# A spreadsheet would run such a cell. It gets an apostrophe in front, which reading takes off again.
-_FORMULA = re.compile(rf"'*(?!{NUMBER}(?: {NUMBER})*$)[=+\-@]")
 
-
-def write_result(result: Findings, folder: PathLike) -> None:
+def write_result(
+    result: Findings, folder: PathLike, *, table_format: str = "csv", geojson: bool = False, tntp: bool = False
+) -> None:
     """Write a result's tables, its summary and its routes. An earlier result in the folder is replaced whole.
 
     Other files in the folder stay. If one has the name of a result file, nothing is written.
+
+    Args:
+        table_format: "csv" or "parquet".
+        geojson: also write the links for a GIS.
+        tntp: also write a TNTP flow file.
     """
-    target = Path(folder)
+    target, suffix = Path(folder), check_choice("table_format", table_format, TABLE_FORMATS)
+    if (geojson or tntp) and not isinstance(result, Result):
+        raise InputError(f"geojson and tntp are for link flows, and a result of {result.summary['job']} has none")
     check_destination(target)
     try:
         with replacing(target, _SUMMARY, partial(_owned, target)) as staging:
-            text_columns = {
-                name: _write_table(table(), staging / f"{name}.csv") for name, table in result._tables.items()
-            }
+            text_columns, float_columns = {}, {}
+            for name, make in result._tables.items():
+                write_table(table := make(), staging / f"{name}.{suffix}")
+                text_columns[name], float_columns[name] = kinds_of(table)
             if isinstance(result, Result):
                 np.savez(staging / _ROUTES, **{name: _storable(a) for name, a in result._spread.arrays().items()})
+                if result.skims:
+                    write_matrices(staging / _SKIMS, result.skims)
+                if geojson:
+                    (staging / _GEOJSON).write_text(
+                        features(result.links, result.geometry, result.summary["crs"]), "utf-8"
+                    )
+                if tntp:
+                    (staging / _FLOWS).write_text(flow_lines(result.links), "utf-8")
             header = {"format_version": FORMAT_VERSION, "pyrel_version": pyrel.__version__}
-            files = {"files": sorted(file.name for file in staging.iterdir()), "text_columns": text_columns}
+            files = {
+                "files": sorted(file.name for file in staging.iterdir()),
+                "text_columns": text_columns,
+                "float_columns": float_columns,
+            }
             summary = header | result.summary | header | files
             (staging / _SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
     except OSError as error:
@@ -101,16 +130,18 @@ def _read(folder: Path, tables: tuple[str, ...]) -> Findings:
         summary = _summary(folder)
         if summary["format_version"] > FORMAT_VERSION:
             raise InputError(f"{folder}: this result has format {summary['format_version']}; a newer pyrel wrote it")
-        text_columns = summary.pop("text_columns")
+        text, floats = summary.pop("text_columns"), summary.pop("float_columns")
+        suffix = "parquet" if any(name.endswith(".parquet") for name in summary["files"]) else "csv"
         read = {
-            name: _read_table(folder / f"{name}.csv", text_columns[name]) for name in tables if name in text_columns
+            name: read_back(folder / f"{name}.{suffix}", text[name], floats[name]) for name in tables if name in text
         }
         kind, made = _KINDS[summary["job"]], {name: table.copy for name, table in read.items()}
         if not issubclass(kind, Result):
             return kind(summary, made)
         with np.load(folder / _ROUTES, allow_pickle=False) as file:
             arrays = {name: a.astype(object) if a.dtype.kind == "U" else a for name, a in file.items()}
-        result = kind(summary, made, Spread.from_arrays(arrays))
+        skims = read_matrices(folder / _SKIMS) if tables and _SKIMS in summary["files"] else None
+        result = kind(summary, made, Spread.from_arrays(arrays), skims)
         if not result.gap >= 0:
             raise ValueError("its gap is not a gap")
     except InputError:
@@ -130,33 +161,11 @@ def _owned(folder: Path) -> set[str]:
     """The files of the result in this folder, if there is one."""
     try:
         summary = _summary(folder)
-        return {_SUMMARY, *summary["files"]} & set(_FILES) if "pyrel_version" in summary else set()
+        report = {REPORT} if (folder / REPORT).is_file() and MARK in (folder / REPORT).read_bytes()[:300] else set()
+        return ({_SUMMARY, *summary["files"]} & set(_FILES)) | report if "pyrel_version" in summary else set()
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 
 
 def _storable(array: Any) -> Any:
     return array.astype(str) if array.dtype == object else array
-
-
-def _write_table(table: pd.DataFrame, path: Path) -> list[str]:
-    """Returns the columns that hold text, since a CSV file cannot say."""
-    text = [str(name) for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    for name in text:
-        risky = {cell: "'" + cell for cell in table[name].unique() if isinstance(cell, str) and _FORMULA.match(cell)}
-        if risky:
-            table = table.assign(**{name: table[name].map(risky).fillna(table[name])})
-    table.to_csv(path, index=False, lineterminator="\n")
-    return text
-
-
-def _read_table(path: Path, text: list[str]) -> pd.DataFrame:
-    blank = {name: [""] for name in pd.read_csv(path, nrows=0).columns if name not in text}
-    table: pd.DataFrame = pd.read_csv(
-        path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=blank, **EXACT_FLOATS
-    )
-    for name in text:
-        guarded = {cell: cell[1:] for cell in table[name].unique() if cell.startswith("'") and _FORMULA.match(cell)}
-        if guarded:
-            table[name] = table[name].map(guarded).fillna(table[name])
-    return table

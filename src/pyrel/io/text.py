@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from pyrel.errors import InputError
+from pyrel.io.headings import ADVICE
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -33,22 +34,26 @@ class Text:
         return InputError(f"{self.name}, line {line}: {cause}")
 
 
+def read_bytes(name: str) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
+    try:
+        return _bytes(Path(name))
+    except (OSError, EOFError, zlib.error, ValueError) as error:
+        raise InputError(f"{name}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
 def read_text(path: PathLike) -> Text:
-    """A file's text, from gzip, UTF-8, UTF-16 or UTF-32, with any line ends.
+    return decoded(os.fspath(path), read_bytes(os.fspath(path)))
+
+
+def decoded(name: str, data: bytes) -> Text:
+    """From UTF-8, UTF-16, UTF-32 or the encoding that the user gave, with any line ends.
 
     Other bytes become U+FFFD. They do no harm in a comment, and a number or an id that has one is refused.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a file's path is needed, not a {type(path).__name__}")
-    name = os.fspath(path)
-    try:
-        data = _bytes(Path(name))
-    except (OSError, EOFError, zlib.error, ValueError) as error:
-        raise InputError(f"{name}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
     content = data.decode(_encoding(data), "replace").lstrip("\ufeff").rstrip("\x1a")
-    del data
     if "\0" in content:
-        raise InputError(f"{name}: this is not a text file; save it as CSV or TNTP")
+        raise InputError(f"{name}: this is not a text file; save it as CSV, Excel or Parquet")
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty")
     if "\r" in content:
@@ -75,4 +80,13 @@ def _encoding(data: bytes) -> str:
     even, odd = (data[start:200:2].count(0) for start in (0, 1))
     if max(even, odd) > 0.4 * len(data[:200]) and not min(even, odd):  # UTF-16 with no mark
         return "utf-16-be" if even else "utf-16-le"
+    if (told := ADVICE.get().encoding) and not _is_utf8(data):
+        return told
     return "utf-8"
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False

@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from pyrel.errors import InputError, counted
+from pyrel.io.hints import Hints
+from pyrel.io.source import Source
 from pyrel.io.text import Text
 from pyrel.network import Demand, Network
 from pyrel.network.table import NUMBER, Table
@@ -45,13 +48,25 @@ _ENTRY = re.compile(rf"\s*+{_ZONE}\s*+:\s*+(?>{NUMBER})(?![^\s;])[\s;]*+")
 _BLOCK = re.compile(rf"\s*+({_ZONE})(?![^\s;])[\s;]*+((?:{_ENTRY.pattern})*+)")
 
 
-def recognises(text: Text) -> bool:
-    start = text.content[:65536]
+def recognises(source: Source) -> bool:
+    start = source.texts[0].content[:65536] if len(source.texts) == 1 else ""
     return bool(re.search(r"(?im)^\s*(<[a-z ]+>|~|origin[ \t]+[0-9]+\s+[0-9]+\s*:)", start))
 
 
-def read_network(text: Text) -> Network:
-    tags, body = _metadata(text)
+def node_file(source: Source) -> Path | None:
+    """NAME_node.tntp, beside NAME_net.tntp."""
+    beside = source.path.with_name(re.sub(r"_net(?=\.tntp)", "_node", source.path.name))
+    return beside if beside != source.path and beside.is_file() else None
+
+
+def flow_lines(links: pd.DataFrame) -> str:
+    """A flow file."""
+    columns = links[["from_node", "to_node", "flow", "time_mean"]]
+    return columns.to_csv(sep="\t", header=["From", "To", "Volume", "Cost"], index=False, lineterminator="\n")
+
+
+def read_network(source: Source, _: Hints) -> Network:
+    tags, body = _metadata(text := source.texts[0])
     if re.search(r"(?im)^\s*origin\s*[0-9]", text.content[body : body + 65536]):
         raise InputError(f"{text.name}: this is a demand file, where the network belongs; the network comes first")
     lines = text.content[body:].split("\n")
@@ -98,8 +113,8 @@ def read_network(text: Text) -> Network:
     )
 
 
-def read_demand(text: Text) -> Demand:
-    tags, body = _metadata(text)
+def read_demand(source: Source) -> Demand:
+    tags, body = _metadata(text := source.texts[0])
     if "~" in text.content:
         head = text.content[:body]
         text = Text(text.name, head + re.sub(r"~[^\n]*", "", text.content[body:]))

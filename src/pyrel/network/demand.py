@@ -54,7 +54,7 @@ class Demand:
         if inner.any():
             origin, destination, trips = origin[~inner], destination[~inner], trips[~inner]
         self._origin, self._destination, self._trips = frozen(origin), frozen(destination), frozen(trips)
-        self._source, self._notes = table.source, tuple(table.notes)
+        self._source, self._notes, self._facts = table.source, tuple(table.notes), tuple(table.facts)
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike | pd.DataFrame, zones: Iterable[int | str] | None = None) -> "Demand":
@@ -62,22 +62,7 @@ class Demand:
 
         A DataFrame's zones are its row and column labels. An array is square, and its `zones` count from 1 by default.
         """
-        values = np.asarray(matrix)
-        if isinstance(matrix, pd.DataFrame):
-            if zones is not None:
-                raise InputError("a DataFrame's zones are its labels; to give it others, pass matrix.to_numpy()")
-            origins, destinations = as_ids(matrix.index), as_ids(matrix.columns)
-        else:
-            origins = destinations = as_ids(np.arange(1, len(np.atleast_1d(values)) + 1) if zones is None else zones)
-        if values.shape != (len(origins), len(destinations)):
-            raise InputError(f"a demand matrix for {counted(len(origins), 'zone')} cannot have shape {values.shape}")
-        for labels in (origins, destinations):
-            repeated = labels[pd.Index(labels).duplicated()]
-            if len(repeated):
-                raise InputError(f"the demand matrix has a zone more than once: {first_few(repeated.tolist())}")
-        index = pd.MultiIndex.from_product([origins, destinations])
-        columns = {"origin": index.get_level_values(0), "destination": index.get_level_values(1)}
-        return cls(_Matrix(pd.DataFrame(columns | {"demand": values.ravel()}), "the demand matrix"))
+        return cls(Matrix.of_values(matrix, zones, "the demand matrix"))
 
     @property
     def pairs(self) -> pd.DataFrame:
@@ -103,6 +88,27 @@ class Demand:
         return f"<Demand of {counted(self.total, 'trip')} in {counted(pairs, 'OD pair')}>"
 
 
-class _Matrix(Table):
+class Matrix(Table):
+    """Demand as pairs, from a matrix."""
+
+    @classmethod
+    def of_values(cls, matrix: ArrayLike | pd.DataFrame, zones: Iterable[int | str] | None, source: str) -> "Matrix":
+        values = np.asarray(matrix)
+        if isinstance(matrix, pd.DataFrame):
+            if zones is not None:
+                raise InputError("a DataFrame's zones are its labels; to give it others, pass matrix.to_numpy()")
+            origins, destinations = as_ids(matrix.index), as_ids(matrix.columns)
+        else:
+            origins = destinations = as_ids(np.arange(1, len(np.atleast_1d(values)) + 1) if zones is None else zones)
+        if values.shape != (len(origins), len(destinations)):
+            raise InputError(f"a demand matrix for {counted(len(origins), 'zone')} cannot have shape {values.shape}")
+        for labels in (origins, destinations):
+            repeated = labels[pd.Index(labels).duplicated()]
+            if len(repeated):
+                raise InputError(f"{source} has a zone more than once: {first_few(repeated.tolist())}")
+        index = pd.MultiIndex.from_product([origins, destinations])
+        columns = {"origin": index.get_level_values(0), "destination": index.get_level_values(1)}
+        return cls(pd.DataFrame(columns | {"demand": values.ravel()}), source)
+
     def place(self, row: int) -> str:
         return f"{self.source}, from {self.frame['origin'].iat[row]} to {self.frame['destination'].iat[row]}"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyrel.arrays import Floats, Integers, frozen
 from pyrel.errors import InputError, check_number, counted, first_few
 from pyrel.network.ids import locate
+from pyrel.network.nodes import Places, Zoning
 from pyrel.network.table import Columns, Table, id_list
 from pyrel.network.turns import Turns
 
@@ -82,7 +83,9 @@ class Network:
         if (places < 0).any():
             raise InputError(f"blocked_nodes has nodes that no link touches: {first_few(blocked[places < 0].tolist())}")
         self._blocked = frozen(np.isin(np.arange(len(self._nodes)), places))
-        self._notes = tuple(table.notes)
+        self._notes, self._facts = tuple(table.notes), tuple(table.facts)
+        self._places: Places | None = None
+        self._zoning: Zoning | None = None
         self._turns = None if turns is None else Turns.read(turns, self._link_id, self._nodes, self._tail, self._head)
 
     @property
@@ -144,7 +147,7 @@ class Network:
         """A network of these links, such as an edited `links`, with this one's turns, blocked nodes and factors."""
         copy = Network(links, toll_factor=self._toll_factor, distance_factor=self._distance_factor)
         copy._blocked = frozen(locate(copy._nodes, self._nodes[self._blocked]) >= 0)
-        copy._turns = self._turns
+        copy._turns, copy._places, copy._zoning = self._turns, self._places, self._zoning
         return copy
 
     def with_condition(self, condition: Columns) -> "Network":
@@ -164,6 +167,17 @@ class Network:
                 f"{table.source}: {counted(len(self._link_id) - len(ids), 'link')} not in it keep the default {new[0]}"
             )
         copy = self.changed(ids, **{name: table.numbers(name) for name in names})
+        copy._notes = (*self._notes, *table.notes)
+        return copy
+
+    def with_nodes(self, nodes: Columns, crs: str | None = None) -> "Network":
+        """A copy with the coordinates of a table of `node_id`, `x` and `y`, for maps. `crs` is such as "EPSG:3735"."""
+        copy, table = self._copy(), Table.of(nodes, "the node table")
+        copy._places = Places.read(table, crs)
+        if len(absent := self._nodes[locate(self._nodes, copy._places.node_id) < 0]):
+            table.note(
+                f"{table.source}: maps leave out the nodes that it lacks: {first_few(absent[:5].tolist(), len(absent))}"
+            )
         copy._notes = (*self._notes, *table.notes)
         return copy
 

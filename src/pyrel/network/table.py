@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NoReturn, TypeAlias
 
@@ -17,6 +18,10 @@ Columns: TypeAlias = "pd.DataFrame | Mapping[str, ArrayLike] | Table"
 
 NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))"
 _NUMBER = re.compile(NUMBER)
+_MOST_LISTED = 20
+
+# While this holds a list, bad rows are added to it, and reading goes on with a harmless value in their place.
+PROBLEMS: ContextVar[list[str] | None] = ContextVar("problems", default=None)
 
 
 def column_name(heading: object) -> str:
@@ -30,6 +35,7 @@ class Table:
     source: str  # a file's name, or what the table is
     line_of: Callable[[int], int] | None = None  # for a file: a row's line, by the row's position
     notes: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)  # how it was read
 
     @classmethod
     def of(cls, columns: Columns, source: str) -> "Table":
@@ -65,7 +71,11 @@ class Table:
 
     def refuse(self, rows: Flags, cause: Callable[[int], str]) -> None:
         """Fail at the first of these rows, if there is one."""
-        if rows.any():
+        if rows.any() and (problems := PROBLEMS.get()) is not None:
+            listed = np.flatnonzero(rows)[:_MOST_LISTED].tolist()
+            problems += [f"{self.place(row)}: {cause(row)}" for row in listed]
+            problems[-1] += _others(rows[listed[-1] :])
+        elif rows.any():
             row = int(rows.argmax())
             raise InputError(f"{self.place(row)}: {cause(row)}{_others(rows)}")
 
@@ -79,7 +89,10 @@ class Table:
         missing = [name for name in names if name not in self]
         if missing:
             found = first_few([repr(name) for name in self.frame.columns], most=12)
-            self.fail(f"no column {', '.join(missing)}. It needs {', '.join(names)}, and has {found or 'none'}")
+            advice = f". If one of those is it, say so with --columns {missing[0]}=NAME" * bool(self.line_of)
+            self.fail(
+                f"no column {', '.join(missing)}. It needs {', '.join(names)}, and has {found or 'none'}" + advice
+            )
         if not len(self):
             self.fail("there are no rows")
 
@@ -94,13 +107,19 @@ class Table:
             good = np.array([_NUMBER.fullmatch(text) is not None for text in texts])
             bad = ~good & np.array([bool(text) for text in texts])
             self.refuse(bad[codes], lambda row: f"{name} is {texts[codes[row]][:40]!r}, which is not a number")
-            values = np.array([float(text) if text else np.nan for text in np.where(good, texts, "")])[codes]
+            values = np.array(
+                [float(text) if text else np.nan for text in np.where(good, texts, np.where(bad, "1", ""))]
+            )[codes]
         if not blank:
             self.refuse(np.isnan(values), lambda row: f"{name} is missing")
         if not negative:
             self.refuse(values < 0, lambda row: f"{name} is {values[row]:g}, and may not be negative")
         if not infinite:
             self.refuse(np.isinf(values), lambda row: f"{name} is {values[row]:g}, and must be finite")
+        if PROBLEMS.get():
+            values[
+                (np.isnan(values) & (not blank)) | ((values < 0) & (not negative)) | (np.isinf(values) & (not infinite))
+            ] = 1
         return values
 
     def ids(self, *names: str) -> tuple[Ids, list[Integers]]:
@@ -123,7 +142,8 @@ class Table:
             self.refuse(
                 unreadable[codes],
                 lambda row: (
-                    f"{name} {ids[codes[row]][:40]!r} has characters that cannot be read; save the file as UTF-8"
+                    f"{name} {ids[codes[row]][:40]!r} has characters that cannot be read; save the file as UTF-8, "
+                    "or give its --encoding, such as cp1252 or shift_jis"
                 ),
             )
         return ids, codes

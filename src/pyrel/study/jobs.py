@@ -9,12 +9,13 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from pyrel.analysis import estimate, simulate
+from pyrel.analysis import compare, estimate, simulate
 from pyrel.equilibrium import Result, assign
 from pyrel.equilibrium.solver import Iteration
-from pyrel.errors import InputError, PyrelWarning
+from pyrel.errors import InputError, PyrelWarning, optional
 from pyrel.findings import Findings
 from pyrel.io import read_demand, read_network, read_result, write_result
+from pyrel.io.headings import advised
 from pyrel.io.plain import (
     read_candidates,
     read_condition,
@@ -31,10 +32,23 @@ from pyrel.network.table import column_name
 from pyrel.planning import av_links, repair, route, tolls
 from pyrel.runtime import Stop
 from pyrel.study.file import read_classes
-from pyrel.study.options import Assign, AvLinks, Drivers, Estimate, Options, Repair, Route, Simulate, Tolls
+from pyrel.study.options import (
+    READING,
+    Assign,
+    AvLinks,
+    Compare,
+    Drivers,
+    Estimate,
+    Options,
+    Repair,
+    Route,
+    Simulate,
+    Tolls,
+)
 from pyrel.uncertainty import MODELS, Uncertainty, Wear
 
 _MOST_RELATED = 3_000
+_WRITING = ("table_format", "geojson", "tntp")
 
 
 class Watcher(Protocol):
@@ -46,11 +60,19 @@ class Watcher(Protocol):
 def run(options: Options, watcher: Watcher) -> Findings:
     """Read the inputs, do the job, and write its results."""
     check_destination(options.out)
-    result = _RUNNERS[options.job](options, watcher)
+    writing = {key: value for key, value in options if key in _WRITING}
+    for wanted, module, what in (
+        (options.table_format == "parquet", "pyarrow", "Parquet"),
+        (dict(options).get("skims"), "h5py", "OMX"),
+    ):
+        if wanted:
+            optional(module, what)  # before a long job
+    with advised(options.columns, options.encoding):
+        result = _RUNNERS[options.job](options, watcher)
     result.summary["inputs"] = {key: str(value) for key, value in options if isinstance(value, Path) and key != "out"}
     watcher.stage("Writing")
     with Stop():  # one Ctrl-C does not throw the finished work away
-        write_result(result, options.out)
+        write_result(result, options.out, **writing)
     return result
 
 
@@ -90,10 +112,10 @@ def _equilibrium(job: Callable[..., Result], options: Assign, watcher: Watcher) 
 
 
 def _route(options: Route, watcher: Watcher) -> Result:
-    arguments = {key: value for key, value in options if key not in ("out", "quiet", "turns")}
+    arguments = _for_the_job(options)
     watcher.stage("Reading")
     arguments["network"], arguments["demand"] = (
-        read_network(options.network, turns=options.turns),
+        _network(options),
         read_demand(options.demand),
     )
     arguments["start"] = read_start(options.start) if options.start else None
@@ -109,9 +131,27 @@ def _repair(options: Repair, watcher: Watcher) -> Findings:
 
 def _tolls(options: Tolls, watcher: Watcher) -> Findings:
     watcher.stage("Reading")
-    arguments = {key: value for key, value in options if key not in ("out", "quiet", "start")}
+    arguments = _for_the_job(options, "start")
     arguments |= {key: read_gate_table(value) for key, value in arguments.items() if isinstance(value, Path)}
     return tolls(**arguments, start=read_result(options.start) if options.start else None, progress=watcher.step)
+
+
+def _compare(options: Compare, watcher: Watcher) -> Findings:
+    if options.out.resolve() in (options.a.resolve(), options.b.resolve()):
+        raise InputError(f"{options.out}: the comparison would replace a result that it compares; choose another --out")
+    watcher.stage("Reading")
+    return compare(read_result(options.a), read_result(options.b) if options.b.is_dir() else read_counts(options.b))
+
+
+def _for_the_job(options: Options, *others: str) -> dict[str, Any]:
+    return {key: value for key, value in options if key not in ("out", "quiet", *READING, *_WRITING, *others)}
+
+
+def _network(options: Drivers | Route) -> Network:
+    network = read_network(options.network, **{name: getattr(options, name) for name in READING})
+    if dict(options).get("geojson") and not network._places:
+        raise InputError("GeoJSON needs the nodes' coordinates; give them with --nodes")
+    return network
 
 
 def _model(arguments: dict[str, Any]) -> Uncertainty | None:
@@ -130,13 +170,13 @@ def _model(arguments: dict[str, Any]) -> Uncertainty | None:
 
 def _arguments(options: Drivers, watcher: Watcher, model: str | None = None) -> dict[str, Any]:
     """The options as the library takes them, with their files read."""
-    arguments = {key: value for key, value in options if key not in ("out", "quiet", "turns", "classes", "condition")}
+    arguments = _for_the_job(options, "classes", "condition")
     arguments.setdefault("uncertainty", model)
     arguments["uncertainty"] = _model(arguments)
     arguments["progress"] = watcher.iteration
     watcher.stage("Reading")
     classes = read_classes(options.classes) if isinstance(options.classes, Path) else options.classes
-    arguments["network"] = read_network(options.network, turns=options.turns)
+    arguments["network"] = _network(options)
     if options.condition:
         if not isinstance(arguments["uncertainty"], Wear):
             raise InputError("condition is for --uncertainty wear, and has no effect without it")
@@ -191,5 +231,6 @@ _RUNNERS: dict[str, Callable[[Any, Watcher], Findings]] = {
     "route": _route,
     "repair": _repair,
     "tolls": _tolls,
+    "compare": _compare,
     "av-links": partial(_equilibrium, av_links),
 }

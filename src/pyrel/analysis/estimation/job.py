@@ -97,7 +97,7 @@ def estimate(
     if summary["stopped"]:
         warn(f"not converged ({summary['stopped']}): this is the best fit so far")
     return EstimateResult(
-        summary, {**result._tables, "detectors": tables.Deferred([found.detectors()])}, result._spread
+        summary, {**result._tables, "detectors": tables.Deferred([found.detectors()])}, result._spread, result.skims
     )
 
 

@@ -104,7 +104,7 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
         "designs": tables.Deferred([table]),
         "gains": tables.Deferred(list(gains.values())),
     }
-    return AvLinksResult(summary, made, result._spread)
+    return AvLinksResult(summary, made, result._spread, result.skims)
 
 
 def _settled(designs: Designs, design: Design, goal: Goal) -> Trial:

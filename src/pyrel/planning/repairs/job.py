@@ -31,7 +31,7 @@ PLAN_COLUMNS = ("link_id", "year", "amount")
 _MOST_YEARS = 200
 _CYCLES_PRICED = 3
 _GUESSED_COST = 0.02  # of a year's time on a link with the average flow
-_NOT_FOR_REPAIR = ("av_share", "certify", "paths", "path_flows", "percentiles", "indices", "within")
+_NOT_FOR_REPAIR = ("av_share", "certify", "paths", "skims", "path_flows", "percentiles", "indices", "within")
 
 
 def repair(

@@ -20,6 +20,7 @@ class RepairResult(Findings):
     link_years = ResultTable("Each link's age, flow and time in each year.")
     alternatives = ResultTable("The plan beside doing nothing, worst first, and the best fixed cycle.")
     budgets = OptionalTable("What each budget of the sweep buys.")
+    geometry = ResultTable("Each link's coordinates and capacity, for maps.")
     history = ResultTable("The least cost after each plan that was priced.")
 
     @property
@@ -79,6 +80,7 @@ def report(
             "time_mean": by_link(priced.time_mean, np.inf).ravel(),
             "time_sd": by_link(priced.time_sd).ravel(),
         },
+        "geometry": tables.geometry_rows(layout.network),
         "alternatives": _table("name", rows),
         "history": dict(zip(Step._fields, zip(*search.history, strict=True), strict=True)),
     }

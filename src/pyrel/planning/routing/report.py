@@ -9,6 +9,7 @@ from pyrel.equilibrium import Result, tables
 from pyrel.equilibrium.settings import Settings
 from pyrel.equilibrium.solution import ARBITRARY
 from pyrel.equilibrium.spread import Spread
+from pyrel.equilibrium.summary import crs_of
 from pyrel.errors import InputError, warn
 from pyrel.findings import ResultTable
 from pyrel.planning.routing.guidance import Guidance
@@ -107,6 +108,7 @@ def report(
         "trip_time_mean": dot(od["demand"], by_pair) / (loaded or np.inf),
         "demand_served": served if not whole else 1.0,
         "path_flows": ARBITRARY,
+        **crs_of(network),
         "notes": notes,
         "settings": settings.record,
     }
@@ -115,6 +117,7 @@ def report(
         "od": od,
         "guidance": guidance.rows(),
         "unassigned": tables.unassigned_rows(fleet),
+        "geometry": tables.geometry_rows(network),
         "history": tables.history_rows(optimum.history),
     }
     return RouteResult(summary, {name: tables.Deferred([rows]) for name, rows in made.items()}, spread)

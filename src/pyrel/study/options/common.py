@@ -26,7 +26,7 @@ _FREE_TEXT: tuple[str, ...] = (
     "covariance",
     "record_links",
 )
-_FREE_TEXT += ("yearly_budget", "budget_sweep")
+_FREE_TEXT += ("yearly_budget", "budget_sweep", "columns")
 
 
 def links_of(value: object) -> object:
@@ -38,6 +38,10 @@ def links_of(value: object) -> object:
 
 def _numbers(value: object) -> object:
     return list(map(float, str(value).replace(",", " ").split())) if isinstance(value, str | int | float) else value
+
+
+def _named(value: object) -> object:
+    return dict(pair.split("=") for pair in value.split(",")) if isinstance(value, str) else value
 
 
 Links = Annotated[list[int | str] | Path | str | None, BeforeValidator(links_of)]
@@ -59,6 +63,11 @@ class Options(BaseModel):
         "Running", "Threads to use. Default: every core.", default=None
     )
     quiet: bool = option("Running", "Print only warnings and errors.", default=False)
+    table_format: Literal["csv", "parquet"] = option("Results", "Of the result's tables.", default="csv")
+    columns: Annotated[dict[str, str] | None, BeforeValidator(_named)] = option(
+        "Reading", "The headings that hold columns, where pyrel cannot tell: capacity=cap_am,demand=cars.", default=None
+    )
+    encoding: str | None = option("Reading", "Of text that is not UTF-8, such as cp1252 or shift_jis.", default=None)
 
     @classmethod
     def kind(cls, name: str) -> Any:
@@ -95,13 +104,50 @@ def complaint(options: type[Options], error: ValidationError) -> tuple[str, str]
     return key, f"{key} is {problem['input']!r}, and {wanted}"
 
 
-class Roads(Options):
+class Files(Options):
+    """A road network, and how to read it."""
+
+    network: File = option("", "A TNTP file, a GMNS folder, or a table of links.")
+    turns: File | None = option("Input", "A table of turn penalties and bans.", default=None)
+    nodes: File | None = option("Reading", "A table of node_id, x and y, for maps.", default=None)
+    crs: str | None = option("Reading", "Their coordinate system, such as EPSG:3735.", default=None)
+    length_unit: str | None = option("Reading", "For GMNS: mile, km, foot or metre.", default=None)
+    speed_unit: str | None = option("Reading", "For GMNS: mph or km/h.", default=None)
+    lane_capacity: Positive | None = option("Reading", "For GMNS links with a blank capacity.", default=None)
+    use: str | None = option("Reading", "For GMNS: close the links that do not allow it. Default: auto.", default=None)
+    zones: Literal["zone-ids", "node-ids"] | None = option(
+        "Reading", "For GMNS: what the demand's ids are.", default=None
+    )
+
+
+READING = tuple(
+    name for name in Files.model_fields if name not in ("network", "out", "threads", "quiet", "table_format")
+)
+
+
+class Check(Files):
+    """Say what some input holds, and list everything that is wrong with it."""
+
+    job = "check"
+
+    demand: File | None = option("", "Its demand.", default=None)
+
+
+class Compare(Options):
+    """Set two results side by side, or a result's flows beside counts."""
+
+    job = "compare"
+
+    a: File = option("", "The folder of a result.")
+    b: File = option("", "The folder of another, or a table of link_id and count.")
+    out: File = option("Running", "The folder for the comparison.", default=Path("comparison"))
+
+
+class Roads(Files):
     """What every job on a road network takes."""
 
-    network: File = option("", "A TNTP network file, or a table of links.")
-    demand: File = option("", "A TNTP trips file, or a table of OD pairs.")
+    demand: File = option("", "TNTP trips, OMX, or a table of pairs or a matrix. FILE#NAME picks a sheet or matrix.")
 
-    turns: File | None = option("Input", "A table of turn penalties and bans.", default=None)
     demand_scale: Positive = option("Input", "Multiplies all demand.", default=1.0)
     block_zones: bool = option("Input", "No path may cross a zone.", default=False)
     drop_unreachable: bool = option("Input", "Leave out trips that have no path, and list them.", default=False)

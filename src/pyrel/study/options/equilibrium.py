@@ -103,6 +103,9 @@ class Assign(Drivers):
     certify: bool = option("Solving", "Insist on the gap over all paths.", default=False)
 
     paths: bool = option("Results", "Also write the paths in use.", default=False)
+    skims: bool = option("Results", "Also write matrices between all zones, as OMX.", default=False)
+    geojson: bool = option("Results", "Also write the links for a GIS.", default=False)
+    tntp: bool = option("Results", "Also write a TNTP flow file.", default=False)
     path_flows: Literal["auto", "most-likely", "solver"] = option(
         "Results", "auto takes the most likely ones wherever paths are asked about.", default="auto"
     )

@@ -49,6 +49,8 @@ class Route(Roads):
     job = "route"
 
     delay: Literal["bpr", "queue"] = option("Input", "The delay function; queue is t0 c / (c - v).", default="bpr")
+    geojson: bool = option("Results", "Also write the links for a GIS.", default=False)
+    tntp: bool = option("Results", "Also write a TNTP flow file.", default=False)
     hard_capacity: bool = option("Input", "No flow may exceed its link's capacity.", default=False)
     gap: Amount = option("Solving", "How far the total time may be above the least, as a share.", default=1e-4)
     method: Literal["paths", "feasible-directions"] = option(

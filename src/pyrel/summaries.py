@@ -12,6 +12,36 @@ def rows_of(summary: Summary) -> Rows:
     return [row for part in _PARTS[summary["job"]] for row in part(summary)]
 
 
+def answer_of(summary: Summary) -> str:
+    """The main finding, in a sentence."""
+    job, rows = summary["job"], dict(rows_of(summary))
+    if job == "compare":
+        if "rmse" in summary:
+            return f"Flows match the counts, with a GEH below 5, on {summary['geh_below_5']:.0%} of {rows['Counts']}."
+        first = rows_of(summary)[0]
+        return f"{first[0]} goes from {first[1]}."
+    if job == "tolls":
+        return f"These prices earn {_figure(summary['revenue'])}, with {rows['Segments'].partition(';')[0]}."
+    if job == "repair":
+        saving = 1 - summary["life_cycle_cost"] / (summary["alternatives"]["nothing"] or 1)
+        against = f"{abs(saving):.0%} {'less' if saving >= 0 else 'more'} than doing nothing"
+        return f"A plan of {counted(summary['repairs'], 'repair')} costs {_figure(summary['life_cycle_cost'])} in all, {against}."
+    if job == "route":
+        saving = f" That saves {rows['Saving']}." if "Saving" in rows else ""
+        return f"If every vehicle is directed, all trips take {_figure(summary['total_time'])}.{saving}"
+    if job == "av-links":
+        gain = f", for a gain of {_figure(summary['gain'])}" * bool(summary["av_only_links"])
+        return f"Reserve {rows['Reserve']} for automated vehicles{gain}."
+    mean, high = (_figure(summary[f"trip_time_{name}"]) for name in ("mean", "p95"))
+    bad_day = f" To be on time on 19 days in 20, allow {high}." * bool(summary["trip_time_sd"])
+    counts = (
+        f"The counted flows vary {_figure(summary['dispersion'])} times as much as Poisson flows. "
+        if job == "estimate"
+        else ""
+    )
+    return f"{counts}The average trip takes {mean}.{bad_day}"
+
+
 def _convergence(summary: Summary) -> Rows:
     rows = [
         (
@@ -104,6 +134,26 @@ def _tolls(summary: Summary) -> Rows:
     return rows
 
 
+def _comparison(summary: Summary) -> Rows:
+    if "rmse" in summary:
+        return [
+            ("Counts", counted(summary["counted_links"], "link")),
+            ("GEH", f"below 5 on {summary['geh_below_5']:.0%} of them, and {summary['geh_mean']:.1f} on average"),
+            ("RMSE", f"{_figure(summary['rmse'])}, or {summary['rmse_share']:.0%} of the mean count"),
+            ("Bias", f"flows less counts are {_figure(summary['bias'])} on average"),
+        ]
+    rows = [
+        (
+            row["name"].replace("trip_time", "trip").replace("_", " ").capitalize(),
+            f"{_figure(row['a'])} to {_figure(row['b'])}"
+            + (f" ({row['change'] / row['a']:+.2%})" if row["a"] and row["name"] != "gap" else ""),
+        )
+        for row in summary["totals"]
+    ]
+    largest = ", ".join(f"link {row['link_id']} {row['flow_change']:+,.1f}" for row in summary["largest_changes"][:3])
+    return rows + [("Flow changes", largest)] * bool(largest)
+
+
 def _simulation(summary: Summary) -> Rows:
     if not summary["days"]:
         return []
@@ -164,6 +214,7 @@ _PARTS = {
     "simulate": [_equilibrium, _simulation],
     "repair": [_repair],
     "tolls": [_tolls],
+    "compare": [_comparison],
     "route": [_route],
     "av-links": [_av_links, _equilibrium],
 }

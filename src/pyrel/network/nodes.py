@@ -1,0 +1,47 @@
+"""What is known of nodes beyond their ids. It is kept by id, so that it outlives changes to the network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyrel.arrays import Floats, Ids
+from pyrel.network.ids import locate
+from pyrel.network.table import Table
+
+NODE_COLUMNS = ("node_id", "x", "y")
+
+
+@dataclass(frozen=True)
+class Places:
+    node_id: Ids
+    xy: Floats
+    crs: str | None
+
+    @classmethod
+    def read(cls, table: Table, crs: str | None) -> "Places":
+        table.require(NODE_COLUMNS)
+        ids, (codes,) = table.ids("node_id")
+        table.refuse(pd.Index(codes).duplicated(), lambda row: f"node_id {ids[codes[row]]} is in an earlier row too")
+        xy = np.full((len(ids), 2), np.nan)
+        xy[codes] = np.column_stack([table.numbers(name, negative=True, blank=True) for name in "xy"])
+        return cls(ids, xy, crs and (f"EPSG:{crs}" if crs.isdecimal() else crs))
+
+    def of(self, nodes: Ids) -> Floats:
+        """NaN for a node with no place."""
+        return np.vstack([self.xy, [np.nan, np.nan]])[locate(nodes, self.node_id)]
+
+
+def in_degrees(xy: Floats) -> bool:
+    """Whether coordinates look like the longitudes and latitudes of one region."""
+    known = xy[np.isfinite(xy).all(axis=1)]
+    return bool(len(known) and np.all(np.abs(known) <= [180, 90]) and np.all(np.ptp(known, axis=0) < 12))
+
+
+@dataclass(frozen=True)
+class Zoning:
+    """Zones that have ids of their own, and a node for each. If not `used`, it only tells when a demand may mean them."""
+
+    zone_id: Ids
+    node_id: Ids
+    used: bool

@@ -1,0 +1,229 @@
+"""A result's figures, by matplotlib."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyrel.errors import InputError, optional
+from pyrel.findings import Findings
+from pyrel.pages.maps import map_of
+from pyrel.uncertainty.measures import chance_within
+
+_BLUE, _RED, _GREY = "#2171b5", "#d7301f", "#999999"
+_MOST_ROWS = 30
+STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "pyrel"}
+
+
+def figures(result: Findings) -> dict[str, Any]:
+    """Matplotlib figures by name: the map, the job's own pictures, and its convergence."""
+    return drawn(result, ["map", *_JOBS[_job(result)]])
+
+
+def charts(result: Findings) -> dict[str, Any]:
+    """All but the map."""
+    return drawn(result, _JOBS[_job(result)])
+
+
+def drawn(result: Findings, names: list[str]) -> dict[str, Any]:
+    library, made = optional("matplotlib", "a figure"), {}
+    with library.rc_context(STYLE):
+        for name in names:
+            figure = optional("matplotlib.figure", "a figure").Figure(
+                figsize=(8, 7) if name == "map" else (6.4, 3.8), layout="constrained"
+            )
+            if title := _CHARTS[name](result, axes := figure.subplots()):
+                axes.set_title(title, loc="left", fontsize=11)
+                made[name] = figure
+    return made
+
+
+def _job(result: Findings) -> str:
+    if not isinstance(result, Findings):
+        raise InputError(f"a job's result is needed, not a {type(result).__name__}")
+    return str(result.summary["job"])
+
+
+def _map(result: Findings, axes: Any) -> str | None:
+    if (shown := map_of(result)) is None:
+        return None
+    layer, collections = shown.layers[0], optional("matplotlib.collections", "a figure")
+    for band, (colour, label) in enumerate(zip(layer.colours, layer.legend, strict=True)):
+        own = (layer.bands == band) & np.isfinite(shown.lines).all(axis=1)
+        lines = shown.lines[own].reshape(-1, 2, 2)
+        axes.add_collection(
+            collections.LineCollection(lines, colors=colour, linewidths=0.4 + 2.5 * shown.widths[own], label=label)
+        )
+    axes.autoscale()
+    axes.set(aspect="equal")
+    axes.set_axis_off()
+    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return layer.name
+
+
+def _convergence(result: Any, axes: Any) -> str | None:
+    history = result.history
+    if len(history) < 2:
+        return None
+    name = history.columns[1]
+    axes.plot(history["seconds"], history[name].clip(lower=1e-16), ".-", color=_BLUE)
+    axes.set(xlabel="seconds", ylabel=name.replace("_", " "), yscale="log" if name == "gap" else "linear")
+    return "Convergence"
+
+
+def _trip(result: Any, axes: Any) -> str | None:
+    """The pair whose trips lose most to bad days."""
+    od = result.od
+    if not (od["time_sd"] > 0).any():
+        return None
+    trip = od.loc[(od["demand"] * od["time_sd"] * od["time_mean"]).idxmax()]
+    mean, deviation, high = trip["time_mean"], trip["time_sd"], trip["time_p95"]
+    # The distribution's shift is not in the table, so it is the one that gives the table's percentile.
+    shifts = mean * np.linspace(0, 0.999, 1000)
+    misses = np.abs(chance_within(shifts, mean - shifts, np.full(1000, deviation), high) - 0.95)
+    least = np.array(
+        [
+            trip["time_free"]
+            if "time_free" in od and result.summary["percentiles"] != "lognormal"
+            else shifts[misses.argmin()]
+        ]
+    )
+    times = np.linspace(max(mean - 3 * deviation, least[0]), mean + 4.5 * deviation, 150)
+    chances = [chance_within(least, mean - least, np.array([deviation]), time)[0] for time in times]
+    axes.fill_between(times, np.gradient(chances, times), color=_BLUE, alpha=0.3)
+    for time, label, colour in ((mean, "mean", _BLUE), (high, "95th percentile", _RED)):
+        axes.axvline(time, color=colour, label=f"{label} {time:.4g}")
+    axes.set(xlabel="travel time", yticks=[], ylabel="share of days", ylim=(0, None))
+    axes.legend(frameon=False)
+    return f"The trip from {trip['origin']} to {trip['destination']}"
+
+
+def _trip_times(result: Any, axes: Any) -> str | None:
+    if not len(od := result.od):
+        return None
+    axes.hist(od["time_mean"], 40, weights=od["demand"], color=_BLUE)
+    axes.set(xlabel="mean travel time", ylabel="trips")
+    return "How long trips take"
+
+
+def _scatter(axes: Any, table: pd.DataFrame, x: str, y: str, labels: tuple[str, str], title: str) -> str | None:
+    if x not in table or y not in table or not len(table):
+        return None
+    some = table.sample(min(len(table), 3000), random_state=0)
+    axes.scatter(some[x], some[y], 10, _BLUE, alpha=0.5, linewidths=0)
+    axes.axline((float(np.nan_to_num(some[x].min())),) * 2, slope=1, color=_GREY, linewidth=1)
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    return title + " (a sample)" * (len(some) < len(table))
+
+
+def _bars(axes: Any, names: Any, values: Any, label: str) -> None:
+    axes.barh(
+        range(len(values)),
+        values,
+        color=[_RED] + [_BLUE] * (len(values) - 1),
+        tick_label=[str(name)[:30] for name in names],
+    )
+    axes.invert_yaxis()
+    axes.set(xlabel=label)
+
+
+def _designs(result: Any, axes: Any) -> str:
+    best = result.designs.head(10)
+    _bars(axes, best["links"].replace("", "nothing"), best["gain"], "gain")
+    return "The best sets of links to reserve"
+
+
+def _alternatives(result: Any, axes: Any) -> str:
+    _bars(axes, result.alternatives["name"], result.alternatives["life_cycle_cost"], "life-cycle cost")
+    return "The plan beside the rules of thumb"
+
+
+def _grid(axes: Any, table: pd.DataFrame, x: str, label: str) -> None:
+    image = axes.pcolormesh(
+        table.columns.to_numpy(float),
+        np.arange(len(table)),
+        np.ma.masked_invalid(table.to_numpy(float)),
+        cmap="YlOrRd",
+        rasterized=True,
+    )
+    axes.set_yticks(range(len(table)), [str(name)[:20] for name in table.index], fontsize=9 if len(table) < 15 else 6)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.invert_yaxis()
+    axes.set(xlabel=x)
+    axes.figure.colorbar(image, label=label)
+
+
+def _calendar(result: Any, axes: Any) -> str | None:
+    if not len(plan := result.plan):
+        return None
+    most = plan.groupby("link_id")["cost"].sum().nlargest(_MOST_ROWS).index.sort_values()
+    table = plan.pivot_table("amount", "link_id", "year").reindex(most, columns=result.years["year"])
+    _grid(axes, table, "year", "years of age taken off")
+    return "Repairs by link" + f": the {_MOST_ROWS} dearest" * (len(most) < plan["link_id"].nunique())
+
+
+def _prices(result: Any, axes: Any) -> str:
+    prices = result.prices
+    routes = prices.groupby(["from_gate", "to_gate"])
+    most = routes["revenue"].sum().nlargest(6).index
+    for ends in most:
+        own = routes.get_group(ends).query("users > 0").sort_values("slot")
+        axes.plot(own["slot"], own["price"], ".-", label=f" {ends[0]} → {ends[1]}")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.set(xlabel="slot", ylabel="price")
+    axes.figure.legend(loc="outside right upper", frameon=False)
+    return "Prices by slot" + ", on the routes that earn most" * (len(most) < routes.ngroups)
+
+
+def _loads(result: Any, axes: Any) -> str:
+    loads = result.loads.assign(share=lambda t: t["load"] / t["capacity"].replace(0, np.nan))
+    loads["segment"] = loads["from_gate"].astype(str) + " → " + loads["to_gate"].astype(str)
+    table = loads.pivot(index="segment", columns="slot", values="share").reindex(loads["segment"].unique())
+    _grid(
+        axes,
+        table[table.index.isin(table.fillna(0).mean(axis=1).nlargest(_MOST_ROWS).index)],
+        "slot",
+        "load over capacity",
+    )
+    return "How full the segments are"
+
+
+def _fit(result: Any, axes: Any) -> str | None:
+    if result.links is None:
+        return None
+    counts = _scatter(axes, result.links, "count", "flow", ("count", "flow"), "Flows against counts")
+    return counts or _scatter(axes, result.links, "flow_a", "flow_b", ("first", "second"), "Link flows")
+
+
+_CHARTS: dict[str, Callable[[Any, Any], str | None]] = {
+    "map": _map,
+    "convergence": _convergence,
+    "trip": _trip,
+    "trip_times": _trip_times,
+    "designs": _designs,
+    "alternatives": _alternatives,
+    "calendar": _calendar,
+    "prices": _prices,
+    "loads": _loads,
+    "fit": _fit,
+    "simulated": lambda result, axes: _scatter(
+        axes, result.od, "sim_time_p95", "time_p95", ("simulated", "analytic"), "The pairs' 95th percentiles"
+    ),
+    "detectors": lambda result, axes: _scatter(
+        axes, result.detectors, "count_sd", "fitted_sd", ("counted", "fitted"), "The counts' deviations"
+    ),
+    "slower": lambda result, axes: _scatter(
+        axes, result.od, "time_equilibrium", "time_mean", ("in equilibrium", "directed"), "The pairs' times"
+    ),
+}
+_JOBS = {
+    "assign": ["trip", "trip_times", "convergence"],
+    "simulate": ["simulated", "trip", "convergence"],
+    "estimate": ["detectors", "trip", "convergence"],
+    "route": ["slower", "convergence"],
+    "av-links": ["designs", "trip", "convergence"],
+    "repair": ["calendar", "alternatives", "convergence"],
+    "tolls": ["prices", "loads", "convergence"],
+    "compare": ["fit"],
+}
