@@ -194,3 +194,11 @@ def test_assign_with_queues():
 def test_threads_change_no_bit():
     one, two = (pyrel.route(*small_city(), threads=threads) for threads in (1, 2))
     pd.testing.assert_frame_equal(one.guidance, two.guidance, check_exact=True)
+
+
+@pytest.mark.parametrize("method", ["paths", "feasible-directions"])
+def test_a_link_that_its_background_fills_is_closed(method):
+    network, demand = two_routes()
+    network = network.changed([1, 2], background_flow=[100, 0], capacity=[100, 400])
+    assert pyrel.route(network, demand, hard_capacity=True, method=method).links.flow.tolist() == pytest.approx([0, 300])
+    assert pyrel.demand_limit(network, demand).share == pytest.approx(4 / 3)

@@ -39,19 +39,20 @@ class Sensitivities:
 
             return derivative(at, links.column(name), size)
 
+        self._tolled = any(kind.attitude.toll_factor for kind in settings.kinds)
         limited = np.isfinite(links.limits())
         self._by = {"capacity": by("capacity", np.where(limited, links.limits(), 1)) * limited}
         if settings.uncertainty.name == "wear":
             self._by["age"] = by("age", 1.0)
 
     def gradient(self, of: "str | ByLink" = "total_cost") -> pd.DataFrame:
-        """For every link, the derivative by its `toll`, its `capacity` and, under wear, its `age`.
+        """For every link, the derivative by its `capacity`; with a `toll_factor`, its `toll`; under wear, its `age`.
 
         It is that of "total_cost", of "total_time", or of a sum of link flows with these weights by link id.
         """
         what = check_choice("of", of, ("total_cost", "total_time")) if isinstance(of, str) else self._on_arcs(of, "of")
         by_moments, by_toll = self._response.adjoint(what)
-        columns = {"toll": by_toll} | {name: (by_moments * by).sum(axis=0) for name, by in self._by.items()}
+        columns = ({"toll": by_toll} if self._tolled else {}) | {name: (by_moments * by).sum(axis=0) for name, by in self._by.items()}
         return pd.DataFrame({name: self._layout.on_links(column) for name, column in columns.items()}, self._index)
 
     def flows(
@@ -60,6 +61,8 @@ class Sensitivities:
         """The change in every link's flow, to first order, for these changes by link id."""
         if age is not None and "age" not in self._by:
             raise InputError("age has no effect without the wear model")
+        if toll is not None and not self._tolled:
+            raise InputError("a toll has no effect while toll_factor is 0; give one")
         given = {"capacity": self._on_arcs(capacity, "capacity"), "age": self._on_arcs(age, "age")}
         change = np.sum([by * given[name] for name, by in self._by.items()], axis=0)
         flows = self._response.flows(change, self._on_arcs(toll, "toll"))
@@ -88,5 +91,6 @@ def sensitivities(
     settings = check_settings(network, demand, given)
     require_logit(settings, "sensitivities")
     with Stop(settings.time_limit) as stop, quietly():
+        network = network.changed([], toll=0)  # so that a toll_factor is not said to be of no use
         solved = equilibrate(network, settings, start_of(given["start"]), stop, given["progress"])
         return Sensitivities(warn_if_stopped(make_result(solved, settings)), solved.traffic, settings)

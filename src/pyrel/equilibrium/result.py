@@ -80,6 +80,7 @@ class Result(Findings):
         elif links is not None or of != "time":
             raise InputError("paths have only a covariance of time, and cannot be given together with links")
         else:
+            paths = paths.to_frame().T if isinstance(paths, pd.Series) and "links" in paths else paths
             listed = [words(path) for path in (paths["links"] if isinstance(paths, pd.DataFrame) else paths)]
             rows = self._spread.rows(id_list([link for path in listed for link in path]))
             labels, counts = [" ".join(map(word, path)) for path in listed], list(map(len, listed))

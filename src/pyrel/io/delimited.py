@@ -14,11 +14,14 @@ from pyrel.arrays import Flags
 from pyrel.errors import InputError
 from pyrel.io.headings import meanings, renamed
 from pyrel.io.text import Text
-from pyrel.network.table import Table, column_name
+from pyrel.network.table import NUMBER, Table, column_name
 
 # Before version 3.1, pandas misses the last bit of some numbers unless it is told not to.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+# A spreadsheet would run such a cell. In results it gets an apostrophe in front, which all reading takes off again.
+FORMULA = re.compile(rf"'*(?!{NUMBER}(?: {NUMBER})*$)[=+\-@]")
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
@@ -59,11 +62,17 @@ def read_delimited(
     table.refuse(too_long[kept], lambda _: f"the row has more cells than the header's {named}")
     _settle_decimal_marks(table, [name for name in numbers if name in table], delimiter)
     _settle_ids(table, [name for name in ids if name in table])
+    for name in (name for name in (*ids, *texts) if name in table and _matching(table.frame[name], "'.*").any()):
+        table.frame[name] = table.frame[name].map(unguarded, "ignore")
     return table
 
 
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
 def first_lines(text: Text) -> list[tuple[int, str, list[str]]]:
-    """Each line that may be the header, by each delimiter: the count of lines above it, the delimiter, and its cells."""
+    """Each line that may be the header, by each delimiter: the lines above it, the delimiter, and its cells."""
     lines = text.content[:1_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
     options = [
         (skipped, delimiter, next(csv.reader([line[:130_000]], **_dialect(delimiter))))

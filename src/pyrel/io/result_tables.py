@@ -8,14 +8,11 @@ from typing import Any
 import pandas as pd
 
 from pyrel.errors import optional
-from pyrel.io.delimited import EXACT_FLOATS
+from pyrel.io.delimited import EXACT_FLOATS, FORMULA, unguarded
 from pyrel.network.table import NUMBER
 
 TABLE_FORMATS = ("csv", "parquet")
 _MANY_ROWS = 200_000
-
-# A spreadsheet would run such a cell. It gets an apostrophe in front, which reading takes off again.
-_FORMULA = re.compile(rf"'*(?!{NUMBER}(?: {NUMBER})*$)[=+\-@]")
 
 
 def kinds_of(table: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -31,7 +28,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         table.astype(dict.fromkeys(text, "str")).to_parquet(path, index=False)
         return
     for name in text:
-        risky = {cell: "'" + cell for cell in table[name].unique() if isinstance(cell, str) and _FORMULA.match(cell)}
+        risky = {cell: "'" + cell for cell in table[name].unique() if isinstance(cell, str) and FORMULA.match(cell)}
         if risky:
             table = table.assign(**{name: table[name].map(risky).fillna(table[name])})
     if len(table) < _MANY_ROWS or not importlib.util.find_spec("pyarrow"):
@@ -52,7 +49,6 @@ def read_back(path: Path, text: list[str], floats: list[str]) -> pd.DataFrame:
     blank = {name: [""] for name in floats}
     table: pd.DataFrame = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=blank, **EXACT_FLOATS)
     for name in text:
-        guarded = {cell: cell[1:] for cell in table[name].unique() if cell.startswith("'") and _FORMULA.match(cell)}
-        if guarded:
-            table[name] = table[name].map(guarded).fillna(table[name])
+        if any(unguarded(cell) != cell for cell in table[name].unique()):
+            table[name] = table[name].map(unguarded)
     return table

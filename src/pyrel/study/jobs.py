@@ -214,6 +214,8 @@ def _link_ids(network: Network, option: str, given: list[int | str] | Path | str
             raise InputError(f"{option}: no link has the {column} {value.strip()!r}")
         return links["link_id"].tolist()
     if isinstance(given, Path):
+        if not given.exists() and (network._link_id.astype(str) == given.name).any():
+            return _link_ids(network, option, [given.name])
         table = read_candidates(given)
         table.require(["link_id"])
         ids, (codes,) = table.ids("link_id")

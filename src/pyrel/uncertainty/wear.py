@@ -70,7 +70,7 @@ class Wear:
         chance = self.sound_chance(age) if self.sound_chance else 1 / (1 + np.exp(0.4 * age - 5))
         if self.sound_chance and not np.all((chance >= 0) & (chance <= 1)):
             raise InputError("sound_chance must return chances from 0 to 1")
-        return chance
+        return chance + np.zeros(age.shape)
 
     def _worn(self, age: Floats, time: Floats, free_flow_time: Floats) -> Floats:
         worn = (self.worn_time or _WORN_TIMES[self.wear_curves])(age, time, free_flow_time)

@@ -139,7 +139,7 @@ class _Estimate:
             f"{name}_se": se if free else None
             for name, se, free in zip(_SCALES, errors.tolist(), fit.fitted.tolist(), strict=True)
         }
-        undetermined = []
+        undetermined = [] if fit.converged else ["every figure of the fit, which did not converge"]
         if fit.confounded:
             undetermined.append("dispersion and count_error, beyond their sum: no trip passes two counted links")
         elif (errors > 0.3 * fit.point.scales.sum()).any():

@@ -17,6 +17,7 @@ from pyrel.runtime import Stop
 _MOST_EVOLVED = 20_000  # prices
 _PRICES_AT_ONCE = 2_000_000  # evaluated between looks at the clock
 _THREADS_FROM = 30_000  # prices in a generation; below this, waking threads takes longer than the work
+_NEAR = 0.99  # of the bound: a population that is still below this at the last generation has not converged
 _SPREAD = 1e-7  # of the revenues in a population, as a share, at which it has settled
 
 
@@ -50,7 +51,7 @@ class Day:
         self.shadow, self.limit, self.bound = np.zeros(road.cells), capacity.copy(), 0.0
         self.history: list[Step] = []
         self.stopped: str | None = None
-        self.evaluations = 0
+        self.evaluations = self.generations = 0
 
     @property
     def revenue(self) -> float:
@@ -144,7 +145,11 @@ class Day:
                 self.stopped = self.stop.reason
                 break
         self.evaluations += size * (evolution.generations + 1)
-        return dual.fitting(price, pay.users(price))
+        self.generations += evolution.generations
+        price = dual.fitting(price, pay.users(price))
+        if evolution.generations >= method.max_iterations and dot(price, pay.users(price)) < _NEAR * (self.bound - fixed):
+            self.stopped = "iteration limit"
+        return price
 
     def _note(self, revenue: float) -> None:
         self.history.append(Step(len(self.history), revenue, self.stop.seconds))

@@ -49,6 +49,7 @@ class Dual:
         self.room = np.where(self._limited, np.maximum(room * SAFE, self._least_load), np.inf)
         self._finite, self._guess = np.where(self._limited, self.room, 0), guess
         self._scale = float(np.mean(guess)) or 1.0
+        self._wary = np.zeros(len(room))  # curvature that failed steps have met
         (self._group, self._trip_group), self.steps = passages.groups(), 0
 
     def solve(self, shadow: Floats, gap: float, most: int) -> Solution:
@@ -124,7 +125,7 @@ class Dual:
         passages, slope = self._passages, rows[2]
         diagonal = passages.load(slope)
         # Where nobody responds, damping makes the step a fair share of a typical price.
-        damping = np.abs(spare) / (self._scale + shadow) + 1e-9 * diagonal + 1e-300
+        damping = np.abs(spare) / (self._scale + shadow) + 1e-9 * diagonal + 1e-300 + self._wary
         free = moving & self._limited & ((shadow > 0) | (spare < 0))
         step = np.zeros(len(shadow))
 
@@ -153,12 +154,18 @@ class Dual:
         plain = np.maximum(-spare / (diagonal + damping), -shadow) * (moving & self._limited)
         step = np.where((rate < 0)[self._group], step, plain)
         rate, share = totals(self._group, step * spare), np.ones(len(values))
-        for _ in range(30):
+        for attempt in range(30):
             trial = shadow + share[self._group] * step
             new_rows, new_values = self._at(trial, blur)
             short = new_values > values + 0.1 * share * rate + 1e-13 * np.abs(values)
+            if not attempt:
+                self._wary = self._wary / 4
             if not short.any():
                 break
+            if not attempt:
+                surprise = passages.load(rows[1] - new_rows[1]) - curvature(step) + damping * step
+                met = np.clip(ratio(surprise, step), 0, 10 * (diagonal + damping))
+                self._wary = np.where(short[self._group], 4 * self._wary + met * (step * (spare + surprise) > 0), self._wary)
             parabola = ratio(-share * rate, 2 * (new_values - values - share * rate), 0.5)
             share = np.where(short, share * np.clip(parabola, 0.05, 0.6), share)
         return trial, new_rows, new_values, bool((trial != shadow).any())

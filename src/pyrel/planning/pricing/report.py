@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, dot
-from pyrel.errors import warn
+from pyrel.errors import counted, warn
 from pyrel.findings import Findings, OptionalTable, ResultTable
 from pyrel.planning.pricing.day import Day, Step
 
@@ -39,6 +39,18 @@ def excess_of(day: Day, load: Floats) -> Floats:
     return np.where(load > day.capacity * (1 + _ROUND_OFF), load - day.capacity, 0)
 
 
+def _broken_rules(day: Day, load: Floats, excess: Floats) -> list[str]:
+    """Of a user's own prices. The bound is for prices that keep them."""
+    market, coin = day.market, day.market.coin
+    outside = (day.price < market.floor * (1 - _ROUND_OFF)) | ((day.price > market.cap * (1 + _ROUND_OFF)) & (day.users > 0))
+    odd = np.abs(day.price / coin - np.round(day.price / coin)) > 1e-6 if coin else np.zeros(0, bool)
+    broken = {"outside the floor and the cap": outside, "not in whole coins": odd}
+    notes = [f"the bound is for allowed prices; {what}: {counted(rows.sum(), 'price')}" for what, rows in broken.items() if rows.any()]
+    if len(risky := np.flatnonzero((load > day.limit * (1 + _ROUND_OFF)) & (excess == 0))):
+        notes.append(f"these prices break the safety margin on {day.road.describe(risky, load, day.limit)}")
+    return list(map(warn, notes))
+
+
 def report(
     day: Day,
     unchanged: Floats | None,
@@ -58,6 +70,8 @@ def report(
             else "vehicles already on the road, and those that the highest allowed prices cannot keep away, overload"
         )
         notes.append(warn(f"{cause} {where}"))
+    if own:
+        notes += _broken_rules(day, load, excess)
     gap = max(1 - revenue / day.bound, 0.0) if day.bound else 0.0
     if gap > settings["gap"] and not (own or day.stopped or settings["method"] == "de"):
         notes.append(
@@ -87,7 +101,7 @@ def report(
         "revenue": revenue,
         "revenue_bound": day.bound if own else max(day.bound, revenue),
         "gap": gap,
-        "iterations": max(len(day.history) - 1, 0),
+        "iterations": day.generations or max(len(day.history) - 1, 0),
         "evaluations": day.evaluations,
         "solve_seconds": day.stop.seconds,
         "trips": len(road.slot),

@@ -21,7 +21,7 @@ def slots_in(table: Table, name: str = "slot") -> Integers:
     slot = table.numbers(name)
     table.refuse(
         (slot < 1) | (slot != np.floor(slot)) | (slot > _MOST_CELLS),
-        lambda row: f"{name} is {slot[row]:g}, and slots are whole numbers from 1",
+        lambda row: f"{name} is {slot[row]:.10g}, and slots are whole numbers from 1 to {_MOST_CELLS:,}",
     )
     return slot.astype(np.int64) - 1
 

@@ -109,7 +109,12 @@ def repair(
         search.years.check, search.years.terms = lambda: None, terms
         chosen = own_plan if own_plan is not None else found.get("plan", search.best).plan
         found["plan"] = search.years.price(chosen, gap)
-        if not stopped:
+        if stopped:
+            left_out = [name for name in ("worst first", "fixed cycle") if name not in found]
+            left_out += [f"the budget of {limit:g}" for limit in own["budget_sweep"] or () if limit not in sweep]
+            missing = f", and these are left out: {', '.join(left_out)}" * bool(left_out)
+            notes.append(warn(f"after the stop, the other plans' costs have the search's gap of {search.gap:g}{missing}"))
+        else:
             found |= {name: search.years.price(each.plan, gap) for name, each in found.items() if name != "plan"}
             sweep = {limit: search.years.price(each.plan, gap) for limit, each in sweep.items()}
         result = report(search, found, sweep, stopped, notes, record, stop.seconds)

@@ -27,6 +27,8 @@ def check_size(terms: Terms) -> None:
 def descend(search: Search) -> None:
     """The fixed cost has no slope, so SQP does not see it. A limit on each move, halved on failure, makes it settle."""
     present, reach = search.best, float(search.years.terms.untouched.max())
+    if not present.cost:
+        return
     slopes = _flow_slopes(search, present)
     while reach > _SMALLEST:
         trial = search.price(_solve(search, present, slopes, reach))

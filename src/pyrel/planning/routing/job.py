@@ -96,6 +96,8 @@ def route(
         layout, earlier = lay_out(network, settings), start_of(start)
         links = layout.links(settings.period)
         times, limits = _DELAYS[delay](links), np.where(hard_capacity or delay == "queue", links.limits(), np.inf)
+        if delay == "queue":
+            layout.refuse(links.column("background_flow") >= limits, "is full with its background flow alone")
         steered = Steered(layout, times.marginal(), limits, settings, earlier[0] if earlier else None, stop)
         destinations = Destinations(steered)
         if method == "feasible-directions":
@@ -116,7 +118,7 @@ def route(
             share = _balance(steered, optimum, settings.goal, priced, roomy, slack)
             spread = Spread.of(steered.traffic)
             present = destinations.present(spread)
-            mixture = [(1 / max(steered.highest_load(present.total) * (1 + 1e-6), 1), present)]
+            mixture = [(1 / max(steered.highest_load(present.total) * (1.05 if delay == "queue" else 1), 1), present)]
             if share is not None:
                 mixture = [(1 - share, present), *([(share, roomy)] if roomy else [])]
         guidance, cost = Guidance(destinations, mixture), steered.fleet.lowest.copy()
@@ -179,7 +181,9 @@ def _make_room(destinations: Destinations, strictly: bool) -> tuple[Flows | None
         bracket.sharpen(_TOLERANCE)
         share, bound, links = _limit(bracket, steered)
         names = [f"{link} ({tail} → {head})" for link, tail, head in links.iloc[:, :3].itertuples(index=False)]
-        fits = f"{share:.7g}" + (f" (and at most {bound:.7g})" if bound > share * (1 + 1e-7) else "")
+        digit = 10.0 ** (math.floor(math.log10(share)) - 6)  # rounded down, so that what is printed does fit
+        fits = f"{math.floor(share / digit * (1 + 1e-13)) * digit:.7g}"
+        fits += f" (and at most {bound:.7g})" if bound > share * (1 + 1e-7) else ""
         raise InputError(
             f"the demand does not fit within the capacities: the largest share of it that does is {fits}"
             f"{', and queue delay needs less' * timed}. The bottleneck links are {first_few(names, most=20)}"

@@ -24,7 +24,7 @@ class Programs:
         self.supply[np.arange(count), destinations.node] = -self.supply.sum(axis=1)
         blocked = np.isin(layout.head, layout.start[layout.blocked])
         target = destinations.node[:, None]
-        self.open = (layout.tail != target) & (~blocked | (layout.head == target))
+        self.open = (layout.tail != target) & (~blocked | (layout.head == target)) & ~steered.fleet.costs.banned
         self.limited, self.room = steered.limited, steered.room
         self._sized: dict[int, tuple[Sparse, Sparse]] = {}
 

@@ -45,7 +45,10 @@ class Steered:
         self, layout: Layout, base: Delay, capacity: Floats, settings: Settings, start: SavedRoutes | None, stop: Stop
     ) -> None:
         self.background = layout.column("background_flow")
-        layout.refuse(self.background >= capacity, "is full with its background flow alone; close it, or lower that")
+        layout.refuse(self.background > capacity, "is over its capacity with its background flow alone")
+        full = self.background == capacity  # closed to all other traffic
+        kind = replace(settings.kinds[0], banned_links=tuple(layout.network._link_id[layout.link[full]].tolist()))
+        capacity, settings = np.where(full, np.inf, capacity), replace(settings, kinds=(kind,))
         self.capacity, self.room, self.limited = capacity, capacity - self.background, np.isfinite(capacity)
         self.charge, self.free_flow_time, self.stop = Charge(base), base.least, stop
         self.traffic, self.notes = load_traffic(layout, self.charge, settings, start, stop)
@@ -82,7 +85,7 @@ class Steered:
 
     def cheapest(self, cost: Floats) -> float:
         """Σ demand · lowest cost, at any arc costs. No path changes."""
-        priced = PathCost(cost)
+        priced = PathCost(np.where(self.fleet.costs.banned, np.inf, cost))
         self._probe = self._probe or Renewal(self.fleet.routes, priced, self.traffic.threads)
         self._probe.renew(self.fleet.pairs.origins, priced, gain=np.inf)
         return self.total(self._probe.lowest)
