@@ -25,7 +25,8 @@ def answer_of(summary: Summary) -> str:
     if job == "repair":
         saving = 1 - summary["life_cycle_cost"] / (summary["alternatives"]["nothing"] or 1)
         against = f"{abs(saving):.0%} {'less' if saving >= 0 else 'more'} than doing nothing"
-        return f"A plan of {counted(summary['repairs'], 'repair')} costs {_figure(summary['life_cycle_cost'])} in all, {against}."
+        cost = _figure(summary["life_cycle_cost"])
+        return f"A plan of {counted(summary['repairs'], 'repair')} costs {cost} in all, {against}."
     if job == "route":
         saving = f" That saves {rows['Saving']}." if "Saving" in rows else ""
         return f"If every vehicle is directed, all trips take {_figure(summary['total_time'])}.{saving}"

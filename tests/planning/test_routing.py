@@ -200,5 +200,7 @@ def test_threads_change_no_bit():
 def test_a_link_that_its_background_fills_is_closed(method):
     network, demand = two_routes()
     network = network.changed([1, 2], background_flow=[100, 0], capacity=[100, 400])
-    assert pyrel.route(network, demand, hard_capacity=True, method=method).links.flow.tolist() == pytest.approx([0, 300])
+    assert pyrel.route(network, demand, hard_capacity=True, method=method).links.flow.tolist() == pytest.approx(
+        [0, 300]
+    )
     assert pyrel.demand_limit(network, demand).share == pytest.approx(4 / 3)

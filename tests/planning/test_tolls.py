@@ -90,7 +90,10 @@ def test_differential_evolution(seed):
 
 def test_evolution_is_fixed_by_its_seed():
     with pytest.warns(pyrel.PyrelWarning, match="iteration limit"):
-        one, two, other = (pyrel.tolls(*PAPER, method="de", population=2000, max_iterations=20, seed=s, threads=n) for s, n in ((1, 1), (1, 2), (2, 2)))
+        one, two, other = (
+            pyrel.tolls(*PAPER, method="de", population=2000, max_iterations=20, seed=s, threads=n)
+            for s, n in ((1, 1), (1, 2), (2, 2))
+        )
     assert one.revenue == two.revenue != other.revenue
     assert one.loads.load.max() <= 100
 
@@ -250,7 +253,9 @@ def test_groups_of_a_long_road_are_settled_apart():
 
 def test_own_prices_are_held_against_every_limit():
     with pytest.warns(pyrel.PyrelWarning):
-        notes = pyrel.tolls(*PAPER, prices=pyrel.tolls(*PAPER).prices, price_floor=450, coin=5, overflow_chance=0.01).summary["notes"]
+        notes = pyrel.tolls(
+            *PAPER, prices=pyrel.tolls(*PAPER).prices, price_floor=450, coin=5, overflow_chance=0.01
+        ).summary["notes"]
     assert [any(what in note for note in notes) for what in ("the floor", "whole coins", "safety margin")] == [True] * 3
 
 
@@ -259,4 +264,6 @@ def test_trips_of_very_different_sizes_converge(seed):
     (segments, trips), rng = random_road(seed, 4, 3, 25), np.random.default_rng(seed)
     mean, variation, demand = 10 ** rng.uniform([1, -3, 0], [4, 0, 3], (25, 3)).T
     trips = trips.assign(pay_mean=mean, pay_sd=mean * variation, demand=demand)
-    assert pyrel.tolls(segments, trips, pay=["normal", "lognormal"][seed % 2], max_iterations=100).summary["gap"] <= 1e-8
+    assert (
+        pyrel.tolls(segments, trips, pay=["normal", "lognormal"][seed % 2], max_iterations=100).summary["gap"] <= 1e-8
+    )

@@ -21,7 +21,8 @@ _COMPARED = {
     "prices": (("from_gate", "to_gate", "slot"), ("users", "price")),
     "plan": (("link_id", "year"), ("amount",)),
 }
-_TOTALS = "total_time total_cost trips trip_time_mean trip_time_sd trip_time_p95 life_cycle_cost agency_cost driver_cost revenue users gap"
+_TOTALS = "total_time total_cost trips trip_time_mean trip_time_sd trip_time_p95 "
+_TOTALS += "life_cycle_cost agency_cost driver_cost revenue users gap"
 
 
 class Comparison(Findings):
@@ -66,7 +67,8 @@ def _changes(a: Findings, b: Findings) -> tuple[dict[str, Any], dict[str, pd.Dat
         summary["largest_changes"] = largest[["link_id", "flow_change"]].to_dict("records")
         if (moved := links["link_id"].duplicated()).any():
             notes.append(
-                f"these ids join other nodes in the second result, and count as two links: {first_few(links['link_id'][moved].tolist())}"
+                "these ids join other nodes in the second result, and count as two links: "
+                f"{first_few(links['link_id'][moved].tolist())}"
             )
         shapes = pd.concat([each._tables["geometry"]() for each in (b, a)])
         by_key = shapes.set_index(_key(shapes, _LINK_KEYS))

@@ -52,7 +52,9 @@ class Sensitivities:
         """
         what = check_choice("of", of, ("total_cost", "total_time")) if isinstance(of, str) else self._on_arcs(of, "of")
         by_moments, by_toll = self._response.adjoint(what)
-        columns = ({"toll": by_toll} if self._tolled else {}) | {name: (by_moments * by).sum(axis=0) for name, by in self._by.items()}
+        columns = ({"toll": by_toll} if self._tolled else {}) | {
+            name: (by_moments * by).sum(axis=0) for name, by in self._by.items()
+        }
         return pd.DataFrame({name: self._layout.on_links(column) for name, column in columns.items()}, self._index)
 
     def flows(

@@ -66,7 +66,7 @@ def simulate(
     summary = result.summary | {"job": "simulate", **run.summary}
     if not run.summary["days"]:
         summary |= {"converged": False, "stopped": "interrupted"}
-    return warn_if_stopped(SimulationResult(summary, {**result._tables, **run.tables}, result._spread))
+    return warn_if_stopped(SimulationResult(summary, {**result._tables, **run.tables}, result._spread, result.skims))
 
 
 class _Run:

@@ -86,7 +86,8 @@ def _of_network(network: Network, found: Diagnosis) -> None:
     size = f"{counted(len(network._link_id), 'link')} and {counted(len(network._nodes), 'node')}"
     facts = [
         *network._facts,
-        f"{size}; {len(network._link_id) - len(links):,} links are closed, and {network._blocked.sum():,} nodes may not be crossed",
+        f"{size}; {len(network._link_id) - len(links):,} links are closed, "
+        f"and {network._blocked.sum():,} nodes may not be crossed",
     ]
     for column in ("free_flow_time", "capacity", "length", "toll") if len(links) else ():
         low, middle, high = np.quantile(links[column], [0, 0.5, 1], method="lower")
@@ -105,12 +106,14 @@ def _of_network(network: Network, found: Diagnosis) -> None:
         speed = moving["length"] / moving["free_flow_time"]
         if len(odd := moving["link_id"][speed > 200 * speed.median()]):
             found.warnings.append(
-                f"{name}: these links are over 200 times as fast as most, so check their units: {first_few(odd.tolist())}"
+                f"{name}: these links are over 200 times as fast as most, so check their units: "
+                f"{first_few(odd.tolist())}"
             )
     for what, ends in (("leaves", network._tail), ("enters", network._head)):
         if len(nodes := np.delete(network._nodes, ends[network._open])):
             found.warnings.append(
-                f"{name}: no open link {what} these nodes, which is right only at a zone or an edge: {first_few(nodes.tolist())}"
+                f"{name}: no open link {what} these nodes, which is right only at a zone or an edge: "
+                f"{first_few(nodes.tolist())}"
             )
 
 
@@ -121,6 +124,6 @@ def _together(network: Network, demand: Demand, found: Diagnosis) -> None:
     renewal.renew(pairs.origins, cost)
     if len(cut_off := np.flatnonzero(np.isinf(renewal.lowest))):
         found.problems.append(
-            f"{demand._source}: there is no path for {pairs.describe(cut_off)}; look for links that are missing, closed "
-            "or one-way, or leave these trips out with --drop-unreachable"
+            f"{demand._source}: there is no path for {pairs.describe(cut_off)}; look for links that are missing, "
+            "closed or one-way, or leave these trips out with --drop-unreachable"
         )

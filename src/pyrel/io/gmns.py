@@ -95,7 +95,7 @@ def read_network(source: Source, hints: Hints) -> Network:
     movements = _file(source, "movement")
     turns = _turns(movements, frame, link_ids[own][row]) if movements else None
 
-    dialect = "directed" not in links or any(name.startswith("vdf_") or name == "osm_way_id" for name in links.frame)
+    dialect = "directed" not in links or any(str(name).startswith(("vdf_", "osm_way")) for name in links.frame)
     zoning, connectors = _zoning(nodes, ids, hints.zones, dialect)
     whole = pd.concat([frame, connectors], ignore_index=True) if len(connectors) else frame
     facts = [
@@ -166,8 +166,8 @@ def _minutes(
     )
     if shown:
         links.fail(
-            f"lengths {'are said to be' if stated[0] else 'would be taken'} in {length_unit} units, but the coordinates "
-            f"show {shown} units; give --length-unit {shown}, or the unit that you know to be right"
+            f"lengths {'are said to be' if stated[0] else 'would be taken'} in {length_unit} units, but the "
+            f"coordinates show {shown} units; give --length-unit {shown}, or the unit that you know to be right"
         )
     links.facts.append(f"lengths in {length_unit} units and speeds in {speed_unit}, so times in minutes")
     if not all(stated):

@@ -22,7 +22,8 @@ from pyrel.uncertainty.link_matrix import MATRIX_COLUMNS
 
 
 def recognises(source: Source) -> bool:
-    return source.frame is not None or source.has(LINK_COLUMNS) or source.has(DEMAND_COLUMNS)
+    """Only by pyrel's own headings: TNTP has some of the others. A file that no format knows is tried as a table."""
+    return any(set(columns) <= set(source.headings(columns)) for columns in (LINK_COLUMNS, DEMAND_COLUMNS))
 
 
 def read_network(source: Source, _: Hints) -> Network:
@@ -58,7 +59,7 @@ def _matrix(source: Source) -> Table | None:
     table = read_delimited(text, ["origin"], names, at=(skipped, delimiter, ["origin", *names]))
     ids, (codes,) = table.ids("origin")
     values = np.column_stack([table.numbers(name, blank=True) for name in names])
-    table.note_rows(np.isnan(values).any(axis=1), "blank cells are taken as no trips")
+    table.note_rows(np.isnan(values.sum(axis=1)), "blank cells are taken as no trips")
     matrix = Matrix.of_values(pd.DataFrame(np.nan_to_num(values), ids[codes], labels), None, text.name)
     matrix.notes, matrix.facts = table.notes, ["a matrix, with a row for each origin"]
     return matrix

@@ -1,7 +1,6 @@
 """A result's tables as CSV or Parquet, such that they read back the same."""
 
 import importlib.util
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,6 @@ import pandas as pd
 
 from pyrel.errors import optional
 from pyrel.io.delimited import EXACT_FLOATS, FORMULA, unguarded
-from pyrel.network.table import NUMBER
 
 TABLE_FORMATS = ("csv", "parquet")
 _MANY_ROWS = 200_000

@@ -40,7 +40,7 @@ def in_degrees(xy: Floats) -> bool:
 
 @dataclass(frozen=True)
 class Zoning:
-    """Zones that have ids of their own, and a node for each. If not `used`, it only tells when a demand may mean them."""
+    """Zones that have ids of their own, and a node for each. If not `used`, a demand may not seem to mean them."""
 
     zone_id: Ids
     node_id: Ids

@@ -52,9 +52,8 @@ def _map(result: Findings, axes: Any) -> str | None:
     for band, (colour, label) in enumerate(zip(layer.colours, layer.legend, strict=True)):
         own = (layer.bands == band) & np.isfinite(shown.lines).all(axis=1)
         lines = shown.lines[own].reshape(-1, 2, 2)
-        axes.add_collection(
-            collections.LineCollection(lines, colors=colour, linewidths=0.4 + 2.5 * shown.widths[own], label=label)
-        )
+        axes.add_collection(collections.LineCollection(lines, colors=colour, linewidths=0.4 + 2.5 * shown.widths[own]))
+        axes.plot([], [], color=colour, linewidth=3, label=label)
     axes.autoscale()
     axes.set(aspect="equal")
     axes.set_axis_off()
@@ -69,6 +68,9 @@ def _convergence(result: Any, axes: Any) -> str | None:
     name = history.columns[1]
     axes.plot(history["seconds"], history[name].clip(lower=1e-16), ".-", color=_BLUE)
     axes.set(xlabel="seconds", ylabel=name.replace("_", " "), yscale="log" if name == "gap" else "linear")
+    if name == "gap":  # the usual labels are mathematics, which is switched off for the sake of users' ids
+        axes.yaxis.set_major_formatter("{x:.0e}")
+        axes.tick_params(which="minor", labelleft=False)
     return "Convergence"
 
 
@@ -145,6 +147,7 @@ def _grid(axes: Any, table: pd.DataFrame, x: str, label: str) -> None:
         np.arange(len(table)),
         np.ma.masked_invalid(table.to_numpy(float)),
         cmap="YlOrRd",
+        vmin=0,
         rasterized=True,
     )
     axes.set_yticks(range(len(table)), [str(name)[:20] for name in table.index], fontsize=9 if len(table) < 15 else 6)
@@ -160,7 +163,7 @@ def _calendar(result: Any, axes: Any) -> str | None:
     most = plan.groupby("link_id")["cost"].sum().nlargest(_MOST_ROWS).index.sort_values()
     table = plan.pivot_table("amount", "link_id", "year").reindex(most, columns=result.years["year"])
     _grid(axes, table, "year", "years of age taken off")
-    return "Repairs by link" + f": the {_MOST_ROWS} dearest" * (len(most) < plan["link_id"].nunique())
+    return "Repairs by link" + f": the {_MOST_ROWS} dearest" * bool(len(most) < plan["link_id"].nunique())
 
 
 def _prices(result: Any, axes: Any) -> str:
@@ -173,7 +176,7 @@ def _prices(result: Any, axes: Any) -> str:
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set(xlabel="slot", ylabel="price")
     axes.figure.legend(loc="outside right upper", frameon=False)
-    return "Prices by slot" + ", on the routes that earn most" * (len(most) < routes.ngroups)
+    return "Prices by slot" + ", on the routes that earn most" * bool(len(most) < routes.ngroups)
 
 
 def _loads(result: Any, axes: Any) -> str:

@@ -42,7 +42,8 @@
       const aside = (pen.lineWidth = base * (1 + (group & 3))) / 2 + 0.3;
       links.forEach((link, done) => {
         const k = 4 * link, dx = lines[k + 2] - lines[k], dy = lines[k + 1] - lines[k + 3];
-        const shift = aside / (Math.hypot(dx, dy) || 1);  // each direction keeps to its right
+        // Each direction keeps to its right, and parallel links lie side by side.
+        const shift = (aside + 5 * base * data.lanes[link]) / (Math.hypot(dx, dy) || 1);
         const x = (screen[k] = left + scale * lines[k] - dy * shift);
         const y = (screen[k + 1] = bottom - scale * lines[k + 1] + dx * shift);
         const toX = (screen[k + 2] = x + scale * dx), toY = (screen[k + 3] = y + scale * dy);

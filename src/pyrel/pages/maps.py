@@ -1,5 +1,6 @@
 """What a result's map shows."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Layer(NamedTuple):
     @property
     def legend(self) -> list[str]:
         edges = [f"{limit:,.3g}" if abs(limit) < 100 else f"{limit:,.0f}" for limit in self.limits]
-        between = [f"{low} to {high}" for low, high in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
+        between = [f"{low} to {high}" for low, high in pairwise(edges)]
         return ["no", "yes"] if len(edges) == 1 else [f"under {edges[0]}", *between, f"{edges[-1]} or more"]
 
 
@@ -75,7 +76,7 @@ def _links(result: Findings, geometry: pd.DataFrame) -> pd.DataFrame:
 
 def _layers(result: Findings, links: pd.DataFrame, geometry: pd.DataFrame) -> list[Layer]:
     def column(name: str) -> Floats:
-        return np.nan_to_num(links[name].to_numpy(float), posinf=0)
+        return np.asarray(np.nan_to_num(links[name].to_numpy(float), posinf=0))
 
     def spread(name: str, values: Floats) -> Layer:
         return Layer(
@@ -84,7 +85,7 @@ def _layers(result: Findings, links: pd.DataFrame, geometry: pd.DataFrame) -> li
 
     layers = []
     if "av_only_links" in result.summary:
-        reserved = links["link_id"].isin(result.summary["av_only_links"]).to_numpy(float)
+        reserved = np.asarray(links["link_id"].isin(result.summary["av_only_links"]), float)
         layers.append(Layer("Reserved for automated vehicles", reserved, [0.5], ("#bbbbbb", "#d7301f")))
     if "flow_change" in links:
         top = float(np.abs(column("flow_change")).max()) or 1.0

@@ -63,6 +63,7 @@ def _data(shown: Map) -> dict[str, Any]:
         "schematic": shown.schematic,
         "lines": shown.lines[placed].round(6).ravel().tolist(),
         "widths": np.round(3 * shown.widths[placed]).astype(int).tolist(),
+        "lanes": links.groupby(["from_node", "to_node"]).cumcount().tolist(),
         "ids": [links[name].astype(str).tolist() for name in links.columns[:3]],
         "figures": [
             [

@@ -147,7 +147,9 @@ class Day:
         self.evaluations += size * (evolution.generations + 1)
         self.generations += evolution.generations
         price = dual.fitting(price, pay.users(price))
-        if evolution.generations >= method.max_iterations and dot(price, pay.users(price)) < _NEAR * (self.bound - fixed):
+        if evolution.generations >= method.max_iterations and dot(price, pay.users(price)) < _NEAR * (
+            self.bound - fixed
+        ):
             self.stopped = "iteration limit"
         return price
 

@@ -165,7 +165,9 @@ class Dual:
             if not attempt:
                 surprise = passages.load(rows[1] - new_rows[1]) - curvature(step) + damping * step
                 met = np.clip(ratio(surprise, step), 0, 10 * (diagonal + damping))
-                self._wary = np.where(short[self._group], 4 * self._wary + met * (step * (spare + surprise) > 0), self._wary)
+                self._wary = np.where(
+                    short[self._group], 4 * self._wary + met * (step * (spare + surprise) > 0), self._wary
+                )
             parabola = ratio(-share * rate, 2 * (new_values - values - share * rate), 0.5)
             share = np.where(short, share * np.clip(parabola, 0.05, 0.6), share)
         return trial, new_rows, new_values, bool((trial != shadow).any())

@@ -42,10 +42,16 @@ def excess_of(day: Day, load: Floats) -> Floats:
 def _broken_rules(day: Day, load: Floats, excess: Floats) -> list[str]:
     """Of a user's own prices. The bound is for prices that keep them."""
     market, coin = day.market, day.market.coin
-    outside = (day.price < market.floor * (1 - _ROUND_OFF)) | ((day.price > market.cap * (1 + _ROUND_OFF)) & (day.users > 0))
+    outside = (day.price < market.floor * (1 - _ROUND_OFF)) | (
+        (day.price > market.cap * (1 + _ROUND_OFF)) & (day.users > 0)
+    )
     odd = np.abs(day.price / coin - np.round(day.price / coin)) > 1e-6 if coin else np.zeros(0, bool)
     broken = {"outside the floor and the cap": outside, "not in whole coins": odd}
-    notes = [f"the bound is for allowed prices; {what}: {counted(rows.sum(), 'price')}" for what, rows in broken.items() if rows.any()]
+    notes = [
+        f"the bound is for allowed prices; {what}: {counted(rows.sum(), 'price')}"
+        for what, rows in broken.items()
+        if rows.any()
+    ]
     if len(risky := np.flatnonzero((load > day.limit * (1 + _ROUND_OFF)) & (excess == 0))):
         notes.append(f"these prices break the safety margin on {day.road.describe(risky, load, day.limit)}")
     return list(map(warn, notes))

@@ -113,7 +113,9 @@ def repair(
             left_out = [name for name in ("worst first", "fixed cycle") if name not in found]
             left_out += [f"the budget of {limit:g}" for limit in own["budget_sweep"] or () if limit not in sweep]
             missing = f", and these are left out: {', '.join(left_out)}" * bool(left_out)
-            notes.append(warn(f"after the stop, the other plans' costs have the search's gap of {search.gap:g}{missing}"))
+            notes.append(
+                warn(f"after the stop, the other plans' costs have the search's gap of {search.gap:g}{missing}")
+            )
         else:
             found |= {name: search.years.price(each.plan, gap) for name, each in found.items() if name != "plan"}
             sweep = {limit: search.years.price(each.plan, gap) for limit, each in sweep.items()}
