@@ -30,7 +30,6 @@ _KEPT = (
     "name",
     "facility_type",
     "link_type",
-    "lanes",
     "allowed_uses",
     "allowed_use",
     "background_flow",
@@ -84,6 +83,7 @@ def read_network(source: Source, hints: Hints) -> Network:
             "length": _first(links, ("length",), 0),
             **{name: _first(links, _OWN[name], usual) for name, usual in (("alpha", 0.15), ("beta", 4), ("toll", 0))},
             **{name: links.frame[name].to_numpy() for name in _KEPT if name in links},
+            "lanes": _first(links, ("lanes",), 1),
         }
     )
     row = np.repeat(np.arange(len(links)), 1 + _two_way(links))

@@ -49,7 +49,9 @@ def _matrix(source: Source) -> Table | None:
         return None
     text = source.text(DEMAND_COLUMNS)
     lines = first_lines(text)
-    skipped, delimiter, cells = max(lines, key=lambda line: (sum(bool(cell.strip()) for cell in line[2][1:]), -line[0]))
+    widths = [sum(bool(cell.strip()) for cell in row[1:]) for _, _, row in lines]
+    wide = [(-line[0], width, line) for line, width in zip(lines, widths, strict=True) if 2 * width > max(widths)]
+    skipped, delimiter, cells = max(wide)[2] if wide else lines[0]  # the first line that is no title
     labels = [id_text(cell) for cell in cells[1:] if cell.strip()]
     firsts = {id_text(row[0]) for below, mark, row in lines if below > skipped and mark == delimiter and row}
     corner = re.fullmatch(NUMBER, cells[0].strip()) and len(labels) < 4  # three numbers are a pair with no header
