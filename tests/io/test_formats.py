@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pyrel
-from pyrel.io import result_tables
+from pyrel.io import delimited, result_tables
 from tests.support import command, crossing, random_case
 
 MATRIX = pd.DataFrame([[0, 1.5, 2], [3, 0, 0], [5, 6, 7.0]], [30, 10, 20], [30, 10, 20])
@@ -170,3 +170,22 @@ def test_tables_read_back_the_same_by_the_quick_writers(table_format, tmp_path, 
         pd.testing.assert_frame_equal(getattr(read, name), getattr(result, name), check_exact=True)
     assert pyrel.assign(network, demand, start=read).summary["iterations"] == 0
     assert pd.read_csv(tmp_path / "flows.tntp", sep="\t").Volume.tolist() == [600, 400, 1000, 0]
+
+
+@pytest.mark.parametrize("large", [0, delimited.LARGE])
+def test_the_quick_way_reads_numbers_as_the_careful_way_does(large, write, monkeypatch):
+    monkeypatch.setattr(delimited, "LARGE", large)
+    head = "origin,destination,demand\n"
+    assert pyrel.read_demand(write(f"{head}1,2,{0.1 + 0.2!r}\n10,0,1e-5\n")).pairs.values.tolist() == [
+        [1, 2, 0.1 + 0.2],
+        [10, 0, 1e-5],
+    ]
+    for row, origin in (("007,2,1", "007"), ("-07,2,1", "-07"), ("1e3,2,1", "1e3"), ("1.50,2,1", "1.50")):
+        assert pyrel.read_demand(write(f"{head}{row}\n")).pairs.origin[0] == origin
+    for rows, message in (
+        ("1,2,3\n\n2,1,-4", "line 4: demand is -4"),
+        ("1,2,3\n2,1,", "line 3: demand is missing"),
+        ("1,2,3,4", "more cells"),
+    ):
+        with pytest.raises(pyrel.InputError, match=message):
+            pyrel.read_demand(write(head + rows))

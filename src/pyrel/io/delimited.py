@@ -1,8 +1,10 @@
 """Tables in CSV and its kin, as programs and spreadsheets write them."""
 
 import csv
+import importlib.util
 import io
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags
-from pyrel.errors import InputError
+from pyrel.errors import InputError, optional
 from pyrel.io.headings import meanings, renamed
 from pyrel.io.text import Text
 from pyrel.network.table import NUMBER, Table, column_name
@@ -22,6 +24,8 @@ EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3
 
 # A spreadsheet would run such a cell. In results it gets an apostrophe in front, which all reading takes off again.
 FORMULA = re.compile(rf"'*(?!{NUMBER}(?: {NUMBER})*$)[=+\-@]")
+
+LARGE = 5_000_000  # bytes, from which pyarrow is worth its import
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
@@ -43,6 +47,9 @@ def read_delimited(
         repeated = next(name for name in names if names.count(name) > 1)
         raise text.error(skipped + 1, f"there are two columns named {repeated!r}")
     rows = _Rows(text, skipped + 1, delimiter)
+    facts = [f"{old} is read as {new}" for old, new in zip(written, header, strict=True) if old != new]
+    if delimiter == "," and set(names) <= {*ids, *numbers} and (plain := rows.of_numbers(names, ids)) is not None:
+        return Table(plain, text.name, lambda row: skipped + 2 + int(row), facts=facts)
     # A comma-separated file has no decimal commas outside quotes, so there pandas may parse the numbers.
     textual = [name for name in [*names, _BEYOND] if delimiter != "," or name not in numbers]
     frame = rows.frame([*names, _BEYOND], textual)
@@ -57,7 +64,7 @@ def read_delimited(
         columns=[*beyond, *(name for name in names[:named] if name not in header and not filled[name].any())]
     )
     table = Table(frame if len(kept) == len(frame) else frame.iloc[kept], text.name, lambda row: rows.line(kept[row]))
-    table.facts += [f"{old} is read as {new}" for old, new in zip(written, header, strict=True) if old != new]
+    table.facts += facts
     too_long = np.logical_or.reduce([filled[name] for name in beyond])
     table.refuse(too_long[kept], lambda _: f"the row has more cells than the header's {named}")
     _settle_decimal_marks(table, [name for name in numbers if name in table], delimiter)
@@ -98,6 +105,23 @@ class _Rows:
     def __init__(self, text: Text, skipped: int, delimiter: str) -> None:
         self._text, self._skipped, self._delimiter = text, skipped, delimiter
         self._body = "".join(text.content.split("\n", skipped)[skipped:])
+
+    def of_numbers(self, names: list[str], ids: Collection[str]) -> pd.DataFrame | None:
+        """The quick way, for rows of nothing but plain numbers, whose ids are whole and have no zeros in front."""
+        data = self._body.encode()
+        codes = np.frombuffer(data, np.uint8)
+        if data.translate(None, b"0123456789,\n.e-") or (data[:1] == b"0" and data[1:2].isdigit()):
+            return None
+        if b"-" in data and re.search(rb"(?<!e)-0", data):
+            return None
+        if ((codes[:-2] <= ord(",")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))).any():
+            return None
+        frame = _by_arrow(data, len(names)) if len(data) > LARGE else None
+        frame = numbers_in(data, len(names), skip_blank_lines=False) if frame is None else frame
+        whole = frame is not None and all(
+            frame[k].dtype == np.int64 and frame[k].min() >= 0 for k, name in enumerate(names) if name in ids
+        )
+        return frame.set_axis(names, axis=1) if frame is not None and whole else None
 
     def frame(self, names: list[str], textual: list[str]) -> pd.DataFrame:
         # A first row of the full width keeps pandas from guessing the width from the data.
@@ -145,6 +169,36 @@ class _Rows:
                 line = self._skipped + reader.line_num + 1
         except csv.Error:
             raise self._text.error(line, "a quote opens in this row, and the cell is far too long") from None
+
+
+def numbers_in(data: bytes, columns: int, **options: Any) -> pd.DataFrame | None:
+    """Rows of so many numbers, divided by commas. None if they are anything else."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame: pd.DataFrame = pd.read_csv(
+                io.BytesIO(data), header=None, na_filter=False, quoting=csv.QUOTE_NONE, **options, **EXACT_FLOATS
+            )
+    except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError):
+        return None
+    return frame if frame.shape[1] == columns and all(kind in (np.int64, np.float64) for kind in frame.dtypes) else None
+
+
+def _by_arrow(data: bytes, columns: int) -> pd.DataFrame | None:
+    """The same, four times as fast, if pyarrow is there. The data has no blanks."""
+    if not importlib.util.find_spec("pyarrow"):
+        return None
+    arrow, reader = optional("pyarrow", "CSV"), optional("pyarrow.csv", "CSV")
+    options = reader.ReadOptions(autogenerate_column_names=True), reader.ParseOptions(ignore_empty_lines=False)
+    try:
+        table = reader.read_csv(arrow.BufferReader(data), *options)
+    except arrow.ArrowException:
+        return None
+    if table.num_columns != columns or any(
+        each.null_count or str(each.type) not in ("int64", "double") for each in table.columns
+    ):
+        return None
+    return pd.DataFrame({k: each.to_numpy() for k, each in enumerate(table.columns)}, copy=False)
 
 
 def _dialect(delimiter: str) -> dict[str, Any]:

@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from pyrel.errors import InputError, counted
+from pyrel.io.delimited import numbers_in
 from pyrel.io.hints import Hints
 from pyrel.io.source import Source
 from pyrel.io.text import Text
@@ -40,6 +41,8 @@ _HEADINGS = {
     "toll": r"toll.*",
     "link_type": r"(link_?)?type",
 }
+
+_Entries = tuple[dict[str, Any], list[int], list[int]]  # the columns, and for each origin its offset and its entries
 
 _TAG = re.compile(r"[ \t]*<([^<>\n]*)>([^\n]*)")
 _ORIGIN = re.compile(r"origin", re.IGNORECASE)
@@ -118,6 +121,52 @@ def read_demand(source: Source) -> Demand:
     if "~" in text.content:
         head = text.content[:body]
         text = Text(text.name, head + re.sub(r"~[^\n]*", "", text.content[body:]))
+    columns, starts, counts = _plain_entries(text, body) or _entries(text, tags, body)
+    table = Table(pd.DataFrame(columns, copy=False), text.name, _EntryLines(text, starts, counts))
+
+    stated, total = _number(text, tags, "TOTAL OD FLOW"), float(columns["demand"].sum())
+    if stated is not None and math.isfinite(total) and not math.isclose(stated, total, rel_tol=1e-5):
+        table.note(
+            f"{text.name}: the header says {stated:,.8g} trips, and the rows have {total:,.8g}; the rows are used"
+        )
+    for tag in ("TOLL FACTOR", "DISTANCE FACTOR", "DEMAND MULTIPLIER"):
+        if _number(text, tags, tag) not in (None, tag == "DEMAND MULTIPLIER"):
+            table.note(
+                f"{text.name}, line {tags[tag][0]}: <{tag}> is not read from a demand file; give it as an option"
+            )
+    return Demand(table)
+
+
+def _plain_entries(text: Text, body: int) -> _Entries | None:
+    """The quick way, for a file as programs write it: with each entry on a line of its own, it is a CSV file."""
+    content = text.content
+    starts: list[int] = []
+    while (at := content.find("Origin", starts[-1] if starts else body)) >= 0:
+        starts.append(at + len("Origin"))
+    if not starts or content.find(",", body) >= 0:
+        return None
+    data = content[body:].encode().replace(b"Origin", b"-1,").translate(bytes.maketrans(b";:\t", b"\n, "))
+    rows = numbers_in(data, 2)
+    if rows is None or rows[0].dtype != np.int64:
+        return None
+    zone, value = rows[0].to_numpy(), rows[1].to_numpy(float)
+    marks = np.flatnonzero(zone < 0)
+    origins, counts = value[marks], np.diff(marks, append=len(zone)) - 1
+    if (
+        len(marks) != len(starts)
+        or marks[0]
+        or not np.all((origins >= 0) & (origins < 2**53) & (origins == np.floor(origins)))
+    ):
+        return None
+    columns = {
+        "origin": np.repeat(origins.astype(np.int64), counts),
+        "destination": zone[zone >= 0],
+        "demand": value[zone >= 0],
+    }
+    return columns, starts, counts.tolist()
+
+
+def _entries(text: Text, tags: dict[str, tuple[int, str]], body: int) -> _Entries:
     content = text.content
     words = list(_ORIGIN.finditer(content, body))
     if not words and ("NUMBER OF LINKS" in tags or "FIRST THRU NODE" in tags):
@@ -145,19 +194,7 @@ def read_demand(source: Source) -> Demand:
     destinations.clear()
     columns["demand"] = np.concatenate(trips)
     trips.clear()
-    table = Table(pd.DataFrame(columns, copy=False), text.name, _EntryLines(text, starts, counts))
-
-    stated, total = _number(text, tags, "TOTAL OD FLOW"), float(columns["demand"].sum())
-    if stated is not None and math.isfinite(total) and not math.isclose(stated, total, rel_tol=1e-5):
-        table.note(
-            f"{text.name}: the header says {stated:,.8g} trips, and the rows have {total:,.8g}; the rows are used"
-        )
-    for tag in ("TOLL FACTOR", "DISTANCE FACTOR", "DEMAND MULTIPLIER"):
-        if _number(text, tags, tag) not in (None, tag == "DEMAND MULTIPLIER"):
-            table.note(
-                f"{text.name}, line {tags[tag][0]}: <{tag}> is not read from a demand file; give it as an option"
-            )
-    return Demand(table)
+    return columns, starts, counts
 
 
 class _EntryLines:
