@@ -34,9 +34,9 @@ def region(folder: Path) -> None:
         plain = seconds(pairs.to_csv, path, index=False)
         own = seconds(write_table, od, Path(name) / "od.csv")
         print(f"writing: pandas {plain:.2f} s; pyrel {own / plain:.1f} times that")
-        plain = min(seconds(pd.read_csv, path) for _ in range(2))
+        plain = min(seconds(pd.read_csv, path) for _ in range(4))
         for label, file in (("CSV", path), ("TNTP", tntp)):
-            own = min(seconds(pyrel.read_demand, file) for _ in range(2))
+            own = min(seconds(pyrel.read_demand, file) for _ in range(4))
             print(f"reading {label}: pandas {plain:.2f} s; pyrel {own / plain:.1f} times that")
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pyrel
-from pyrel.io import delimited, result_tables
+from pyrel.io import result_tables
 from tests.support import command, crossing, random_case
 
 MATRIX = pd.DataFrame([[0, 1.5, 2], [3, 0, 0], [5, 6, 7.0]], [30, 10, 20], [30, 10, 20])
@@ -172,9 +172,7 @@ def test_tables_read_back_the_same_by_the_quick_writers(table_format, tmp_path, 
     assert pd.read_csv(tmp_path / "flows.tntp", sep="\t").Volume.tolist() == [600, 400, 1000, 0]
 
 
-@pytest.mark.parametrize("large", [0, delimited.LARGE])
-def test_the_quick_way_reads_numbers_as_the_careful_way_does(large, write, monkeypatch):
-    monkeypatch.setattr(delimited, "LARGE", large)
+def test_the_quick_way_reads_numbers_as_the_careful_way_does(write):
     head = "origin,destination,demand\n"
     assert pyrel.read_demand(write(f"{head}1,2,{0.1 + 0.2!r}\n10,0,1e-5\n")).pairs.values.tolist() == [
         [1, 2, 0.1 + 0.2],

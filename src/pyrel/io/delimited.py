@@ -1,7 +1,6 @@
 """Tables in CSV and its kin, as programs and spreadsheets write them."""
 
 import csv
-import importlib.util
 import io
 import re
 import warnings
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags
-from pyrel.errors import InputError, optional
+from pyrel.errors import InputError
 from pyrel.io.headings import meanings, renamed
 from pyrel.io.text import Text
 from pyrel.network.table import NUMBER, Table, column_name
@@ -24,8 +23,6 @@ EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3
 
 # A spreadsheet would run such a cell. In results it gets an apostrophe in front, which all reading takes off again.
 FORMULA = re.compile(rf"'*(?!{NUMBER}(?: {NUMBER})*$)[=+\-@]")
-
-LARGE = 5_000_000  # bytes, from which pyarrow is worth its import
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
@@ -116,8 +113,7 @@ class _Rows:
             return None
         if ((codes[:-2] <= ord(",")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))).any():
             return None
-        frame = _by_arrow(data, len(names)) if len(data) > LARGE else None
-        frame = numbers_in(data, len(names), skip_blank_lines=False) if frame is None else frame
+        frame = numbers_in(data, len(names), skip_blank_lines=False)
         whole = frame is not None and all(
             frame[k].dtype == np.int64 and frame[k].min() >= 0 for k, name in enumerate(names) if name in ids
         )
@@ -182,23 +178,6 @@ def numbers_in(data: bytes, columns: int, **options: Any) -> pd.DataFrame | None
     except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError):
         return None
     return frame if frame.shape[1] == columns and all(kind in (np.int64, np.float64) for kind in frame.dtypes) else None
-
-
-def _by_arrow(data: bytes, columns: int) -> pd.DataFrame | None:
-    """The same, four times as fast, if pyarrow is there. The data has no blanks."""
-    if not importlib.util.find_spec("pyarrow"):
-        return None
-    arrow, reader = optional("pyarrow", "CSV"), optional("pyarrow.csv", "CSV")
-    options = reader.ReadOptions(autogenerate_column_names=True), reader.ParseOptions(ignore_empty_lines=False)
-    try:
-        table = reader.read_csv(arrow.BufferReader(data), *options)
-    except arrow.ArrowException:
-        return None
-    if table.num_columns != columns or any(
-        each.null_count or str(each.type) not in ("int64", "double") for each in table.columns
-    ):
-        return None
-    return pd.DataFrame({k: each.to_numpy() for k, each in enumerate(table.columns)}, copy=False)
 
 
 def _dialect(delimiter: str) -> dict[str, Any]:

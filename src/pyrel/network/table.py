@@ -124,6 +124,17 @@ class Table:
 
     def ids(self, *names: str) -> tuple[Ids, list[Integers]]:
         """The sorted, distinct ids of some columns together, and each column as positions among them."""
+        values = [self.frame[name].to_numpy() for name in names if self.frame[name].dtype == np.int64]
+        if (
+            len(values) == len(names)
+            and len(self)
+            and all(each.min() >= 0 and each.max() < len(self) for each in values)
+        ):
+            used = np.zeros(max(each.max() for each in values) + 1, bool)  # few, small numbers need no hashing
+            for each in values:
+                used[each] = True
+            place = np.cumsum(used, dtype=np.int32) - 1
+            return np.flatnonzero(used).astype(np.int64), [place[each] for each in values]
         columns = [self._distinct(name) for name in names]
         sets = alike(*(ids for ids, _ in columns))
         distinct = np.unique(np.concatenate(sets))
