@@ -1,3 +1,6 @@
+import os
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +99,19 @@ def test_lima_runs_with_the_option_that_it_suggests(data, tmp_path):
     first = pd.read_json(tmp_path / "links.geojson").features[0]
     assert first["properties"]["link_id"] == "1 100002"
     assert first["geometry"]["coordinates"][0] == pytest.approx([-84.1, 40.74], abs=0.1)  # Lima, Ohio
+
+
+@pytest.mark.filterwarnings("ignore::pyrel.PyrelWarning")
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PYREL_FUZZ", 20))))
+def test_damaged_cells_are_named_or_harmless(folder, seed):
+    rng = np.random.default_rng(seed)
+    files = {"link": LINKS, "node": NODES, "movement": "node_id,ib_link_id,ob_link_id,penalty\n2,a b,c,30\n"}
+    name = list(files)[seed % 3]
+    parts = re.split(r"([,\n])", files[name])
+    parts[rng.integers(len(parts))] = rng.choice(["", "0", "-1", "inf", "x", "1e400", ",", "\n", '"', "zone_id"])
+    path = folder(**files | {name: "".join(parts)})
+    if pyrel.check(path).problems:
+        with pytest.raises(pyrel.InputError, match=r"\.csv"):
+            pyrel.read_network(path)
+    else:
+        assert np.all(pyrel.read_network(path).links.free_flow_time >= 0)

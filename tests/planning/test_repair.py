@@ -149,8 +149,9 @@ def test_more_money_never_buys_less():
 
 def test_a_stop_keeps_a_truly_priced_plan():
     network, demand = worn(0)
-    with pytest.warns(pyrel.PyrelWarning, match="iteration limit"):
+    with pytest.warns(pyrel.PyrelWarning, match="iteration limit|left out: worst first, fixed cycle") as caught:
         result = pyrel.repair(network, demand, max_iterations=1, **MONEY, **DRIVERS)
+    assert len(caught) == 2
     assert len(result.plan)
     assert result.life_cycle_cost == pytest.approx(priced_by_assign(network, demand, result.plan), 1e-8)
 
