@@ -15,7 +15,7 @@ demo: install
 
 # Tests share the cores, so threads that wait must not spin.
 test: install $(VENV)/.test
-	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(TEST_ENV) $(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_ARGS)
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(TEST_ENV) $(BIN)/python -m pytest -n auto --dist loadgroup --maxprocesses 4 $(PYTEST_ARGS)
 
 lint: install $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from scipy.special import softmax
 import pyrel
 from pyrel.examples.city import city
 from pyrel.examples.nguyen_dupuis import nguyen_dupuis
+
+_NOT_THE_ANSWER = ["solve_seconds", "seconds", "settings", "tasks_resumed", "inputs", "pyrel_version"]
 
 
 def two_routes(ids=(1, 2)):
@@ -150,7 +152,7 @@ def paper_example():
 
 def command(*arguments, **options):
     return subprocess.run(
-        [sys.executable, "-m", "pyrel", *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+        [sys.executable, "-m", "pyrel", *map(str, arguments)], capture_output=True, text=True, timeout=150, **options
     )
 
 
@@ -172,3 +174,32 @@ def crossing(trips=(600, 400), capacities=(700, 500)):
     links = {"from_node": [1, 2, 3, 3], "to_node": [3, 3, 4, 4], "capacity": [2000, 2000, *capacities]}
     demand = pyrel.Demand({"origin": [1, 2], "destination": [4, 4], "demand": trips})
     return pyrel.Network(links | {"free_flow_time": 10}), demand
+
+
+def assert_same_answer(first, second):
+    """To the last bit, apart from the clock."""
+
+    def timeless(values):
+        return {key: value for key, value in values.items() if key not in _NOT_THE_ANSWER}
+
+    assert timeless(first.summary) == timeless(second.summary)
+    assert first._tables.keys() == second._tables.keys()
+    for name in first._tables:
+        tables = (each._tables[name]().drop(columns=_NOT_THE_ANSWER, errors="ignore") for each in (first, second))
+        pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
+def divisible_jobs():
+    """A small case of each job that has independent tasks, and is large enough to run them side by side."""
+    network, demand = small_city(1000, 24)
+    model, busy = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), list(range(100, 900, 140))
+    grid = {"demand_scale": np.linspace(0.8, 1.2, 11), "close": [[], [300]]}
+    return {
+        "sweep": partial(pyrel.sweep, pyrel.assign, network, demand, grid=grid, uncertainty=model, keep=["links"]),
+        "closures": partial(pyrel.closures, network, demand, busiest=5, uncertainty=model),
+        "av-links": partial(pyrel.av_links, network, demand, av_share=0.5, candidates=busy, max_links=1, path_draws=1),
+        "repair": partial(
+            pyrel.repair, network, demand, years=3, unit_cost=2e3, path_draws=1, tolerance=1e-3, gap=1e-6
+        ),
+        "simulate": partial(pyrel.simulate, network, demand, uncertainty=pyrel.Poisson(), days=9000, record_links=[5]),
+    }

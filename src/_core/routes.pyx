@@ -89,6 +89,10 @@ cdef bint allocate(Tree* tree, int paths, int steps, int pairs) noexcept nogil:
     return True
 
 
+cdef inline size_t size_of(const Tree* tree) noexcept nogil:
+    return <char*>(tree.arc + tree.steps + 1) - <char*>tree.flow
+
+
 cdef void sum_steps(const Tree* tree, const double* terms, int width, double* sums) noexcept nogil:
     """For every step, the sums of `terms` (arcs x width) from the origin to there."""
     cdef const int* arc = tree.arc
@@ -203,22 +207,33 @@ cdef class Routes:
             free(self.trees[o].flow)
         free(self.trees)
 
-    def copy(self):
-        cdef Routes copy = Routes(self.graph, self.origin, self.first_pair, self.destination, self.demand)
-        copy.restore(self)
-        return copy
-
-    def restore(self, Routes other not None):
-        """Take on the paths and flows of a copy."""
-        if other is self or other.graph is not self.graph or not np.array_equal(other.first_pair, self.first_pair):
-            raise ValueError("these routes are not a copy")
-        cdef const Tree* tree
+    def snapshot(self):
+        """The paths and flows as they are in memory: `sizes()`, and the trees' bytes. It is not for files."""
+        cdef Py_ssize_t done = 0
         cdef int o
-        for o in range(self.origins):
-            tree = &other.trees[o]
-            if not allocate(&self.trees[o], tree.paths, tree.steps, self.first_pair[o + 1] - self.first_pair[o]):
-                raise MemoryError
-            memcpy(self.trees[o].flow, tree.flow, <char*>(tree.arc + tree.steps + 1) - <char*>tree.flow)
+        result = np.empty(sum([size_of(&self.trees[o]) for o in range(self.origins)]), np.uint8)
+        cdef unsigned char[::1] block = result
+        with nogil:
+            for o in range(self.origins):
+                memcpy(&block[done], self.trees[o].flow, size_of(&self.trees[o]))
+                done += size_of(&self.trees[o])
+        return *self.sizes(), result
+
+    def restore(self, const long long[::1] paths, const long long[::1] steps, const unsigned char[::1] block):
+        """Take on a snapshot of routes for the same pairs on the same graph."""
+        if not (
+            paths.shape[0] == steps.shape[0] == self.origins
+            and 4 * (4 * np.sum(paths) + np.sum(steps) + self.demand.shape[0] + 3 * self.origins) == block.shape[0]
+        ):
+            raise ValueError("this is no snapshot of these routes")
+        cdef Py_ssize_t done = 0
+        cdef int o
+        with nogil:
+            for o in range(self.origins):
+                if not allocate(&self.trees[o], paths[o], steps[o], self.first_pair[o + 1] - self.first_pair[o]):
+                    raise MemoryError
+                memcpy(self.trees[o].flow, &block[done], size_of(&self.trees[o]))
+                done += size_of(&self.trees[o])
 
     def sizes(self):
         """The number of paths and of steps, for each origin."""

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from pyrel.analysis import estimate as estimate
     from pyrel.analysis import sensitivities as sensitivities
     from pyrel.analysis import simulate as simulate
+    from pyrel.batch import ClosuresResult as ClosuresResult
+    from pyrel.batch import SweepResult as SweepResult
+    from pyrel.batch import closures as closures
+    from pyrel.batch import sweep as sweep
     from pyrel.equilibrium import Result as Result
     from pyrel.equilibrium import assign as assign
     from pyrel.errors import InputError as InputError
@@ -45,6 +49,7 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that the command starts without NumPy and pandas.
 _NAMES = {
     "analysis": "Comparison EstimateResult Sensitivities SimulationResult compare estimate sensitivities simulate",
+    "batch": "ClosuresResult SweepResult closures sweep",
     "equilibrium": "Result assign",
     "errors": "InputError PyrelWarning",
     "io": "check read_demand read_network read_result write_result",

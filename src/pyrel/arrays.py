@@ -1,5 +1,6 @@
 """Array types, and small helpers for them."""
 
+from itertools import pairwise
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -40,3 +41,9 @@ def totals(group: Integers, values: Floats, count: int = 0) -> Floats:
 def quietly() -> np.errstate:
     """For the engine, which checks its costs for overflow and names the link."""
     return np.errstate(over="ignore", invalid="ignore", under="ignore")
+
+
+def runs_of(sizes: Integers, most: float) -> list[tuple[int, int]]:
+    """Cut a row of items into runs, `first` up to `last`, whose sizes add up to about `most`."""
+    starts = np.unique(np.cumsum(sizes) // most, return_index=True)[1].tolist()
+    return list(pairwise([*starts, len(sizes)]))

@@ -4,8 +4,11 @@ import importlib
 import math
 import numbers
 import sys
+import threading
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
@@ -18,14 +21,40 @@ class PyrelWarning(UserWarning):
     """Something that the result may depend on: an assumption about the input, or an early stop."""
 
 
+_MUTED: ContextVar[list[str] | None] = ContextVar("muted", default=None)
+_FILTERS = threading.RLock()
+
+
 def warn(message: str) -> str:
     """Warn at the caller's own line, outside pyrel. Returns the message, to be kept as a note."""
+    if (held := _MUTED.get()) is not None:
+        held.append(message)
+        return message
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pyrel."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, PyrelWarning, stacklevel=level)
     return message
+
+
+@contextmanager
+def muted() -> Iterator[list[str]]:
+    """Collect this thread's warnings, and do not issue them."""
+    held: list[str] = []
+    token = _MUTED.set(held)
+    try:
+        yield held
+    finally:
+        _MUTED.reset(token)
+
+
+@contextmanager
+def ignoring(message: str = "", category: type[Warning] = Warning) -> Iterator[None]:
+    """Ignore another library's warning. Python's filters are global, so threads must take turns to change them."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
+        yield
 
 
 def first_few(items: Sequence[object], total: int | None = None, most: int = 5) -> str:

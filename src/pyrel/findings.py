@@ -26,6 +26,10 @@ class Findings:
         """Whether the job reached what was asked of it."""
         return bool(self.summary["converged"])
 
+    def _content(self) -> object:
+        """What a job that starts from this depends on."""
+        return {name: make() for name, make in self._tables.items() if name != "history"}
+
     def _repr_html_(self) -> str:
         """For notebooks."""
         cells = [

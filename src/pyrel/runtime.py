@@ -5,12 +5,18 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Self
 
 from pyrel._core.threads import OPENMP
 from pyrel.errors import check_count
 
+PathLike = str | os.PathLike[str]
+
+WORK_FOR_THREADS = 20_000  # zones x links; below this, waking threads takes longer than the work
 _MOST_THREADS = 256
 
 
@@ -44,37 +50,64 @@ class Stopped(Exception):
     """Ends a search from within. Its argument is the reason."""
 
 
+_GOVERNING: ContextVar["Stop | None"] = ContextVar("stop", default=None)
+
+
 class Stop:
     """A context in which the first Ctrl-C, or the time limit, is only noted, so that work can end at a safe point.
 
-    A second Ctrl-C raises KeyboardInterrupt as usual. A program's own signal handler is left in place.
+    A second Ctrl-C raises KeyboardInterrupt as usual. A program's own signal handler is left in place. A context that
+    is entered within another is interrupted with it, but has its own time limit.
     """
 
     def __init__(self, time_limit: float | None = None) -> None:
         self._started = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
-        self._installed = False
-        self.interrupted = False
+        self._installed = self._interrupted = False
+        self._outer: Stop | None = None
 
     def __enter__(self) -> Self:
         main = threading.current_thread() is threading.main_thread()
         self._installed = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if self._installed:
             signal.signal(signal.SIGINT, self._note)
+        self._outer, self._token = _GOVERNING.get(), _GOVERNING.set(self)
         return self
 
     def __exit__(self, *_: object) -> None:
+        _GOVERNING.reset(self._token)
         if self._installed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _note(self, number: int, frame: FrameType | None) -> None:
-        if self.interrupted:
+        if self._interrupted:
             raise KeyboardInterrupt
-        self.interrupted = True
+        self.interrupt()
+
+    @staticmethod
+    def current() -> "Stop":
+        """The one that governs this thread's work."""
+        return _GOVERNING.get() or Stop()
+
+    @contextmanager
+    def governing(self) -> Iterator[None]:
+        """For work on another thread than the one that entered this."""
+        token = _GOVERNING.set(self)
+        try:
+            yield
+        finally:
+            _GOVERNING.reset(token)
+
+    def interrupt(self) -> None:
+        self._interrupted = True
 
     def forgive(self) -> None:
         """Let the work that must follow a stop run to its end, or to the next Ctrl-C."""
-        self.interrupted, self._limit = False, math.inf
+        self._interrupted, self._outer, self._limit = False, None, math.inf
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted or (self._outer is not None and self._outer.interrupted)
 
     @property
     def seconds(self) -> float:

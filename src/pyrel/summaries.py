@@ -9,7 +9,7 @@ Rows = list[tuple[str, str]]
 
 
 def rows_of(summary: Summary) -> Rows:
-    return [row for part in _PARTS[summary["job"]] for row in part(summary)]
+    return [row for part in (*_PARTS[summary["job"]], _resumed) for row in part(summary)]
 
 
 def answer_of(summary: Summary) -> str:
@@ -20,6 +20,10 @@ def answer_of(summary: Summary) -> str:
             return f"Flows match the counts, with a GEH below 5, on {summary['geh_below_5']:.0%} of {rows['Counts']}."
         first = rows_of(summary)[0]
         return f"{first[0]} goes from {first[1]}."
+    if job == "sweep":
+        return f"A sweep of {summary['of']}: {rows['Runs']}."
+    if job == "closures":
+        return f"The worst to lose is {rows_of(summary)[2][1]}."
     if job == "tolls":
         return f"These prices earn {_figure(summary['revenue'])}, with {rows['Segments'].partition(';')[0]}."
     if job == "repair":
@@ -205,6 +209,41 @@ def _av_links(summary: Summary) -> Rows:
     return [*rows, ("Search", f"{summary['search']}, {summary['equilibria']:,} equilibria; {proof}")]
 
 
+def _runs(summary: Summary) -> Rows:
+    counts = {"failed": "runs_failed", "stopped early": "runs_not_converged", "not run": "runs_left"}
+    others = "".join(f", {summary[key]:,} {what}" for what, key in counts.items() if summary[key])
+    gap = "" if summary["gap"] is None else f"every gap is within {summary['gap']:.1e}, "
+    return [
+        ("Converged" if summary["converged"] else "Not converged", f"{gap}after {summary['solve_seconds']:.2f} s"),
+        ("Runs", f"{counted(summary['runs'], 'run')}{others}"),
+    ]
+
+
+def _sweep(summary: Summary) -> Rows:
+    varied = [("Varied", ", ".join(summary["varied"]))] * bool(summary["varied"])
+    return varied + [
+        (name.replace("trip_time", "trip").replace("_", " ").capitalize(), f"{_figure(low)} to {_figure(high)}")
+        for name, (low, high) in summary["ranges"].items()
+    ]
+
+
+def _closures(summary: Summary) -> Rows:
+    rows = []
+    for rank, each in enumerate(summary["worst"][:5], 1):
+        lost = f"link{'s' * (' ' in each['links'])} {each['links']}: time {_figure(each['time_lost'])}"
+        lost += f", reliability {_figure(each['reliability_lost'])}" * (summary["settings"]["uncertainty"] != "none")
+        rows.append(
+            (f"Rank {rank}", lost + f", {counted(each['trips_cut_off'], 'trip')} cut off" * bool(each["trips_cut_off"]))
+        )
+    error = f"{_figure(summary['total_time'])} with all open; a loss is good to about {_figure(summary['time_error'])}"
+    return [*rows, ("Total time", error)]
+
+
+def _resumed(summary: Summary) -> Rows:
+    count = summary.get("tasks_resumed")
+    return [("Resumed", f"{counted(count, 'task')} from the checkpoint")] if count else []
+
+
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
 
@@ -217,5 +256,7 @@ _PARTS = {
     "tolls": [_tolls],
     "compare": [_comparison],
     "route": [_route],
+    "sweep": [_runs, _sweep],
+    "closures": [_runs, _closures],
     "av-links": [_av_links, _equilibrium],
 }

@@ -6,7 +6,8 @@ import pytest
 from scipy.special import logsumexp
 
 import pyrel
-from pyrel.planning.av_links.control_sets import control_sets
+from pyrel.planning.reserving.control_sets import control_sets
+from pyrel.runtime import Stop
 from tests.support import Oracle, paper_example, random_case, small_city
 
 pytestmark = pytest.mark.filterwarnings("ignore:trips take")
@@ -145,13 +146,12 @@ def test_a_pair_whose_generated_paths_are_all_closed_gets_a_detour():
     assert dict(zip(designs.links, designs.gain, strict=True)) == pytest.approx({"": 0, "1": -89, "2": 0})
 
 
-def test_a_stop_keeps_the_best_so_far(monkeypatch):
+def test_a_stop_keeps_the_best_so_far():
     network, demand, options = paper_example()
-    stops = []
-    monkeypatch.setattr("pyrel.runtime.Stop.__enter__", lambda stop: stops.append(stop) or stop)
 
     def press(step):
-        stops[0].interrupted |= step.iteration == 30
+        if step.iteration == 30:
+            Stop.current().interrupt()
 
     with pytest.warns(pyrel.PyrelWarning, match="best design so far"):
         result = pyrel.av_links(network, demand, av_share=0.7, progress=press, **options)

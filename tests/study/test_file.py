@@ -12,14 +12,14 @@ STUDY = 'network = "in/net.csv"\ndemand = "trips.csv"\nrisk-sd = 1\ngap = 1e-6\n
 
 def test_paths_are_relative_to_the_file(write):
     path = write(STUDY)
-    options = read_study(path)
+    options, _ = read_study(path)
     assert (options.network, options.out) == (path.parent / "in/net.csv", path.parent / "results")
     assert (options.risk_sd, options.gap) == (1, 1e-6)
 
 
 def test_settings_replace_values(write):
     settings = ["gap=1e-3", "demand-cv = .2", "paths=True", "uncertainty=lognormal", "demand=2030", "out=a"]
-    options = read_study(write(STUDY), settings, {"out": Path("b")})
+    options, _ = read_study(write(STUDY), settings, {"out": Path("b")})
     assert (options.gap, options.demand_cv, options.paths, options.uncertainty) == (1e-3, 0.2, True, "lognormal")
     assert (options.demand, options.out) == (Path("2030"), Path("b"))
 
@@ -52,7 +52,16 @@ def test_options_have_pythons_names_and_defaults():
     models, methods = [*vars(pyrel.Lognormal()), *vars(pyrel.Poisson())], ["select_links", "covariance"]
     models += ["condition", *(name for name in vars(pyrel.Wear()) if name not in ("sound_chance", "worn_time"))]
     assert python.keys() - options.keys() == {"progress"}
-    assert options.keys() - python.keys() == {"out", "quiet", "classes", *files, *models, *methods}
+    assert options.keys() - python.keys() == {
+        "out",
+        "quiet",
+        "scheduler",
+        "checkpoint",
+        "classes",
+        *files,
+        *models,
+        *methods,
+    }
     assert all(options[name].default == python[name].default for name in list(python)[2:] if name in options)
 
 
@@ -65,7 +74,7 @@ def test_a_class_has_pythons_names_and_defaults():
 
 def test_classes_and_their_files(write):
     path = write(STUDY + 'path_set = "mine.csv"\n[[classes]]\nname = "truck"\ndemand = "t.csv"\npath_set = "all"\n')
-    options = read_study(path)
+    options, _ = read_study(path)
     assert (options.path_set, options.classes[0].demand) == (path.parent / "mine.csv", path.parent / "t.csv")
     assert options.classes[0].path_set == "all"
     for line, message in (

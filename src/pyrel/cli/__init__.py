@@ -54,12 +54,12 @@ def _common(
     pass
 
 
-def _do(options: Options) -> None:
+def _do(options: Options, sweep: Any = None) -> None:
     from pyrel.cli.display import Display
     from pyrel.study.jobs import run
 
     with Display(options.quiet) as display:
-        result = run(options, display)
+        result = run(options, display, sweep)
     display.summary(result, options.out)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
@@ -91,7 +91,7 @@ def _add_job(options: type[Options], do: Callable[[Options], None] = _do, unused
 
     parameters = []
     for name, field in sorted(options.model_fields.items(), key=lambda item: item[1].title == "Running"):
-        if name in unused:
+        if name in unused or (name in ("scheduler", "checkpoint") and not options.divisible):
             continue
         if not field.title:
             default = typer.Argument(... if field.is_required() else None, help=field.description, metavar=name.upper())
@@ -134,13 +134,19 @@ def run(
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The folder for the results. Default: the study's.")] = None,
     threads: Annotated[int | None, typer.Option(help="Threads to use. Default: the study's, or every core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, for the job's independent work.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="The file that keeps finished work. Default: one in the results' folder.")
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> None:
-    """Run the job that a study file describes."""
+    """Run the job that a study file describes, or its sweep."""
     from pyrel.study.file import read_study
 
-    given = {"out": out, "threads": threads, "quiet": quiet or None}
-    _do(read_study(study, settings or (), {key: value for key, value in given.items() if value is not None}))
+    given = {"out": out, "threads": threads, "scheduler": scheduler, "checkpoint": checkpoint, "quiet": quiet or None}
+    _do(*read_study(study, settings or (), {key: value for key, value in given.items() if value is not None}))
 
 
 @app.command()

@@ -8,11 +8,18 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from pyrel.equilibrium import Result
-from pyrel.equilibrium.solver import Iteration
 from pyrel.findings import Findings
+from pyrel.study.jobs import CHECKPOINT
 from pyrel.summaries import rows_of
 
 _EVERY_LINE = 20  # iterations; later ones are shown now and then
+_STEPS = {
+    "av-links": "Equilibrium {}: gap {:.2e}",
+    "repair": "Step {}: best {:.7g}",
+    "tolls": "Step {}: best {:.7g}",
+    "sweep": "Run {} of {}",
+    "closures": "Closure {} of {}",
+}
 
 
 class Display:
@@ -41,12 +48,9 @@ class Display:
         elif not self._quiet:
             print(name, file=sys.stderr, flush=True)
 
-    def iteration(self, iteration: Iteration, noun: str = "Iteration") -> None:
-        self._now_and_then(iteration, f"{noun} {iteration.iteration}: gap {iteration.gap:.2e}")
-
-    def step(self, step: tuple[int, float, float]) -> None:
-        """Of a search: its count, the best value so far, and the seconds."""
-        self._now_and_then(step, f"Step {step[0]}: best {step[1]:.7g}")
+    def progress(self, job: str, step: tuple[int, float, float]) -> None:
+        """A step is its count, how things stand, and the seconds."""
+        self._now_and_then(step, _STEPS.get(job, "Iteration {}: gap {:.2e}").format(*step))
 
     def _now_and_then(self, step: tuple[int, float, float], line: str) -> None:
         if step[0] < _EVERY_LINE or step[2] >= self._shown + (0.1 if self._live else 2):
@@ -61,7 +65,10 @@ class Display:
             advice = f"; go on from them with --start {folder} (in a study: --set start={folder})"
             goal = f" to a gap of {summary['settings']['gap']:g}" if isinstance(result, Result) else ""
             warning = f"Warning: not converged{goal} ({summary['stopped']}). The results so far are written"
-            print(warning + advice * isinstance(result, Result), file=sys.stderr)
+            if (folder / CHECKPOINT).exists():
+                print(f"{warning}; run the same command again to go on", file=sys.stderr)
+            else:
+                print(warning + advice * isinstance(result, Result), file=sys.stderr)
         if not self._quiet:
             for label, value in [*rows_of(summary), ("Results", str(folder))]:
                 print(f"{label:14}{value}")

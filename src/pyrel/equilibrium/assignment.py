@@ -81,7 +81,7 @@ def assign(
         paths: also list the paths in use.
         skims: also make matrices of times, distance and toll between all zones.
         path_flows: "most-likely" for those of greatest entropy, or "solver" for the few that the solver ends with.
-            "auto" takes the first with `paths` or the Poisson model, if the cost adds over links.
+            "settled" takes the first if the cost adds over links. So does "auto", with `paths` or the Poisson model.
         percentiles: more percentiles of travel time than the 95th, such as `[50, 99]`.
         indices: add the buffer index, the planning time index, and the 80th over the 50th percentile.
         within: add the chance of arriving within this time.

@@ -52,6 +52,9 @@ class Layout:
         self.link = np.append(links, np.full(len(turns), -1))[arcs]  # by arc: its row in the network, or -1
         self.turns = turns.iloc[arcs[self.link < 0] - len(links)]  # for the arcs that are no links, in order
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layout, (self.network, self.blocked)
+
     def links(self, period: float) -> Links:
         return Links(self.column, self.refuse, self.places, period)
 

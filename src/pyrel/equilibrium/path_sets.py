@@ -36,7 +36,7 @@ def list_all(fleet: Fleet, most: int) -> bool:
     return True
 
 
-def generate(fleet: Fleet, reference: Floats, draws: int, seed: int) -> None:
+def generate(fleet: Fleet, layout: Layout, reference: Floats, draws: int, seed: int) -> None:
     """Add the cheapest paths at the `reference` cost of each arc, on empty roads, and at random multiples of the first.
 
     Unused paths that are far dearer than the cheapest at the reference costs are then dropped.
@@ -47,7 +47,8 @@ def generate(fleet: Fleet, reference: Floats, draws: int, seed: int) -> None:
     for _ in range(draws):
         if fleet.stop.interrupted:
             raise KeyboardInterrupt  # there are no results to keep yet
-        add_cheapest(fleet, reference * rng.lognormal(0, _SPREAD, len(reference)))
+        by_link = rng.lognormal(0, _SPREAD, len(layout.network._link_id) + 1)  # so a closure shifts no other's draw
+        add_cheapest(fleet, reference * by_link[layout.link])
     add_cheapest(fleet, reference, _LONGEST)
 
 

@@ -18,9 +18,8 @@ from pyrel.errors import InputError, counted, warn
 from pyrel.network import Network
 from pyrel.network.delay import DELAYS, Delay
 from pyrel.network.table import Table
-from pyrel.runtime import Stop
+from pyrel.runtime import WORK_FOR_THREADS, Stop
 
-_WORK_FOR_THREADS = 20_000  # zones x arcs; below this, waking threads takes longer than the work
 _REFERENCE_GAP = 1e-3
 _AVERAGES = 8
 
@@ -40,13 +39,16 @@ def lay_out(network: Network, settings: Settings) -> Layout:
     return Layout(network, blocked)
 
 
+def empty_traffic(layout: Layout, delay: Delay, settings: Settings, threads: int, stop: Stop) -> Traffic:
+    times = settings.uncertainty.link_times(delay, layout.links(settings.period))
+    threads = threads if settings.size(layout.graph.arcs) >= WORK_FOR_THREADS else 1
+    return Traffic(layout, delay, times, settings.kinds, threads, stop)
+
+
 def load_traffic(
     layout: Layout, delay: Delay, settings: Settings, start: SavedRoutes | None, stop: Stop
 ) -> tuple[Traffic, list[str]]:
-    network, times = layout.network, settings.uncertainty.link_times(delay, layout.links(settings.period))
-    work = sum(len(kind.demand._zones) for kind in settings.kinds) * layout.graph.arcs
-    threads = settings.threads if work >= _WORK_FOR_THREADS else 1
-    traffic = Traffic(layout, delay, times, settings.kinds, threads, stop)
+    network, traffic = layout.network, empty_traffic(layout, delay, settings, settings.threads, stop)
     notes = _idle_settings(network, traffic)
 
     guide = _choose_path_sets(traffic, settings)
@@ -99,7 +101,7 @@ def _choose_path_sets(traffic: Traffic, settings: Settings) -> SavedRoutes | Non
     for fleet in generated:
         saved.restore(traffic.layout, fleet)
         costs = fleet.costs.additive_part(reference.flow)
-        path_sets.generate(fleet, costs, settings.path_draws, settings.seed)
+        path_sets.generate(fleet, traffic.layout, costs, settings.path_draws, settings.seed)
         fleet.take_paths("generated")
     return saved
 

@@ -107,6 +107,9 @@ class Result(Findings):
             )
         return Selection(*self._spread.select(self._spread.rows(ids), every))
 
+    def _content(self) -> object:
+        return start_of(self)
+
     def __repr__(self) -> str:
         iterations = self.summary["iterations"]
         return f"<Result: {self._state}, gap {self.gap:.2g} over {self.gap_scope}, {iterations} iterations>"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from pyrel.equilibrium.costs import Attitude
@@ -58,9 +58,14 @@ class Settings:
     skims: bool
     path_flows: str
     measures: Measures
-    time_limit: float | None
-    threads: int
-    record: dict[str, Any]  # for the summary
+    # A checkpoint takes no notice of these.
+    time_limit: float | None = field(compare=False)
+    threads: int = field(compare=False)
+    record: dict[str, Any] = field(compare=False)  # for the summary
+
+    def size(self, links: int) -> int:
+        """A measure of an equilibrium's work and memory."""
+        return sum(len(kind.demand._zones) for kind in self.kinds) * links
 
 
 def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], given: dict[str, Any]) -> Settings:
@@ -94,7 +99,7 @@ def check_settings(network: Network, demand: Demand | Sequence[VehicleClass], gi
         () if given["percentiles"] is None else given["percentiles"], given["indices"], given["within"], model.shifted
     )
     plain: dict[str, Any] = {
-        "path_flows": check_choice("path_flows", given["path_flows"], ("auto", "most-likely", "solver")),
+        "path_flows": check_choice("path_flows", given["path_flows"], ("auto", "settled", "most-likely", "solver")),
         "delay": check_choice("delay", given["delay"], DELAYS),
         "period": check_number("period", given["period"], positive=True),
         **{name: bool(given[name]) for name in ("block_zones", "drop_unreachable", "paths", "skims")},

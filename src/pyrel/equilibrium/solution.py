@@ -57,7 +57,7 @@ def settle_path_flows(solved: Solved, settings: Settings, progress: Progress | N
     if not traffic.optimisers:
         return replace(solved, path_flows="logit")
     wanted = settings.path_flows == "auto" and (settings.paths or settings.uncertainty.coupled)
-    if not (wanted or settings.path_flows == "most-likely") or traffic.stop.reason:
+    if not (wanted or settings.path_flows in ("settled", "most-likely")) or traffic.stop.reason:
         return solved
     if not any(fleet.costs.additive for fleet in traffic.optimisers):
         return solved

@@ -67,12 +67,17 @@ class Spread:
         """By path."""
         return self.routes.flow / np.repeat(self.pce[self.routes.owner], self.routes.paths)
 
-    def forest(self) -> Forest:
-        """Its flows are vehicles. It is large, and so is not kept."""
-        routes = self.routes
+    def forest(self, first: int = 0, last: int | None = None, threads: int | None = None) -> Forest:
+        """Of all trees, or of some. Its flows are vehicles. It is large, and so is not kept."""
+        routes, trees = self.routes, slice(first, last)
         with distrust():
-            arrays = routes.paths, routes.steps, self.vehicles, routes.fork, routes.end, routes.arc
-            return Forest(len(routes.link_id), *arrays, thread_count(self.threads))
+            by_path, by_step = (
+                slice(sizes[:first].sum(), last and sizes[:last].sum()) for sizes in (routes.paths, routes.steps)
+            )
+            vehicles = routes.flow[by_path] / np.repeat(self.pce[routes.owner[trees]], routes.paths[trees])
+            arrays = vehicles, routes.fork[by_path], routes.end[by_path], routes.arc[by_step]
+            threads = thread_count(threads or self.threads)
+            return Forest(len(routes.link_id), routes.paths[trees], routes.steps[trees], *arrays, threads)
 
     def overlap(self, coupling: Coupling, forest: Forest) -> Overlap:
         with distrust():

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Floats, Ids, Integers, ratio
+from pyrel.arrays import Flags, Floats, Ids, Integers, ratio, runs_of
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.solver import Iteration
@@ -141,8 +141,8 @@ class Readout:
         if times.random:
             columns += self._covariance[:2]
         terms = np.ascontiguousarray(np.column_stack(columns))
-        run, done = np.cumsum(fleet.routes.sizes()[0]) // _PATHS_AT_ONCE, self.first_path[fleet]
-        for first, last in pairwise([*np.unique(run, return_index=True)[1].tolist(), len(run)]):
+        done = self.first_path[fleet]
+        for first, last in runs_of(fleet.routes.sizes()[0], _PATHS_AT_ONCE):
             pair, flow, sums = fleet.routes.path_sums(terms, first, last, self.traffic.threads)
             own, done = slice(done, done + len(pair)), done + len(pair)
             least, delay, fixed = sums[:3]

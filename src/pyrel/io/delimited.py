@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Collection, Iterator
 from functools import cached_property, partial
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags
-from pyrel.errors import InputError
+from pyrel.errors import InputError, ignoring
 from pyrel.io.headings import meanings, renamed
 from pyrel.io.text import Text
 from pyrel.network.table import NUMBER, Table, column_name
@@ -170,8 +169,7 @@ class _Rows:
 def numbers_in(data: bytes, columns: int, **options: Any) -> pd.DataFrame | None:
     """Rows of so many numbers, divided by commas. None if they are anything else."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        with ignoring(category=pd.errors.DtypeWarning):
             frame: pd.DataFrame = pd.read_csv(
                 io.BytesIO(data), header=None, na_filter=False, quoting=csv.QUOTE_NONE, **options, **EXACT_FLOATS
             )

@@ -1,6 +1,5 @@
 """`check`: what some input holds, and everything that is wrong with it."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,12 +9,11 @@ from pyrel._core.costs import PathCost
 from pyrel._core.renewal import Renewal
 from pyrel.equilibrium.layout import Layout
 from pyrel.equilibrium.pairs import Pairs
-from pyrel.errors import InputError, PyrelWarning, counted, first_few
+from pyrel.errors import InputError, counted, first_few, muted
 from pyrel.io.formats import read_demand, read_network
-from pyrel.io.text import PathLike
 from pyrel.network import Demand, Network
 from pyrel.network.table import PROBLEMS
-from pyrel.runtime import thread_count
+from pyrel.runtime import PathLike, thread_count
 
 _Read = TypeVar("_Read")
 _ADVICE = {
@@ -53,8 +51,7 @@ def check(network: PathLike, demand: PathLike | None = None, **reading: Any) -> 
 
     token = PROBLEMS.set(found.problems)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PyrelWarning)
+        with muted():
             roads = attempt(lambda: read_network(network, **reading))
             own = {name: reading.get(name) for name in ("columns", "encoding")}
             trips = attempt(lambda: read_demand(demand, **own)) if demand is not None else None

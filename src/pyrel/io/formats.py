@@ -8,8 +8,8 @@ from pyrel.io import gmns, omx, plain, tntp
 from pyrel.io.headings import advised
 from pyrel.io.hints import Hints
 from pyrel.io.source import Source, open_source
-from pyrel.io.text import PathLike
 from pyrel.network import Demand, Network
+from pyrel.runtime import PathLike
 
 
 class Format(Protocol):

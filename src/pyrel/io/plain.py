@@ -10,7 +10,7 @@ from pyrel.errors import InputError
 from pyrel.io.delimited import first_lines, read_delimited
 from pyrel.io.hints import Hints
 from pyrel.io.source import Source, open_source, read_table
-from pyrel.io.text import PathLike, Text
+from pyrel.io.text import Text
 from pyrel.network import Demand, Network
 from pyrel.network.demand import DEMAND_COLUMNS, Matrix
 from pyrel.network.ids import id_text
@@ -18,6 +18,7 @@ from pyrel.network.network import CONDITION_COLUMNS, LINK_COLUMNS, LINK_IDS, LIN
 from pyrel.network.nodes import NODE_COLUMNS
 from pyrel.network.table import NUMBER, Table
 from pyrel.network.turns import BY_LINKS, BY_NODES
+from pyrel.runtime import PathLike
 from pyrel.uncertainty.link_matrix import MATRIX_COLUMNS
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 import pyrel
 from pyrel.analysis import Comparison, EstimateResult, SimulationResult
+from pyrel.batch import ClosuresResult, SweepResult
 from pyrel.equilibrium import Result
 from pyrel.equilibrium.spread import Spread
 from pyrel.errors import InputError, check_choice, first_few
@@ -19,9 +20,9 @@ from pyrel.io.atomic import recover, replacing
 from pyrel.io.geojson import features
 from pyrel.io.omx import read_matrices, write_matrices
 from pyrel.io.result_tables import TABLE_FORMATS, kinds_of, read_back, write_table
-from pyrel.io.text import PathLike
 from pyrel.io.tntp import flow_lines
 from pyrel.planning import AvLinksResult, RepairResult, RouteResult, TollsResult
+from pyrel.runtime import PathLike
 
 FORMAT_VERSION = 1
 _SUMMARY = "summary.json"
@@ -35,6 +36,8 @@ _KINDS: dict[str, type[Findings]] = {
     "repair": RepairResult,
     "tolls": TollsResult,
     "compare": Comparison,
+    "sweep": SweepResult,
+    "closures": ClosuresResult,
 }
 _DECLARED = {name for kind in _KINDS.values() for name in dir(kind) if isinstance(getattr(kind, name), OptionalTable)}
 _TABLES = (*sorted(_DECLARED), "selected_od", "selected_links", "covariance")

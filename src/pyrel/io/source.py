@@ -14,8 +14,9 @@ import pandas as pd
 from pyrel.errors import InputError, first_few, optional
 from pyrel.io.delimited import find_header, read_delimited
 from pyrel.io.headings import meanings, renamed
-from pyrel.io.text import PathLike, Text, decoded, read_bytes
+from pyrel.io.text import Text, decoded, read_bytes
 from pyrel.network.table import Table, column_name
+from pyrel.runtime import PathLike
 
 MOST_ROWS, MOST_ZONES = 400_000_000, 20_000
 _LARGEST_WORKBOOK = 1 << 30  # unpacked

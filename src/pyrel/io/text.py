@@ -6,12 +6,10 @@ import os
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
 
 from pyrel.errors import InputError
 from pyrel.io.headings import ADVICE
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from pyrel.runtime import PathLike
 
 _LARGEST_FILE = 8 << 30
 _MARKS = {

@@ -83,6 +83,9 @@ class Demand:
         """All trips, also those within a zone."""
         return float(self._trips.sum() + self._inner_trips.sum())
 
+    def _content(self) -> object:
+        return self._zones, self._origin, self._destination, self._trips, self._inner_zone, self._inner_trips
+
     def __repr__(self) -> str:
         pairs = len(self._trips) + len(self._inner_trips)
         return f"<Demand of {counted(self.total, 'trip')} in {counted(pairs, 'OD pair')}>"

@@ -187,8 +187,22 @@ class Network:
         copy._turns = Turns.read(turns, self._link_id, self._nodes, self._tail, self._head)
         return copy
 
+    def _closed(self, link_ids: Iterable[int | str]) -> "Network":
+        """A copy in which these links keep their rows, and take forever."""
+        closed = np.isin(np.arange(len(self._link_id)), self._rows(link_ids))
+        copy = self._copy()
+        copy._values = self._values | {
+            "free_flow_time": frozen(np.where(closed, np.inf, self._values["free_flow_time"]))
+        }
+        copy._open = frozen(self._open & ~closed)
+        return copy
+
     def _column(self, name: str) -> Floats:
         return self._values[name] if name in self._values else np.full(len(self._link_id), _RARE[name])
+
+    def _content(self) -> object:
+        ends, factors = (self._link_id, self._nodes, self._tail, self._head), (self._toll_factor, self._distance_factor)
+        return ends, self._values, self._given, self._blocked, factors, self._turns, self._zoning, self._places
 
     def _copy(self) -> "Network":
         copy = object.__new__(Network)

@@ -57,6 +57,9 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return name in self.frame
 
+    def _content(self) -> object:
+        return self.frame.reset_index(drop=True)
+
     def place(self, row: int) -> str:
         index = self.frame.index
         where = f"line {self.line_of(row)}" if self.line_of else f"{index.name or 'row'} {index[row]}"

@@ -1,6 +1,8 @@
 """A result's figures, by matplotlib."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,16 @@ from pyrel.pages.maps import map_of
 from pyrel.uncertainty.measures import chance_within
 
 _BLUE, _RED, _GREY = "#2171b5", "#d7301f", "#999999"
-_MOST_ROWS = 30
-STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "pyrel"}
+_MOST_ROWS, _MOST_BARS, _MOST_LINES = 30, 15, 10
+_STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "pyrel"}
+_DRAWING = threading.RLock()
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Matplotlib's style is global, so threads draw in turn."""
+    with _DRAWING, optional("matplotlib", "a figure").rc_context(_STYLE):
+        yield
 
 
 def figures(result: Findings) -> dict[str, Any]:
@@ -27,8 +37,8 @@ def charts(result: Findings) -> dict[str, Any]:
 
 
 def drawn(result: Findings, names: list[str]) -> dict[str, Any]:
-    library, made = optional("matplotlib", "a figure"), {}
-    with library.rc_context(STYLE):
+    made = {}
+    with styled():
         for name in names:
             figure = optional("matplotlib.figure", "a figure").Figure(
                 figsize=(8, 7) if name == "map" else (6.4, 3.8), layout="constrained"
@@ -199,6 +209,48 @@ def _fit(result: Any, axes: Any) -> str | None:
     return counts or _scatter(axes, result.links, "flow_a", "flow_b", ("first", "second"), "Link flows")
 
 
+def _sweep(result: Any, axes: Any) -> str | None:
+    """The headline figure: against the last setting that is a number, with a line for each value of the others."""
+    if (figure := next(iter(result.summary["ranges"]), None)) is None:
+        return None
+    runs, varied = result.runs.dropna(subset=figure), result.summary["varied"]
+    x = next((name for name in varied[::-1] if runs[name].dtype.kind in "if" and runs[name].nunique() > 1), None)
+    others = [name for name in varied if name != x and runs[name].nunique(dropna=False) > 1]
+    others = ["name"] if "name" in others and x is None else others
+    names = runs[others].apply(lambda row: ", ".join(_named(*each) for each in row.items() if each[1] != ""), axis=1)
+    label = figure.replace("_", " ")
+    if x is None or (others and not names.nunique() <= min(_MOST_LINES, len(runs) / 2)):
+        worst = runs[figure].nlargest(_MOST_BARS)
+        shown = names if x is None and others else "run " + runs["run"].astype(str)
+        _bars(axes, shown[worst.index].replace("", "as given"), worst, label)
+        return f"The runs by {label}" + f": the highest {_MOST_BARS}" * (len(runs) > _MOST_BARS)
+    for name, own in runs.groupby(names, sort=False) if others else [("", runs)]:
+        axes.plot(*own.sort_values(x)[[x, figure]].to_numpy().T, ".-", label=f" {name or 'as given'}"[:40])
+    axes.set(xlabel=x, ylabel=label)
+    if others:
+        axes.legend(frameon=False, fontsize=8)
+    return f"{label.capitalize()} by {x}"
+
+
+def _named(setting: object, value: object) -> str:
+    return str(value) if setting == "name" else f"{setting} {value}"
+
+
+def _closures(result: Any, axes: Any) -> str:
+    worst = result.closures.dropna(subset="time_lost").head(_MOST_BARS)
+    cut = [f" ({trips:,.0f} cut off)" * bool(trips) for trips in worst["trips_cut_off"]]
+    rows, names = np.arange(len(worst)), worst["links"].str[:20] + cut
+    height = 0.4 if (varies := result.summary["settings"]["uncertainty"] != "none") else 0.8
+    axes.barh(rows - 0.2 * varies, worst["time_lost"], height, color=_BLUE, label="mean time")
+    if varies:
+        axes.barh(rows + 0.2, worst["reliability_lost"], height, color=_RED, label="margin for bad days")
+        axes.legend(frameon=False)
+    axes.set_yticks(rows, names)
+    axes.invert_yaxis()
+    axes.set(xlabel="lost by the trips that still have a path", ylabel="link")
+    return "The worst links to lose"
+
+
 _CHARTS: dict[str, Callable[[Any, Any], str | None]] = {
     "map": _map,
     "convergence": _convergence,
@@ -210,6 +262,8 @@ _CHARTS: dict[str, Callable[[Any, Any], str | None]] = {
     "prices": _prices,
     "loads": _loads,
     "fit": _fit,
+    "sweep": _sweep,
+    "closures": _closures,
     "simulated": lambda result, axes: _scatter(
         axes, result.od, "sim_time_p95", "time_p95", ("simulated", "analytic"), "The pairs' 95th percentiles"
     ),
@@ -229,4 +283,6 @@ _JOBS = {
     "repair": ["calendar", "alternatives", "convergence"],
     "tolls": ["prices", "loads", "convergence"],
     "compare": ["fit"],
+    "sweep": ["sweep"],
+    "closures": ["closures"],
 }

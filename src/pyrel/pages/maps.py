@@ -45,7 +45,7 @@ class Map(NamedTuple):
 
 def map_of(result: Findings) -> Map | None:
     """None if there are no links, or if they have no coordinates and are too many to lay out."""
-    if "geometry" not in result._tables:
+    if "geometry" not in result._tables or result.summary["job"] == "sweep":
         return None
     geometry = result._tables["geometry"]()
     points = geometry[["from_x", "from_y", "to_x", "to_y"]].to_numpy(float).reshape(-1, 2)

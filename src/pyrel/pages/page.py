@@ -2,18 +2,17 @@
 
 import base64
 import io
-import warnings
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyrel.errors import InputError, optional
+from pyrel.errors import InputError, ignoring, optional
 from pyrel.findings import Findings
-from pyrel.io.text import PathLike
-from pyrel.pages.charts import STYLE, charts
+from pyrel.pages.charts import charts, styled
 from pyrel.pages.maps import Map, map_of
+from pyrel.runtime import PathLike
 from pyrel.summaries import answer_of, rows_of
 
 
@@ -50,8 +49,7 @@ def write_report(result: Findings, path: PathLike) -> None:
 
 def _image(figure: Any) -> str:
     """As an image, in which nothing can run."""
-    with optional("matplotlib", "a report").rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # ids in a script that the font lacks
+    with styled(), ignoring("Glyph"):  # ids in a script that the font lacks
         figure.savefig(written := io.BytesIO(), format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(written.getvalue()).decode()
 

@@ -6,28 +6,40 @@ import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from pyrel.batch.runs import CHANGES, listed
+from pyrel.batch.sweeping import FUNCTIONS
 from pyrel.errors import InputError
 from pyrel.io.text import Text, read_text
-from pyrel.study.options import JOBS, Assign, Options, Vehicles, complaint
+from pyrel.study.options import JOBS, RUNNING, Assign, Options, Vehicles, complaint
 
 FORMAT_VERSION = 1
+_OF_THE_STUDY, _OF_ONE_RESULT = (*RUNNING, "job", "table_format", "keep"), ("skims", "geojson", "tntp")
+_OUT_OF_RANGE = ("greater_than", "greater_than_equal", "finite_number")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str, Any] | None = None) -> Options:
+class Sweep(NamedTuple):
+    """For each run: what the study gives for it, its options or why it has none, and its changes to the network."""
+
+    runs: list[tuple[dict[str, Any], Options | str, dict[str, Any]]]
+    keep: list[str]
+
+
+def read_study(
+    path: Path, settings: Iterable[str] = (), overrides: Mapping[str, Any] | None = None
+) -> tuple[Options, Sweep | None]:
     """A study's options. `settings`, each `KEY=VALUE`, and then `overrides` replace the file's values.
 
     Paths in the file are relative to it. Those that are set from outside are relative to the working folder.
     """
     text, written = _read_toml(path)
-    for key in written:
-        if "-" in key and key.replace("-", "_") in written:
-            raise InputError(f"{_place(text, key)}: {key.replace('-', '_')} is given twice")
-    values = {key.replace("-", "_"): value for key, value in written.items()}
+    values = _spelt(text, written)
+    if "scheduler" in values:
+        raise InputError(f"{_place(text, 'scheduler')}: a file may not send its data away; use --scheduler")
     texts = dict(map(_split, settings))
     outside = {key: _value(value) for key, value in texts.items()} | dict(overrides or {})
     values |= outside
@@ -41,15 +53,65 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
     job = values.pop("job", "assign")
     if not isinstance(job, str) or job not in JOBS:
         raise refuse("job", f"job is {job!r}, and must be one of: {', '.join(JOBS)}")
-    fields = JOBS[job].model_fields
-    values |= {
-        key: texts[key] for key in texts if key in fields and JOBS[job].kind(key) is Path and _is_bare(texts[key])
-    }
+    kind, fields = JOBS[job], JOBS[job].model_fields
+    values |= {key: texts[key] for key in texts if key in fields and kind.kind(key) is Path and _is_bare(texts[key])}
+    values |= overrides or {}
+    grid, runs, keep = (values.pop(key, None) for key in ("grid", "runs", "keep"))
+
+    def options_of(own: dict[str, Any], given_outside: bool = False) -> Options:
+        moved = outside.keys() | (own.keys() if given_outside else set())
+        return _rooted(kind.model_validate(values | own), lambda key: Path() if key in moved else path.parent)
+
     try:
-        options = JOBS[job].model_validate(values | dict(overrides or {}))
+        if grid is None and runs is None:
+            if keep is not None:
+                raise refuse("keep", "keep is for a sweep, which needs a grid or some runs")
+            return options_of({}), None
+        if not (keep is None or (isinstance(keep, list) and all(isinstance(name, str) for name in keep))):
+            raise refuse("keep", 'keep must be a list of tables, such as ["links"]')
+        if job not in FUNCTIONS:
+            raise refuse("job", f"{job} is a sweep itself, and takes no grid and no runs")
+        grid = _spelt(text, grid) if isinstance(grid, dict) else grid
+        runs = [_spelt(text, run) if isinstance(run, dict) else run for run in runs] if isinstance(runs, list) else runs
+        try:
+            every = list(listed(grid, runs))
+        except InputError as error:
+            raise InputError(f"{text.name}: {error}") from None
+        for key in {key for run in every for key in run}:
+            if key in (*_OF_THE_STUDY, *_OF_ONE_RESULT):
+                raise refuse(key, f"{key} cannot differ between the runs of a sweep")
+            if key in outside and all(key in run for run in every):
+                raise refuse(key, f"every run has its own {key}")
+        for key in _OF_ONE_RESULT:
+            if values.get(key):
+                raise refuse(key, f"{key} is for a single result, and not for a sweep")
+        needed = {key: every[0][key] for key in every[0] if key in fields and fields[key].is_required()}
+        options = options_of({key: value for key, value in needed.items() if key not in values})
+        apart = bool(outside.keys() & {"grid", "runs"})
+        return options, Sweep([_run_of(run, kind, lambda own: options_of(own, apart)) for run in every], keep or [])
     except ValidationError as error:
-        raise refuse(*complaint(JOBS[job], error)) from None
-    return _rooted(options, lambda key: Path() if key in outside else path.parent)
+        raise refuse(*complaint(kind, error)) from None
+
+
+def _run_of(
+    given: dict[str, Any], kind: type[Options], options_of: Callable[[dict[str, Any]], Options]
+) -> tuple[dict[str, Any], Options | str, dict[str, Any]]:
+    """A value that is out of range fails its run. An unknown key, or a value of the wrong kind, fails the study."""
+    changes = {key: value for key, value in given.items() if key in CHANGES and "network" in kind.model_fields}
+    try:
+        return given, options_of({k: v for k, v in given.items() if k != "name" and k not in changes}), changes
+    except ValidationError as error:
+        if not all(problem["type"] in _OUT_OF_RANGE for problem in error.errors()):
+            raise
+        return given, complaint(kind, error)[1], changes
+
+
+def _spelt(text: Text, values: dict[str, Any]) -> dict[str, Any]:
+    """Keys may have hyphens, as flags do."""
+    for key in values:
+        if "-" in key and key.replace("-", "_") in values:
+            raise InputError(f"{_place(text, key)}: {key.replace('-', '_')} is given twice")
+    return {key.replace("-", "_"): value for key, value in values.items()}
 
 
 def read_classes(path: Path) -> list[Vehicles]:

@@ -53,6 +53,9 @@ class LinkMatrix:
             raise InputError(f"{name} is not symmetric")
         return cls(name, ids, matrix, _root(matrix, name, ids))
 
+    def _content(self) -> object:
+        return self.ids, self.matrix.indptr.astype(int), self.matrix.indices.astype(int), self.matrix.data
+
     def on(self, links: Links, count: int) -> tuple[Sparse, Sparse]:
         """The matrix and its root, for the `count` open links."""
         from scipy.sparse import csr_array

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyrel.arrays import Floats, Integers, Sparse, ratio, totals
+from pyrel.arrays import Floats, Integers, Sparse, ratio, runs_of, totals
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.linear import Operator, factorised, independent_arcs
 from pyrel.equilibrium.traffic import Traffic
@@ -87,12 +87,12 @@ def _batches(fleet: Fleet) -> Iterator[tuple[Integers, Floats, Sparse]]:
     """Runs of origins: each path's pair and flow, and a sparse matrix of its arcs."""
     from scipy.sparse import csr_array, vstack
 
-    routes, run = fleet.routes, np.cumsum(fleet.routes.sizes()[0]) // _PATHS_AT_ONCE
-    for origins in (np.flatnonzero(run == number) for number in np.unique(run)):
-        pair, flow, _ = routes.path_sums(np.zeros((routes.graph.arcs, 1)), origins[0], origins[-1] + 1, fleet.threads)
+    routes = fleet.routes
+    for first, last in runs_of(routes.sizes()[0], _PATHS_AT_ONCE):
+        pair, flow, _ = routes.path_sums(np.zeros((routes.graph.arcs, 1)), first, last, fleet.threads)
         trees = [
             csr_array((np.ones(len(arcs)), arcs, start), shape=(len(start) - 1, routes.graph.arcs))
-            for start, arcs in map(routes.path_arcs, origins.tolist())
+            for start, arcs in map(routes.path_arcs, range(first, last))
         ]
         yield pair, flow / fleet.kind.pce, csr_array(vstack(trees))
 

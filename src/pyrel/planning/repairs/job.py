@@ -24,8 +24,9 @@ from pyrel.planning.repairs.rules import fixed_cycle, worst_first
 from pyrel.planning.repairs.search import Search, Step, cycles
 from pyrel.planning.repairs.terms import TRACE, Terms
 from pyrel.planning.repairs.years import Priced, Years
-from pyrel.runtime import Stop, Stopped
+from pyrel.runtime import PathLike, Stop, Stopped
 from pyrel.uncertainty import Wear
+from pyrel.work import Scheduler, Workers
 
 PLAN_COLUMNS = ("link_id", "year", "amount")
 _MOST_YEARS = 200
@@ -56,6 +57,8 @@ def repair(
     tolerance: float = 1e-5,
     max_iterations: int | None = None,
     progress: Callable[[Step], object] | None = None,
+    scheduler: Scheduler = None,
+    checkpoint: PathLike | None = None,
     **options: Any,
 ) -> RepairResult:
     """Choose which links to repair, when and by how much, for the least cost to the agency and to drivers.
@@ -76,6 +79,8 @@ def repair(
         tolerance: the search ends when no step promises this share of the cost.
         max_iterations: the most plans to price; by default 1,000.
         progress: called after each, with a named tuple of `iteration`, `life_cycle_cost` and `seconds`.
+        scheduler: a Dask cluster for the years, as in `sweep`.
+        checkpoint: a file that keeps their equilibria, likewise.
         options: the settings of `assign` for the drivers, the path set, the time limit and the threads.
     """
     for name in options.keys() & _NOT_FOR_REPAIR:
@@ -87,17 +92,16 @@ def repair(
         raise InputError(f"repair needs the wear model, and has none with {settings.uncertainty.name} uncertainty")
     own = _checked(locals())
     record = {key: value for key, value in settings.record.items() if key not in _NOT_FOR_REPAIR} | own
-    with Stop(settings.time_limit) as stop, quietly():
+    with Workers(settings.threads, scheduler, checkpoint) as workers, Stop(settings.time_limit) as stop, quietly():
         start = start_of(given["start"])
-        # An equilibrium is never cut short, so that every cost is a true one.
         traffic, notes = prepare(network, settings, start[0] if start else None, Stop())
         terms = _terms(traffic, own, notes)
         if method == "sqp" and plan is None:
             sqp.check_size(terms)
         own_plan = None if plan is None else _read_plan(Table.of(plan, "the plan"), traffic, terms, notes)
-        search = Search(
-            Years(traffic, settings, terms), settings, own["tolerance"], own["max_iterations"], stop, progress
-        )
+        workers.begin("repair", network, settings, own, own_plan, start)
+        equilibria = Years(traffic, settings, terms, workers)
+        search = Search(equilibria, settings, own["tolerance"], own["max_iterations"], stop, progress)
         found: dict[str, Priced] = {"nothing": search.nothing}
         sweep: dict[float, Priced] = {}
         stopped = None
@@ -106,7 +110,7 @@ def repair(
             _sweep(search, method, own["budget_sweep"], sweep, found["plan"])
         except Stopped as reason:
             stopped = reason.args[0]
-        search.years.check, search.years.terms = lambda: None, terms
+        search.years.stop, search.years.terms = Stop(), terms
         chosen = own_plan if own_plan is not None else found.get("plan", search.best).plan
         found["plan"] = search.years.price(chosen, gap)
         if stopped:
@@ -120,6 +124,7 @@ def repair(
             found |= {name: search.years.price(each.plan, gap) for name, each in found.items() if name != "plan"}
             sweep = {limit: search.years.price(each.plan, gap) for limit, each in sweep.items()}
         result = report(search, found, sweep, stopped, notes, record, stop.seconds)
+    workers.report(result.summary)
     if not result.converged:
         warn(f"not converged ({result.summary['stopped']}): this is the best plan so far")
     return result

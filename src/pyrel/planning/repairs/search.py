@@ -49,7 +49,7 @@ class Search:
         self._small = years.terms.nothing.size <= (_SMALL if np.isinf(years.terms.yearly_budget).all() else _SMALL / 20)
         self.best = self.nothing = years.price(years.terms.nothing, self.gap)
         self.history.append(Step(0, self.best.cost, stop.seconds))
-        years.check = self._check
+        years.stop = stop
 
     def _check(self) -> None:
         if self._stop.reason:

@@ -26,7 +26,7 @@ _FREE_TEXT: tuple[str, ...] = (
     "covariance",
     "record_links",
 )
-_FREE_TEXT += ("yearly_budget", "budget_sweep", "columns")
+_FREE_TEXT += ("yearly_budget", "budget_sweep", "columns", "links")
 
 
 def links_of(value: object) -> object:
@@ -57,10 +57,19 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
     job: ClassVar[str]
+    divisible: ClassVar[bool] = False  # it has independent tasks, for a scheduler and a checkpoint
 
     out: File = option("Running", "The folder for the results.", default=Path("results"))
     threads: Annotated[int, Field(gt=0)] | None = option(
         "Running", "Threads to use. Default: every core.", default=None
+    )
+    scheduler: str | None = option(
+        "Running", "The address of a Dask scheduler, for the independent work.", default=None
+    )
+    checkpoint: File | None = option(
+        "Running",
+        "The file that keeps finished work. Default: one in the results' folder, while the job runs.",
+        default=None,
     )
     quiet: bool = option("Running", "Print only warnings and errors.", default=False)
     table_format: Literal["csv", "parquet"] = option("Results", "Of the result's tables.", default="csv")
@@ -120,9 +129,9 @@ class Files(Options):
     )
 
 
-READING = tuple(
-    name for name in Files.model_fields if name not in ("network", "out", "threads", "quiet", "table_format")
-)
+RUNNING = ("out", "threads", "scheduler", "checkpoint", "quiet")
+WRITING = ("table_format", "geojson", "tntp")
+READING = tuple(name for name in Files.model_fields if name not in ("network", *RUNNING, *WRITING))
 
 
 class Check(Files):

@@ -71,10 +71,8 @@ class Drivers(Roads):
     wear_correlation: Amount | None = option("Wear", "Between any two links' times. Default: 0.", default=None)
 
 
-class Assign(Drivers):
-    """Find the equilibrium, with the mean and spread of travel times."""
-
-    job = "assign"
+class Equilibrium(Drivers):
+    """What decides an equilibrium."""
 
     uncertainty: Literal["lognormal", "poisson", "wear"] | None = option(
         "Uncertainty", "How days differ. Default: lognormal if a variation is given, and else not at all.", default=None
@@ -102,11 +100,17 @@ class Assign(Drivers):
 
     certify: bool = option("Solving", "Insist on the gap over all paths.", default=False)
 
+
+class Assign(Equilibrium):
+    """Find the equilibrium, with the mean and spread of travel times."""
+
+    job = "assign"
+
     paths: bool = option("Results", "Also write the paths in use.", default=False)
     skims: bool = option("Results", "Also write matrices between all zones, as OMX.", default=False)
     geojson: bool = option("Results", "Also write the links for a GIS.", default=False)
     tntp: bool = option("Results", "Also write a TNTP flow file.", default=False)
-    path_flows: Literal["auto", "most-likely", "solver"] = option(
+    path_flows: Literal["auto", "settled", "most-likely", "solver"] = option(
         "Results", "auto takes the most likely ones wherever paths are asked about.", default="auto"
     )
     percentiles: Numbers = option("Results", "More percentiles of travel time than the 95th: 50,99.", default=None)
@@ -120,6 +124,7 @@ class Simulate(Assign):
     """Draw random days at the equilibrium, and set their percentiles beside the analytic ones."""
 
     job = "simulate"
+    divisible = True
 
     days: Annotated[int, Field(gt=1)] = option("Days", "How many to draw.", default=1000)
     seed: Count = option("Days", "The seed of the days, and of logit's paths.", default=0)

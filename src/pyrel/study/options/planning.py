@@ -17,7 +17,9 @@ from pyrel.study.options.common import (
     links_of,
     option,
 )
-from pyrel.study.options.equilibrium import Assign, Drivers
+from pyrel.study.options.equilibrium import Assign, Drivers, Equilibrium
+
+Groups = Annotated[list[int | str | list[int | str]] | Path | str | None, BeforeValidator(links_of)]
 
 
 def _scale(value: object) -> object:
@@ -28,8 +30,9 @@ class AvLinks(Assign):
     """Choose the links to reserve for automated vehicles."""
 
     job = "av-links"
+    divisible = True
 
-    candidates: Annotated[list[int | str | list[int | str]] | Path | str | None, BeforeValidator(links_of)] = option(
+    candidates: Groups = option(
         "Design", "A table of link_id and candidate; or ids, 10,12; or link_type=2. Default: all links.", default=None
     )
     two_way: bool = option("Design", "A candidate includes the opposite links.", default=False)
@@ -41,6 +44,21 @@ class AvLinks(Assign):
     search: Literal["auto", "exhaustive", "control-sets", "swaps"] = option("Design", "How to search.", default="auto")
     max_designs: Annotated[int, Field(gt=0)] = option("Design", "About the most equilibria to solve.", default=400)
     gap: Amount = option("Solving", "The relative gap to reach.", default=1e-5)
+
+
+class Closures(Equilibrium):
+    """Close or narrow links in turn, and rank them by what is lost."""
+
+    job = "closures"
+    divisible = True
+
+    links: Groups = option("Closures", "Ids, 10,12; or link_type=2; or all; or a table of link_id.", default=None)
+    busiest: Annotated[int, Field(gt=0)] | None = option(
+        "Closures", "In place of that, so many links with the most flow. Default: 20.", default=None
+    )
+    two_way: bool = option("Closures", "The opposite links are closed too.", default=False)
+    capacity_factor: Amount = option("Closures", "The share of its capacity that a link keeps.", default=0.0)
+    gap: Amount = option("Solving", "The relative gap to reach.", default=1e-6)
 
 
 class Route(Roads):
@@ -62,6 +80,7 @@ class Repair(Drivers):
     """Plan repairs for the least life-cycle cost."""
 
     job = "repair"
+    divisible = True
 
     years: Annotated[int, Field(gt=0)] = option("Money", "The years to plan for.", default=20)
     discount_rate: Amount = option("Money", "A year, as a fraction.", default=0.04)

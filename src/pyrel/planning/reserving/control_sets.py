@@ -6,7 +6,7 @@ import numpy as np
 
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.layout import Layout
-from pyrel.planning.av_links.candidates import Candidates
+from pyrel.planning.reserving.candidates import Candidates
 
 
 def paths_on(candidates: Candidates, layout: Layout, fleets: Sequence[Fleet]) -> list[int]:

@@ -12,12 +12,13 @@ from pyrel.equilibrium.result import start_of
 from pyrel.equilibrium.settings import check_settings
 from pyrel.errors import InputError, check_choice, check_count, check_number, warn
 from pyrel.network import Demand, Network, VehicleClass
-from pyrel.planning.av_links.candidates import Candidates, Choices
-from pyrel.planning.av_links.control_sets import control_sets, paths_on
-from pyrel.planning.av_links.designs import Designs
-from pyrel.planning.av_links.searches import improve_by_swaps, listed, try_all
-from pyrel.planning.av_links.verdict import PROVEN_AMONG, AvLinksResult, conclude
-from pyrel.runtime import Stop, Stopped
+from pyrel.planning.reserving.candidates import Candidates, Choices
+from pyrel.planning.reserving.control_sets import control_sets, paths_on
+from pyrel.planning.reserving.designs import Designs
+from pyrel.planning.reserving.searches import improve_by_swaps, listed, try_all
+from pyrel.planning.reserving.verdict import PROVEN_AMONG, AvLinksResult, conclude
+from pyrel.runtime import PathLike, Stop, Stopped
+from pyrel.work import Scheduler, Workers
 
 
 def av_links(
@@ -32,6 +33,8 @@ def av_links(
     search: str = "auto",
     max_designs: int = 400,
     gap: float = 1e-5,
+    scheduler: Scheduler = None,
+    checkpoint: PathLike | None = None,
     **options: Any,
 ) -> AvLinksResult:
     """Choose links to close to human drivers, so that the total disutility of all trips is least.
@@ -47,6 +50,8 @@ def av_links(
         search: "exhaustive" tries every design; "control-sets" those in which no path has two reserved candidates;
             "swaps" is the local search for real networks; "auto" takes the first that fits in `max_designs`.
         max_designs: about the most equilibria to solve.
+        scheduler: a Dask cluster for the equilibria, as in `sweep`.
+        checkpoint: a file that keeps them, likewise.
         options: the other settings of `assign`. `time_limit` is for the whole search, `progress` is called after
             each equilibrium, and `start` is for the first.
     """
@@ -63,13 +68,15 @@ def av_links(
         "max_designs": check_count("max_designs", max_designs, 1),
     }
     choices = Candidates(network, candidates, two_way, max_links, max_length)
-    with Stop(settings.time_limit) as stop, quietly():
+    with Workers(settings.threads, scheduler, checkpoint) as workers, Stop(settings.time_limit) as stop, quietly():
         start = start_of(given["start"])
+        workers.begin("av-links", network, settings, own, choices.groups, start)
         traffic, notes = prepare(network, settings, start[0] if start else None, stop)
-        designs = Designs(traffic, choices, settings.goal, logsum_scale, given["progress"])
+        designs = Designs(traffic, choices, settings, logsum_scale, workers, given["progress"])
         report = _search(designs, search, max_designs)
         result = conclude(designs, replace(settings, record=settings.record | own), report, notes)
     result.summary["warm_start"] = given["start"] is not None
+    workers.report(result.summary)
     if not result.converged:
         warn(f"not converged ({result.summary['stopped']}): this is the best design so far")
     return result

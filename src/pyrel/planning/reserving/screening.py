@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from pyrel.arrays import Floats, ratio
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
-from pyrel.planning.av_links.designs import Designs
+from pyrel.planning.reserving.designs import Designs
 
 _NUDGE = 0.02
 _LEAST_LEFT = 1e-3  # the share taken to remain on the other paths of a pair that has none
@@ -38,7 +38,7 @@ def screen(designs: Designs) -> Floats:
     )
     change, users = np.zeros((2, len(candidates)))
     for fleet in designs.humans:
-        scale = designs.scale_of(fleet) if isinstance(fleet, Choosers) else 1.0
+        scale = designs.ground.scale_of(fleet) if isinstance(fleet, Choosers) else 1.0
         for origin in range(fleet.routes.origins):
             own_change, own_users = _from_origin(fleet, origin, by_link, traffic.layout.link, adjoint, scale)
             change, users = change + own_change, users + own_users

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pyrel.equilibrium import Result, tables
-from pyrel.equilibrium.settings import Goal, Settings
+from pyrel.equilibrium.settings import Settings
 from pyrel.equilibrium.solution import Solved, settle_path_flows
 from pyrel.equilibrium.summary import make_result
 from pyrel.errors import counted, warn
 from pyrel.findings import ResultTable
-from pyrel.planning.av_links.candidates import Design
-from pyrel.planning.av_links.designs import NOTHING, Designs, Trial
+from pyrel.planning.reserving.designs import NOTHING, Designs
 from pyrel.uncertainty.measures import Measures
 
 PROVEN_AMONG = {"exhaustive": "all designs", "control-sets": "the designs within control sets"}
@@ -45,15 +44,15 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
     trials = {design: trial for design, trial in designs.trials.items() if candidates.fits(design)}
     leaders = sorted(trials, key=lambda design: trials[design].disutility)[: 1 if stopped else _FINALISTS]
     finalists = list(dict.fromkeys([NOTHING, *leaders, designs.anchor]))
-    trials |= {design: _settled(designs, design, goal) for design in finalists if design not in trials}
+    trials |= {design: designs.settle(design, goal) for design in finalists if design not in trials}
     tight = goal if stopped else replace(goal, gap=max(goal.gap / _TIGHTER, min(goal.gap, 1e-11)))
-    final = {NOTHING: _settled(designs, NOTHING, tight)}
+    final = {NOTHING: designs.settle(NOTHING, tight)}
     before = _by_pair(designs)
-    final |= {design: _settled(designs, design, tight) for design in finalists[1:]}
+    final |= {design: designs.settle(design, tight) for design in finalists[1:]}
     tie = min(trial.disutility for trial in final.values()) + designs.noise / _TIGHTER
     best = min((design for design in final if final[design].disutility <= tie), key=candidates.size)
     if best != finalists[-1]:
-        _settled(designs, best, tight)
+        designs.settle(best, tight)
     gains = _gains(before, _by_pair(designs))
 
     error = designs.noise / _TIGHTER + sum(abs(final[d].disutility - trials[d].disutility) for d in {NOTHING, best})
@@ -107,18 +106,12 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
     return AvLinksResult(summary, made, result._spread, result.skims)
 
 
-def _settled(designs: Designs, design: Design, goal: Goal) -> Trial:
-    trial = designs.settle(design, goal)
-    assert trial is not None  # it was solved before, and path sets only grow
-    return trial
-
-
 def _by_pair(designs: Designs) -> dict[str, tables.Rows]:
     """Each class's OD table at the present flows, with the disutility of a trip."""
     readout = tables.Readout(designs.traffic, Measures())
     return {
         fleet.kind.name: readout.od_rows(fleet) | {"disutility": value[np.isfinite(fleet.lowest)]}
-        for fleet, value in designs.disutilities().items()
+        for fleet, value in designs.ground.disutilities(designs.traffic).items()
     }
 
 

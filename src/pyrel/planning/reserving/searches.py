@@ -7,11 +7,12 @@ from operator import or_
 
 import numpy as np
 
-from pyrel.planning.av_links.candidates import Candidates, Design
-from pyrel.planning.av_links.designs import Designs
+from pyrel.planning.reserving.candidates import Candidates, Design
+from pyrel.planning.reserving.designs import Designs
 
 _SHORTLIST = 16  # candidates that are confirmed after each screening
 _FEW = 6  # of those, the ones that are also tried in pairs and swaps
+_AT_ONCE = 8  # such changes; it is fixed, so that the search does not depend on the workers
 
 
 def listed(candidates: Candidates, sets: Iterable[list[int]], most: int) -> list[Design] | None:
@@ -31,14 +32,13 @@ def try_all(designs: Designs, every: list[Design], paths: list[int] | None) -> d
     distinct: dict[object, Design] = {0: frozenset()}
     for design in connected:
         distinct.setdefault(design if paths is None else reduce(or_, (paths[member] for member in design)), design)
-    for design in distinct.values():
-        designs.value(design)
+    designs.try_out(list(distinct.values()))
     return {"listed": len(every), "connected": len(connected), "distinct": len(distinct) - 1}
 
 
 def improve_by_swaps(designs: Designs) -> None:
     """Screen, confirm the shortlist, and take what helps: one candidate, two, a drop or a swap. Until nothing does."""
-    from pyrel.planning.av_links.screening import screen  # SciPy is slow to import, and only this needs it
+    from pyrel.planning.reserving.screening import screen  # SciPy is slow to import, and only this needs it
 
     fits = designs.candidates.fits
     visited = {designs.anchor}
@@ -50,17 +50,28 @@ def improve_by_swaps(designs: Designs) -> None:
         designs.widen(shortlist)
 
         # What does not fit beside the design is still tried there, to learn whether it is worth a swap.
+        designs.try_out([best | new for new in shortlist])
         shortlist.sort(key=lambda new: designs.value(best | new))
         for new in [new for new in shortlist if designs.better(best | new, best)]:
             if fits(best | new) and designs.better(best | new, best):
                 best |= new
         if best == designs.anchor:
+            designs.try_out([best - {old} for old in sorted(best)])
             weakest = sorted(best, key=lambda old: designs.value(best - {old}))
             changes = [best - {old} for old in weakest]
             changes += [best - {old} | new for old in weakest[: _FEW // 2] for new in shortlist[:_FEW]]
             changes += [best | one | other for one, other in combinations(shortlist[:_FEW], 2)]
-            best = next((design for design in changes if fits(design) and designs.better(design, best)), best)
+            best = _first_better(designs, list(filter(fits, changes)), best)
         if best in visited:
             return
         visited.add(best)
         designs.move_anchor(best)
+
+
+def _first_better(designs: Designs, changes: list[Design], best: Design) -> Design:
+    for first in range(0, len(changes), _AT_ONCE):
+        designs.try_out(changes[first : first + _AT_ONCE])
+        for design in changes[first : first + _AT_ONCE]:
+            if designs.better(design, best):
+                return design
+    return best
