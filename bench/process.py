@@ -18,6 +18,7 @@ class Watched:
     peak_mb: float = 0.0
     stopped: bool = False
     output: str = ""
+    paths: dict | None = None  # a sample of those in use
 
 
 @dataclass(frozen=True)

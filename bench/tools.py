@@ -23,6 +23,8 @@ class Task:
     gap: float
     threads: int
     reliability: bool = False
+    close: int | None = None  # the link with this rank by flow, among those between other nodes than zones
+    warm: bool = False  # start from the equilibrium with that link open
 
 
 def run_python(tool: str, task: Task, limit: Limit, python: str = sys.executable) -> tuple[Watched, np.ndarray | None]:
@@ -30,6 +32,8 @@ def run_python(tool: str, task: Task, limit: Limit, python: str = sys.executable
         flows = Path(folder, "flows.txt")
         argument = json.dumps(vars(task) | {"tool": tool, "flows": flows}, default=str)
         watched = watch([python, "-m", "bench.worker", argument], ROOT, "READ\n", "SOLVED\n", limit)
+        if task.reliability:
+            watched.paths = json.loads(flows.with_name("sample.json").read_text())
         return watched, None if watched.stopped else np.loadtxt(flows)
 
 
@@ -55,3 +59,14 @@ def run_tap_b(binary: Path, task: Task, limit: Limit) -> tuple[Watched, np.ndarr
         if watched.stopped:
             return watched, None
         return watched, np.array(re.findall(r"\(\d+,\d+\) (\S+)", (folder / "flows.txt").read_text()), float)
+
+
+def own_summary(watched: Watched) -> dict:
+    return json.loads(re.search(r"OWN (.*)", watched.output)[1])
+
+
+def by_pyrel(task: Task, limit: Limit | None = None) -> tuple[Watched, np.ndarray | None]:
+    """Short runs vary most, so of those this is the median of three."""
+    runs = [run_python("pyrel", task, Limit())]
+    runs += [run_python("pyrel", task, Limit()) for _ in range(2 * (runs[0][0].seconds < 4))]
+    return sorted(runs, key=lambda run: run[0].seconds)[len(runs) // 2]

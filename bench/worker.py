@@ -13,6 +13,8 @@ import numpy as np
 
 from bench.cases import FACTORS, read_links, read_trips
 
+SAMPLED_ORIGINS = 24
+
 
 def say(word: str) -> None:
     print(word, flush=True)
@@ -23,16 +25,46 @@ def by_pyrel(task: dict[str, Any]) -> np.ndarray:
 
     assign = pyrel.assign
     libraries = int(re.search(r"VmRSS:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    network, demand = pyrel.read_network(task["network"]), pyrel.read_demand(task["trips"])
+    network, demand = read(task["network"], task["trips"])
     by_toll, by_length = FACTORS.get(task["name"], (0, 0))
     options = {"toll_factor": by_toll, "distance_factor": by_length, "gap": task["gap"], "threads": task["threads"]}
     if task["reliability"]:
-        options |= {"uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), "risk_sd": 1, "certify": True}
+        options |= {"uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), "risk_sd": 1}
+    if task["close"]:
+        earlier, zones = assign(network, demand, **options), len(demand._zones)
+        roads = earlier.links.query(f"from_node > {zones} and to_node > {zones}")
+        network = network.changed([roads.nlargest(task["close"], "flow").link_id.iloc[-1]], free_flow_time=np.inf)
+        options |= {"drop_unreachable": True, "start": earlier if task["warm"] else None}
     say("READ")
     result = assign(network, demand, **options)
     say("SOLVED")
-    say("OWN " + json.dumps(result.summary | {"libraries_mb": libraries}))
+    own = {"libraries_mb": libraries, "history": result.history[["seconds", "gap"]].to_numpy().tolist()}
+    say("OWN " + json.dumps(result.summary | own))
+    if task["reliability"]:
+        Path(task["flows"]).with_name("sample.json").write_text(json.dumps(sampled_paths(result)))
     return result.links["flow"].to_numpy()
+
+
+def read(network: str, trips: str) -> tuple[Any, Any]:
+    """TNTP files, or those of the generated city."""
+    import pyrel
+
+    roads, demand = pyrel.read_network(network), pyrel.read_demand(trips)
+    return roads if network.endswith(".tntp") else pyrel.Network(roads.links, blocked_nodes=demand._zones), demand
+
+
+def sampled_paths(result: Any) -> dict[int, list[tuple[float, list[int]]]]:
+    """For some random origins, each path in use: its flow, and its links' rows. A table of all would not fit."""
+    routes, row, sample = result._spread.routes, np.argsort(result._spread.arc), {}
+    for tree in np.random.default_rng(1).choice(len(routes.paths), SAMPLED_ORIGINS, replace=False).tolist():
+        first, arcs, steps, paths = routes.paths[:tree].sum(), routes.arc[routes.steps[:tree].sum() :], [[]], []
+        for path in range(first, first + routes.paths[tree]):
+            links = steps[routes.fork[path]]
+            for step in range(len(steps), routes.end[path] + 1):
+                steps.append(links := [*links, int(row[arcs[step - 1]])])
+            paths += [(routes.flow[path], links)] * bool(routes.flow[path])
+        sample[int(routes.origin[tree]) - 1] = paths
+    return sample
 
 
 def by_pytraf(task: dict[str, Any]) -> np.ndarray:

@@ -39,15 +39,30 @@ cdef struct Line:
     double change  # in flow, since the anchor
 
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define PREFETCH(address)
+    #endif
+    """
+    void prefetch "PREFETCH" (const void* address) noexcept nogil
+
+
 cdef inline double tilt(const Fork* fork, const Line* lines) noexcept nogil:
-    cdef const int* arcs = fork.sides + 2
-    cdef double near = 0, far = 0
-    cdef int k
-    for k in range(fork.sides[0]):
-        near += lines[arcs[k]].slope * lines[arcs[k]].change
-    for k in range(fork.sides[0], fork.sides[1]):
-        far += lines[arcs[k]].slope * lines[arcs[k]].change
-    return fork.offset + (near - far)
+    """Both sides are summed in one loop as far as they can be, so that the additions overlap."""
+    cdef const int* nears = fork.sides + 2
+    cdef const int* fars = nears + fork.sides[0]
+    cdef int k, both = min(fork.sides[0], fork.sides[1] - fork.sides[0])
+    cdef const int* longer = nears if fork.sides[0] > both else fars
+    cdef double near = 0, far = 0, rest = 0
+    for k in range(both):
+        near += lines[nears[k]].slope * lines[nears[k]].change
+        far += lines[fars[k]].slope * lines[fars[k]].change
+    for k in range(both, fork.sides[1] - both):
+        rest += lines[longer[k]].slope * lines[longer[k]].change
+    return fork.offset + ((near - far) + (rest if fork.sides[0] > both else -rest))
 
 
 cdef inline void carry(const Fork* fork, Line* lines, double step) noexcept nogil:
@@ -211,15 +226,19 @@ cdef class Exchange:
         return np.sum(self.excess)
 
     cdef inline void _anchor(self, Fork* fork) noexcept nogil:
-        cdef const int* arcs = fork.sides + 2
+        cdef const int* nears = fork.sides + 2
+        cdef const int* fars = nears + fork.sides[0]
         cdef const Line* lines = self.lines
-        cdef double offset = 0, curvature = 0
-        cdef int k
-        for k in range(fork.sides[0]):
-            offset, curvature = offset + lines[arcs[k]].change, curvature + lines[arcs[k]].slope
-        for k in range(fork.sides[0], fork.sides[1]):
-            offset, curvature = offset - lines[arcs[k]].change, curvature + lines[arcs[k]].slope
-        fork.offset, fork.curvature, fork.anchor = offset, max(curvature, 1e-200), fork.near
+        cdef int k, both = min(fork.sides[0], fork.sides[1] - fork.sides[0])
+        cdef const int* longer = nears if fork.sides[0] > both else fars
+        cdef double offset = 0, rest = 0, curvature = 0
+        for k in range(both):
+            offset += lines[nears[k]].change - lines[fars[k]].change
+            curvature += lines[nears[k]].slope + lines[fars[k]].slope
+        for k in range(both, fork.sides[1] - both):
+            rest, curvature = rest + lines[longer[k]].change, curvature + lines[longer[k]].slope
+        fork.offset = offset + (rest if fork.sides[0] > both else -rest)
+        fork.curvature, fork.anchor = max(curvature, 1e-200), fork.near
 
     def descend(self, double target, long long work, Elastic elastic=None):
         """Coordinate descent with momentum, until a pass meets less excess than `target`, or `work` arcs are visited.
@@ -246,7 +265,7 @@ cdef class Exchange:
                     self.work += elastic.images.shape[0] * <long long>self.moves.arcs
                 excess, against, kept = 0, 0, 0
                 for k in range(active):
-                    fork = &self.forks[self.active[k]]
+                    fork = self._turn(k, active)
                     gradient = tilt(fork, self.lines)
                     excess += excess_of(fork, self.stairs, gradient)
                     near = best_flow(fork, self.stairs, gradient)
@@ -264,7 +283,7 @@ cdef class Exchange:
                 streak = 0 if against > 0 else streak + 1
                 push = max(streak - 1.0, 0.0) / (streak + 2.0)
                 for k in range(active):
-                    fork = &self.forks[self.active[k]]
+                    fork = self._turn(k, active)
                     near = fork.near
                     place(fork, self.stairs, near + push * (near - fork.previous))
                     fork.previous = near
@@ -277,6 +296,18 @@ cdef class Exchange:
             for k in range(self.moves.arcs):
                 change[k] = self.lines[k].change
         return result, cost
+
+    cdef inline Fork* _turn(self, int k, int active) noexcept nogil:
+        """The active fork `k`. Those that follow are fetched meanwhile."""
+        cdef const Fork* soon
+        if k + 4 < active:
+            soon = &self.forks[self.active[k + 2]]
+            prefetch(&self.forks[self.active[k + 4]])
+            prefetch(&self.stairs[soon.stair])
+            prefetch(soon.sides)
+            prefetch(soon.sides + 16)
+            prefetch(soon.sides + 32)
+        return &self.forks[self.active[k]]
 
     def retreat(self, double share):
         """Keep only this share of the way from the anchor."""

@@ -18,7 +18,7 @@ cdef class Graph:
         check_range(tail, self.nodes, "tail")
         check_range(head, self.nodes, "head")
         self.tail, self.head = tail, head
-        self.first_out = np.searchsorted(tail, np.arange(self.nodes + 1)).astype(np.int32)
+        self.first_out = np.append(0, np.cumsum(np.bincount(tail, minlength=self.nodes))).astype(np.int32)
 
 
 def check_range(values, size, name):
@@ -27,12 +27,27 @@ def check_range(values, size, name):
         raise ValueError(f"{name} is out of range")
 
 
-def breadth_first_order(tail, head, int nodes):
-    """All nodes, in an order that keeps neighbours close together. Direction is ignored."""
+cdef by_key(const int[::1] key, int keys):
+    """A stable counting sort. Returns where each key's run starts, and the order."""
+    cdef int[::1] first = np.zeros(keys + 2, np.int32), order = np.empty(key.shape[0], np.int32)
+    cdef int k
+    with nogil:
+        for k in range(key.shape[0]):
+            first[key[k] + 2] += 1
+        for k in range(keys):
+            first[k + 2] += first[k + 1]
+        for k in range(key.shape[0]):
+            order[first[key[k] + 1]] = k
+            first[key[k] + 1] += 1
+    return first, np.asarray(order)
+
+
+def local_order(tail, head, int nodes):
+    """All nodes breadth first, which keeps neighbours close together, and the arcs in the order of their tails."""
     ends = np.concatenate([tail, head])
     check_range(ends, nodes, "a node")
-    by_end = np.argsort(ends, kind="stable")
-    cdef const int[::1] first = np.searchsorted(ends[by_end], np.arange(nodes + 1)).astype(np.int32)
+    cdef const int[::1] first
+    first, by_end = by_key(ends.astype(np.int32), nodes)
     cdef const int[::1] neighbour = np.concatenate([head, tail])[by_end].astype(np.int32)
     cdef unsigned char[::1] seen = np.zeros(nodes, np.uint8)
     result = np.empty(nodes, np.int32)
@@ -53,4 +68,6 @@ def breadth_first_order(tail, head, int nodes):
                         seen[neighbour[k]] = True
                         order[size] = neighbour[k]
                         size += 1
-    return result
+    number = np.empty(nodes, np.int32)
+    number[result] = np.arange(nodes)
+    return result, by_key(number[tail], nodes)[1]

@@ -8,6 +8,7 @@ that `exchange` solves. Every move owns its flow, so whatever the forks do, no p
 import numpy as np
 
 from cython.parallel cimport prange, threadid
+from libc.math cimport fabs
 from libc.stdlib cimport calloc, free, llabs, malloc
 
 from pyrel._core.buffers cimport resize
@@ -15,7 +16,9 @@ from pyrel._core.costs cimport PathCost
 from pyrel._core.heap cimport HEAP_MARGIN, Entry, Heap, pop, push
 from pyrel._core.routes cimport Desks, Routes, find_parents, leaf_of, price_paths, reserve
 
-cdef double EVEN_PART = 0.25
+from pyrel._core.graph import check_range
+
+cdef double EVEN_PART = 0.25, TOUCH = 1e-6
 
 
 cdef struct Slot:
@@ -31,7 +34,7 @@ cdef class Moves:
     """
 
     def __cinit__(self, classes, const unsigned long long[::1] keys, int threads):
-        """`classes` holds each one's routes, cost, scale and weight.
+        """`classes` holds each one's routes, the origins that may move, and its cost, scale and weight.
 
         The scale is how much its costs rise when the arcs' rise by one. The weight is what a unit of its flow adds to
         the arcs' flow, as the exchange sees it.
@@ -40,13 +43,14 @@ cdef class Moves:
         cdef PathCost cost
         cdef int o, width = 1
         self.classes, self.threads, self.arcs = list(classes), threads, keys.shape[0]
-        if not resize(&self.sources, sum([routes.origins for routes, _, _, _ in self.classes]), sizeof(Source)):
+        if not resize(&self.sources, sum([len(each[1]) for each in self.classes]), sizeof(Source)):
             raise MemoryError
-        for routes, cost, scale, weight in self.classes:
+        for routes, origins, cost, scale, weight in self.classes:
+            check_range(origins, routes.origins, "an origin")
             if not (cost.arcs == routes.graph.arcs == self.arcs > 0 and scale > 0 and weight > 0):
                 raise ValueError("one cost and one key are needed for each arc, and a positive scale and weight")
             width = max(width, cost.pricing.width)
-            for o in range(routes.origins):
+            for o in origins.tolist():
                 self.sources[self.origins] = Source(
                     &routes.trees[o], &cost.pricing, scale, weight, routes.first_pair[o + 1] - routes.first_pair[o]
                 )
@@ -266,10 +270,22 @@ cdef class Moves:
         free(entries)
 
     cdef void settle(self, int fork, double near) noexcept nogil:
-        """Put `near` on a fork's near side, starting with the moves that like it best."""
+        """Put `near` on a fork's near side, starting with the moves that like it best.
+
+        If all like it alike, that leaves the fewest paths in use. But a mere touch must not undo how they share it.
+        """
         cdef Move* move
-        cdef double before, edge = 0
+        cdef double before, edge = 0, change = near
         cdef int k
+        for k in range(self.first_member[fork], self.first_member[fork + 1] if self.uniform else 0):
+            change, edge = change - self.moves[self.member[k]].near, edge + self.moves[self.member[k]].total
+        if fabs(change) < TOUCH * min(near, edge - near):
+            for k in range(self.first_member[fork], self.first_member[fork + 1]):
+                move = &self.moves[self.member[k]]
+                before, move.near = move.near, min(max(move.near + change, 0.0), move.total)
+                change -= move.near - before
+            return
+        edge = 0
         for k in range(self.first_member[fork], self.first_member[fork + 1]):
             move = &self.moves[self.member[k]]
             before, edge = edge, edge + move.total

@@ -46,6 +46,7 @@ cdef class Desks:
 
 
 cdef bint reserve(Desk* desk, long long steps, long long paths) noexcept nogil
+cdef bint allocate(Tree* tree, int paths, int steps, int pairs) noexcept nogil
 cdef void sum_steps(const Tree* tree, const double* terms, int width, double* sums) noexcept nogil
 cdef void price_paths(const Tree* tree, const Pricing* pricing, Desk* desk) noexcept nogil
 cdef void find_parents(const Tree* tree, int* parent) noexcept nogil

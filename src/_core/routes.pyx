@@ -237,10 +237,12 @@ cdef class Routes:
 
     def sizes(self):
         """The number of paths and of steps, for each origin."""
-        return (
-            np.array([self.trees[o].paths for o in range(self.origins)], np.int64),
-            np.array([self.trees[o].steps for o in range(self.origins)], np.int64),
-        )
+        result = np.empty((2, self.origins), np.int64)
+        cdef long long[:, ::1] size = result
+        cdef int o
+        for o in range(self.origins):
+            size[0, o], size[1, o] = self.trees[o].paths, self.trees[o].steps
+        return result[0], result[1]
 
     def flows(self):
         """Every path's flow. Paths run through all origins in order."""
@@ -311,6 +313,34 @@ cdef class Routes:
             raise MemoryError
         return result
 
+    def pair_means(self, const double[::1] terms, int threads):
+        """For each pair: its paths' sums of `terms` by arc, averaged by flow."""
+        if not terms.shape[0] == self.graph.arcs > 0:
+            raise ValueError("one term is needed for each arc")
+        cdef Desks desks = Desks(threads, 1)
+        result = np.empty(self.demand.shape[0])
+        cdef double[::1] mean = result
+        cdef const Tree* tree
+        cdef Desk* desk
+        cdef long long pair
+        cdef double total
+        cdef int o, w, path, failed = 0
+        for o in prange(self.origins, nogil=True, num_threads=threads, schedule="dynamic"):
+            tree, desk = &self.trees[o], &desks.desks[threadid()]
+            if not reserve(desk, tree.steps, 0):
+                failed += 1
+                continue
+            sum_steps(tree, &terms[0], 1, desk.sums)
+            for w in range(self.first_pair[o + 1] - self.first_pair[o]):
+                total, pair = 0, self.first_pair[o] + w
+                for path in range(tree.first_path[w], tree.first_path[w + 1]):
+                    if tree.flow[path] > 0:
+                        total = total + tree.flow[path] / self.demand[pair] * desk.sums[leaf_of(tree, path)]
+                mean[pair] = total
+        if failed:
+            raise MemoryError
+        return result
+
     def path_arcs(self, int o):
         """Origin `o`'s paths in full: path `p` is `arcs[start[p]:start[p + 1]]`. Returns `start` and `arcs`."""
         check_range([o], self.origins, "the origin")
@@ -333,16 +363,3 @@ cdef class Routes:
                 for k in range(start[path + 1] - 1, start[path] - 1, -1):
                     arcs[k], step = tree.arc[step], parent[step]
         return np.asarray(start), np.asarray(arcs)
-
-    def export(self, int o):
-        """Copies of origin `o`'s arrays `flow`, `fork`, `end` (by path) and `arc` (by step, from step 1)."""
-        check_range([o], self.origins, "the origin")
-        cdef const Tree* tree = &self.trees[o]
-        if tree.paths == 0:
-            return np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
-        return (
-            np.array(<double[:tree.paths]>tree.flow),
-            np.array(<int[:tree.paths]>tree.fork),
-            np.array(<int[:tree.paths]>tree.end),
-            np.array(<int[:tree.steps]>(tree.arc + 1)),
-        )

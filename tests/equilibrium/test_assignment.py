@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyrel
-from pyrel.equilibrium import fleet, sweeps
+from pyrel.equilibrium import optimisers, sweeps
 from tests.support import small_city, two_routes
 
 AVERSE = {"uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.3), "risk_sd": 2}
@@ -168,8 +168,8 @@ def test_ctrl_c_keeps_the_flows_and_a_second_one_aborts():
 @pytest.fixture
 def one_label(monkeypatch):
     """Makes the everyday search so weak that it misses paths on a small city."""
-    monkeypatch.setattr(fleet, "_FEW_LABELS", 1)
-    monkeypatch.setattr(fleet, "_MANY_LABELS", 1)
+    monkeypatch.setattr(optimisers, "_FEW_LABELS", 1)
+    monkeypatch.setattr(optimisers, "_MANY_LABELS", 1)
 
 
 @pytest.mark.usefixtures("one_label")

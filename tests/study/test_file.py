@@ -6,6 +6,7 @@ import pytest
 import pyrel
 from pyrel.study.file import read_study
 from pyrel.study.options import Assign, Vehicles
+from pyrel.study.options.registered import completed
 
 STUDY = 'network = "in/net.csv"\ndemand = "trips.csv"\nrisk-sd = 1\ngap = 1e-6\n'
 
@@ -47,7 +48,7 @@ def test_mistakes_are_named(write, text, settings, message):
 
 def test_options_have_pythons_names_and_defaults():
     python = inspect.signature(pyrel.assign).parameters
-    options = Assign.model_fields
+    options = completed(Assign).model_fields
     files = [*pyrel.read_network.__kwdefaults__, *pyrel.write_result.__kwdefaults__]
     models, methods = [*vars(pyrel.Lognormal()), *vars(pyrel.Poisson())], ["select_links", "covariance"]
     models += ["condition", *(name for name in vars(pyrel.Wear()) if name not in ("sound_chance", "worn_time"))]

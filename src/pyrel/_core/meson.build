@@ -2,7 +2,8 @@
 kernels = meson.project_source_root() / 'src' / '_core'
 
 # Cython finds `pyrel._core.NAME` at pyrel/_core/NAME.pxd, so the declarations are copied to that place in the build tree.
-foreach name : ['buffers', 'bushes', 'chance', 'costs', 'forest', 'graph', 'heap', 'loading', 'moves', 'pay', 'routes', 'search']
+foreach name : ['buffers', 'bushes', 'chance', 'costs', 'forest', 'graph', 'heap', 'hierarchy', 'lanes',
+                'loading', 'moves', 'pay', 'routes', 'scan', 'search']
   configure_file(input: kernels / name + '.pxd', output: name + '.pxd', copy: true)
 endforeach
 
@@ -22,12 +23,12 @@ dependencies = [
   dependency('openmp', language: 'c', required: get_option('openmp')),
   cc.find_library('m', required: false),
 ]
-# Without fused multiply-add, a path costs the same bits in every kernel that sums it.
-c_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off')
+# Without fused multiply-add, a path costs the same bits in every kernel that sums it. Jamming spoils lanes.pxd.
+c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-loop-unroll-and-jam', '-ffp-contract=off')
 
 modules = [
-  'bushes', 'costs', 'days', 'detours', 'evolution', 'exchange', 'forest', 'graph', 'guidance', 'loading', 'logit',
-  'moves', 'overlap', 'path_sets', 'pay', 'renewal', 'routes', 'schedules', 'search', 'threads', 'unfolding',
+  'bushes', 'costs', 'days', 'detours', 'evolution', 'exchange', 'forest', 'graph', 'guidance', 'hierarchy', 'loading',
+  'logit', 'moves', 'overlap', 'path_sets', 'pay', 'renewal', 'routes', 'scan', 'schedules', 'search', 'threads', 'transfer', 'unfolding',
 ]
 foreach name : modules
   py.extension_module(

@@ -1,6 +1,7 @@
 from typing_extensions import disjoint_base
 
 from pyrel._core.costs import PathCost
+from pyrel._core.hierarchy import Metric
 from pyrel._core.routes import Routes
 from pyrel.arrays import Floats, Integers
 
@@ -13,12 +14,12 @@ class Renewal:
         self,
         origins: Integers,
         cost: PathCost,
+        metric: Metric | None = None,
         *,
         search: bool = True,
         gain: float = ...,
+        worth: float = ...,
         keep: float = ...,
         labels_at_node: int = ...,
         work: int = ...,
     ) -> Floats: ...
-
-def adopt(routes: Routes, o: int, flow: Floats, fork: Integers, end: Integers, arc: Integers) -> None: ...

@@ -32,6 +32,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    for name in JOBS.keys() & sys.argv[1:2]:  # only the command that runs needs all its options, and so the library
+        from pyrel.study.options.registered import completed
+
+        _add_job(completed(JOBS[name]))
     try:
         app(prog_name="pyrel")
     except (InputError, MemoryError) as error:

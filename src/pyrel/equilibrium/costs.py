@@ -72,6 +72,20 @@ class Costs:
         """What traffic adds to the cost of each link, as a path of its own."""
         return self._curve(1.0, 0.0)(flow).value
 
+    def tangent(
+        self, flow: Floats, own_flow: Floats, routes: Routes, cost: PathCost, threads: int, lean: float
+    ) -> PathCost:
+        """A cost that adds over links, and prices each link's risk as the link's average user does at the margin.
+
+        A user whose other links vary less, or more, would give the link's own variance another weight: `lean` times.
+        """
+        own, shared, _ = self.times.covariance(flow)
+        gradient = risk_gradient(routes, cost, threads)
+        risk = lean * own * gradient[0] + (shared * gradient[1:].T).sum(axis=1)
+        additive = self.additive_part(flow)
+        used = (own_flow > 0) & (risk > 0)
+        return PathCost(np.where(used, additive + ratio(risk, own_flow), self._checked(self._empty + self.alone(flow))))
+
     def stand_in(
         self, flow: Floats, own_flow: Floats, routes: Routes, cost: PathCost, threads: int
     ) -> Callable[[Floats], Curve]:

@@ -13,9 +13,9 @@ import numpy as np
 from pyrel._core.bushes import Bushes
 from pyrel._core.detours import Detours
 from pyrel._core.unfolding import sift, unfold
-from pyrel.arrays import Flags, Floats, Sparse, dot
-from pyrel.equilibrium.fleet import Optimisers
+from pyrel.arrays import Flags, Floats, Sparse, dot, totals
 from pyrel.equilibrium.linear import conjugate_gradients, factorised, independent_arcs
+from pyrel.equilibrium.optimisers import Optimisers
 from pyrel.equilibrium.traffic import Traffic
 
 MOST_EXTRA_PATHS = 2_000_000  # beyond one for each pair
@@ -125,7 +125,7 @@ class _Fit:
         for bushes in self._bushes:
             detours = Detours(bushes, self._traffic.keys)
             _, first, which = np.unique(detours.key, return_index=True, return_inverse=True)
-            weight = np.bincount(which, detours.weight)
+            weight = totals(which, detours.weight)
             heaviest = np.argsort(-weight, kind="stable")[:_MOST_DETOURS]
             shape = len(heaviest), len(self._target)
             rows.append(csr_array(detours.trace(first[heaviest].astype(np.int64)), shape=shape))

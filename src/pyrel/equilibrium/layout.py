@@ -1,18 +1,28 @@
 """A network in the kernels' terms: arcs between numbered nodes."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pyrel._core.graph import Graph, breadth_first_order
+from pyrel._core.graph import Graph, local_order
 from pyrel.arrays import Flags, Floats, Ids, Integers
+from pyrel.equilibrium.searcher import Searcher
 from pyrel.errors import InputError
 from pyrel.network import Network
 from pyrel.network.delay import Links
 from pyrel.network.ids import locate
 from pyrel.network.network import LINK_DEFAULTS
+
+
+class _Turns(NamedTuple):
+    """A trip's start or end is link -1."""
+
+    before: Integers
+    after: Integers
+    node: Integers
+    penalty: Floats
 
 
 class Layout:
@@ -25,35 +35,43 @@ class Layout:
 
     def __init__(self, network: Network, blocked: Flags) -> None:
         self.network, self.blocked = network, blocked
+        self._searchers: dict[int, Searcher] = {}
         links = np.flatnonzero(network._open)
         if not len(links):
             raise InputError(f"{network._source}: every link is closed")
         count, nodes = len(network._link_id), len(blocked)
         turns = _turn_arcs(network, links, blocked)
-        opened = np.isin(np.arange(nodes), turns["node"])
+        opened = np.bincount(turns.node, minlength=nodes) > 0
         # Before renumbering: the network's nodes, their twins, each link's own end, and its own start.
         ends = np.where(opened, np.arange(nodes) + nodes, np.arange(nodes))
         own_end, own_start = 2 * nodes + np.arange(count), 2 * nodes + count + np.arange(count)
-        before, after, node = (turns[name].to_numpy() for name in ("before", "after", "node"))
+        before, after, node = turns.before, turns.after, turns.node
         tail = np.where(opened[network._tail], own_start, network._tail)[links]
         head = np.where(opened[network._head], own_end, network._head)[links]
         tail = np.append(tail, np.where(before < 0, node, own_end[before]))
         head = np.append(head, np.where(after < 0, ends[node], own_start[after]))
 
-        used = np.unique(np.concatenate([tail, head, np.arange(nodes), ends]))
-        tail, head = np.searchsorted(used, tail), np.searchsorted(used, head)
-        order = breadth_first_order(tail, head, len(used))
-        number = np.argsort(order).astype(np.int32)
-        self.start, self.end = number[:nodes], number[np.searchsorted(used, ends)]  # by the network's node
-        arcs = np.argsort(number[tail], kind="stable")
-        passable = np.append(~blocked, np.ones(len(used) - nodes, bool))
-        self.tail, self.head = number[tail][arcs], number[head][arcs]
+        used = np.zeros(2 * (nodes + count), bool)
+        used[tail] = used[head] = used[ends] = used[:nodes] = True
+        place = np.cumsum(used) - 1
+        order, arcs = local_order(place[tail], place[head], place[-1] + 1)
+        number = np.empty(len(order), np.int32)
+        number[order] = np.arange(len(order))
+        tail, head, self.start, self.end = number[place[tail]], number[place[head]], number[:nodes], number[place[ends]]
+        passable = np.append(~blocked, np.ones(len(order) - nodes, bool))
+        self.tail, self.head = tail[arcs], head[arcs]
         self.graph = Graph(self.tail, self.head, passable[order])
-        self.link = np.append(links, np.full(len(turns), -1))[arcs]  # by arc: its row in the network, or -1
-        self.turns = turns.iloc[arcs[self.link < 0] - len(links)]  # for the arcs that are no links, in order
+        self.link = np.append(links, np.full(len(node), -1))[arcs]  # by arc: its row in the network, or -1
+        # For the arcs that are no links, in order.
+        self.turns = _Turns._make(column[arcs[self.link < 0] - len(links)] for column in turns)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Layout, (self.network, self.blocked)
+
+    def searcher(self, origins: int) -> Searcher:
+        if origins not in self._searchers:
+            self._searchers[origins] = Searcher(self.graph, origins)
+        return self._searchers[origins]
 
     def links(self, period: float) -> Links:
         return Links(self.column, self.refuse, self.places, period)
@@ -64,7 +82,7 @@ class Layout:
         for_turns: dict[str, Any] = {
             **LINK_DEFAULTS,
             "capacity": np.inf,
-            "free_flow_time": self.turns["penalty"].to_numpy(),
+            "free_flow_time": self.turns.penalty,
         }
         values[self.link < 0] = for_turns[name]
         return values
@@ -94,8 +112,8 @@ class Layout:
         if turn.any():
             names = np.append(network._link_id.astype(str), "").astype(object)
             link_id = names[self.link]
-            link_id[turn] = names[self.turns["before"]] + "\t" + names[self.turns["after"]]
-            tail[turn] = head[turn] = self.turns["node"]
+            link_id[turn] = names[self.turns.before] + "\t" + names[self.turns.after]
+            tail[turn] = head[turn] = self.turns.node
         return link_id, network._nodes[tail], network._nodes[head]
 
     def refuse(self, arcs: Flags, cause: str) -> None:
@@ -105,11 +123,10 @@ class Layout:
             raise InputError(f"{self.network._source}: {what} {cause}")
 
 
-def _turn_arcs(network: Network, links: Integers, blocked: Flags) -> pd.DataFrame:
-    """The links `before` and `after` each turn, its `node` and its `penalty`. A trip's start or end is link -1."""
+def _turn_arcs(network: Network, links: Integers, blocked: Flags) -> _Turns:
     turns = network._turns
     if turns is None:
-        return pd.DataFrame(np.empty((0, 4), int), columns=["before", "after", "node", "penalty"])
+        return _Turns(np.empty(0, int), np.empty(0, int), np.empty(0, int), np.empty(0))
     before, after = locate(turns.from_link, network._link_id), locate(turns.to_link, network._link_id)
     listed = pd.DataFrame({"before": before, "after": after, "penalty": turns.penalty})[(before >= 0) & (after >= 0)]
     junctions = np.unique(network._head[listed["before"]])
@@ -123,4 +140,4 @@ def _turn_arcs(network: Network, links: Integers, blocked: Flags) -> pd.DataFram
 
     every = sides("before", network._head).merge(sides("after", network._tail))
     every = every.merge(listed, how="left").fillna({"penalty": 0.0})
-    return every[every["penalty"] < np.inf].reset_index(drop=True)
+    return _Turns(*(every[name][every["penalty"] < np.inf].to_numpy() for name in _Turns._fields))

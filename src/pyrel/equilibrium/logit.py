@@ -6,7 +6,6 @@ from pyrel._core.logit import Logit
 from pyrel._core.path_sets import path_sizes
 from pyrel.arrays import Flags, Floats, Integers
 from pyrel.equilibrium.fleet import Fleet
-from pyrel.equilibrium.settings import Goal
 from pyrel.equilibrium.sweeps import Measure
 
 
@@ -39,7 +38,7 @@ class Choosers(Fleet):
         self.costs.banned = self.own_bans | arcs
         self._correct_for_overlap()
 
-    def judge(self, flow: Floats, goal: Goal, gap: float, first: bool) -> bool:
+    def judge(self, flow: Floats, goal: float, gap: float, first: bool) -> bool:
         self.cost = self.costs.of_paths(flow)
         error, self.paid = self.logit.price(self.cost)
         self.measure = Measure(float(self.pairs.cars[np.isfinite(self.lowest)].sum()), error, self.path_set == "all")

@@ -8,10 +8,11 @@ import numpy as np
 
 from pyrel._core.costs import PathCost
 from pyrel._core.path_sets import all_paths
-from pyrel._core.renewal import Renewal, adopt
-from pyrel.arrays import Floats
+from pyrel._core.renewal import Renewal
+from pyrel.arrays import Floats, Integers
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.layout import Layout
+from pyrel.equilibrium.trees import Trees
 from pyrel.errors import InputError
 from pyrel.network.ids import locate, words
 from pyrel.network.table import Table
@@ -31,8 +32,7 @@ def list_all(fleet: Fleet, most: int) -> bool:
             return False
         trees.append(tree)
         most, work = most - len(tree[0]), max(work - spent, 0)
-    for origin, tree in enumerate(trees):
-        adopt(fleet.routes, origin, np.ones(len(tree[0])), *tree)
+    Trees.of_shapes(trees).give(fleet.routes, fleet.threads)
     return True
 
 
@@ -54,7 +54,9 @@ def generate(fleet: Fleet, layout: Layout, reference: Floats, draws: int, seed: 
 
 def add_cheapest(fleet: Fleet, arc_cost: Floats, keep: float = math.inf) -> None:
     cost = PathCost(arc_cost)
-    Renewal(fleet.routes, cost, fleet.threads).renew(fleet.pairs.origins, cost, gain=1e-12, keep=keep)
+    Renewal(fleet.routes, cost, fleet.threads).renew(
+        fleet.pairs.origins, cost, fleet.metric(cost), gain=1e-12, keep=keep
+    )
 
 
 def take_given(fleet: Fleet, layout: Layout, table: Table) -> None:
@@ -101,11 +103,11 @@ def take_given(fleet: Fleet, layout: Layout, table: Table) -> None:
     table.note_rows(
         gone, "this path is left out: a link of it is absent or closed, or it may not turn or pass as it does"
     )
-    for origin, node in enumerate(fleet.pairs.nodes[fleet.pairs.origin_zone].tolist()):
-        _store(fleet, origin, sorted(by_origin[node]))
+    trees = [_tree_of(sorted(by_origin[node])) for node in fleet.pairs.nodes[fleet.pairs.origin_zone].tolist()]
+    Trees.of_shapes(trees).give(fleet.routes, fleet.threads)
 
 
-def _store(fleet: Fleet, origin: int, paths: list[tuple[int, ...]]) -> None:
+def _tree_of(paths: list[tuple[int, ...]]) -> tuple[Integers, Integers, Integers]:
     """In sorted order, a path shares the most with the one before it."""
     fork, end = [], []
     arcs: list[int] = []
@@ -116,4 +118,4 @@ def _store(fleet: Fleet, origin: int, paths: list[tuple[int, ...]]) -> None:
         steps[shared + 1 :] = range(len(arcs) + 1, len(arcs) + 1 + len(path) - shared)
         arcs += path[shared:]
         end.append(len(arcs))
-    adopt(fleet.routes, origin, np.ones(len(paths)), *(np.array(part, np.int32) for part in (fork, end, arcs)))
+    return np.array(fork, np.int32), np.array(end, np.int32), np.array(arcs, np.int32)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pyrel._core.renewal import Renewal
 from pyrel.arrays import Floats
-from pyrel.equilibrium.fleet import Fleet, Optimisers
+from pyrel.equilibrium.fleet import Fleet
+from pyrel.equilibrium.optimisers import Optimisers
 from pyrel.equilibrium.spread import Spread
 from pyrel.equilibrium.tables import Readout
 from pyrel.equilibrium.traffic import Traffic
@@ -55,7 +56,7 @@ def _probe(traffic: Traffic, fleet: Fleet, zones: np.ndarray) -> Fleet:
     kind = replace(fleet.kind, demand=everywhere, scale=1.0, theta=None)
     probe = Optimisers(kind, traffic.layout, traffic.times, traffic.threads, traffic.stop)
     renewal = Renewal(probe.routes, fleet.cost, traffic.threads)
-    renewal.renew(probe.pairs.origins, fleet.cost, labels_at_node=24)
+    renewal.renew(probe.pairs.origins, fleet.cost, fleet.metric(fleet.cost), labels_at_node=24)
     probe.lowest = renewal.lowest
     return probe
 

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from pyrel._core.costs import PathCost
+from pyrel._core.hierarchy import Metric
 from pyrel._core.loading import arc_flows
 from pyrel._core.renewal import Renewal
 from pyrel._core.routes import Routes
-from pyrel.arrays import Floats, Integers
+from pyrel.arrays import Flags, Floats, Integers
 from pyrel.equilibrium.costs import Costs
+from pyrel.equilibrium.searcher import Searcher
 from pyrel.runtime import Stop
 
-_LOADING_BATCHES = 32
+_COLD_BATCHES, _WARM_BATCHES = 16, 8
 _LEAST_SAMPLE = 16  # origins that are searched before a stop is heeded
 _CHUNK_SECONDS = 0.2  # between looks at the clock and at Ctrl-C
+_SCANNED_ARCS = 300_000  # arcs times groups of origins that a thread scans in about that time
 _GRACE_SECONDS = 2.0  # a sweep that is this near its end finishes after a stop, for the sake of an exact gap
 
 # Label comparisons. One origin's limit keeps memory and Ctrl-C in hand; the total is about a minute on one core.
@@ -65,7 +68,9 @@ def shuffled(count: int, seed: int) -> Integers:
     return np.random.default_rng(seed).permutation(count).astype(np.int32)
 
 
-def first_loading(routes: Routes, costs: Costs, origins: Integers, others: Floats, threads: int, stop: Stop) -> Floats:
+def first_loading(
+    routes: Routes, searcher: Searcher, costs: Costs, origins: Integers, others: Floats, threads: int, stop: Stop
+) -> Floats:
     """Give a path to every pair of these origins that has none and can have one. Returns the routes' arc flows.
 
     Origins load in batches, each at the costs that the earlier ones leave. That avoids the wild flows of one
@@ -78,12 +83,15 @@ def first_loading(routes: Routes, costs: Costs, origins: Integers, others: Float
     cold = not flow.any()
     renewal = Renewal(routes, costs.bound(others), threads)
     done = 0
-    for batch in np.array_split(origins[shuffled(len(origins), 0)], min(_LOADING_BATCHES, len(origins))):
+    for batch in np.array_split(
+        origins[shuffled(len(origins), 0)], min(_COLD_BATCHES if cold else _WARM_BATCHES, len(origins))
+    ):
         if stop.interrupted:
             raise KeyboardInterrupt  # there are no results to keep yet
         foresight = math.sqrt(len(origins) / done) if cold and done else 1.0  # allows for the traffic still to come
         flow -= arc_flows(routes, batch, threads)
-        renewal.renew(batch, costs.bound(others + np.maximum(flow, 0) * foresight), gain=math.inf)
+        cost = costs.bound(others + np.maximum(flow, 0) * foresight)
+        renewal.renew(batch, cost, searcher.metric(cost, len(batch), threads), gain=math.inf)
         flow += arc_flows(routes, batch, threads)
         done += len(batch)
     return arc_flows(routes, everyone, threads)
@@ -96,6 +104,7 @@ class Sweeper:
         self._renewal = Renewal(routes, like, threads)
         self._origins, self._threads, self._stop = routes.origins, threads, stop
         self._chunk = max(_LEAST_SAMPLE, 2 * threads)
+        self._scanned = 32 * threads * (1 + _SCANNED_ARCS // routes.graph.arcs)
         self._order, self._certificates = shuffled(routes.origins, 0), 0
         self.finished = False  # the last sweep reached every origin
         self._verdicts = np.zeros((routes.origins, 5))
@@ -105,16 +114,22 @@ class Sweeper:
         """Each pair's lowest cost in the last search."""
         return self._renewal.lowest
 
-    def sweep(self, cost: PathCost, **options: Any) -> Measure:
-        order, done = self._order, 0
+    @property
+    def excess(self) -> Floats:
+        """Each origin's in its last search."""
+        return self._verdicts[:, _EXCESS]
+
+    def sweep(self, cost: PathCost, metric: Metric | None, among: Flags | None = None, **options: Any) -> Measure:
+        """From all origins, or from some. The `options` are those of the kernel."""
+        order, done = self._order if among is None else self._order[among[self._order]], 0
         grace, self.finished = _GRACE_SECONDS, False
         while done < len(order):
-            chunk = order[done : done + self._chunk]
+            chunk = order[done : done + (self._chunk if metric is None or self._stop.reason else self._scanned)]
             started = time.perf_counter()
-            self._verdicts[chunk] = self._renewal.renew(chunk, cost, work=ORIGIN_WORK, **options)
+            self._verdicts[chunk] = self._renewal.renew(chunk, cost, metric, work=ORIGIN_WORK, **options)
             seconds = time.perf_counter() - started
             done += len(chunk)
-            if len(chunk) == self._chunk and seconds < _CHUNK_SECONDS / 2:
+            if metric is None and len(chunk) == self._chunk and seconds < _CHUNK_SECONDS / 2:
                 self._chunk *= 2  # no result depends on the chunks
             elif seconds > 2 * _CHUNK_SECONDS:
                 self._chunk = max(self._chunk // 2, self._threads)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Floats, Ids, Integers, ratio, runs_of
+from pyrel.arrays import Flags, Floats, Ids, Integers, ratio, runs_of, totals
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
 from pyrel.equilibrium.solver import Iteration
@@ -93,12 +93,7 @@ class Readout:
         pairs = fleet.pairs
         names = [*self.measures.of(*np.zeros((3, 0))), *self.by_path]
         same = [] if self.traffic.times.random else ["time_sd", *self.measures.percentile_names]
-        times = {name: np.empty(len(pairs.trips)) for name in names if name not in same}
-        for batch in self._batches(fleet):
-            low, high = pairs.first[batch.first], pairs.first[batch.last]
-            share = ratio(batch.flow, pairs.cars[batch.pair])
-            for name, column in times.items():
-                column[low:high] = np.bincount(batch.pair - low, share * batch.values[name], high - low)
+        times = self._averages(fleet, [name for name in names if name not in same])
         # Certain times need no memory of their own for their spread.
         times = {name: times.get(name, times["time_mean"]) for name in names}
         if same:
@@ -134,6 +129,20 @@ class Readout:
         places = self.first_path[fleet] + np.flatnonzero(np.concatenate(listed))
         numbers |= self.measures.derived(numbers) | {name: column[places] for name, column in self.of_paths.items()}
         return pair_columns(fleet, np.concatenate(rows)) | numbers | {"links": pd.array(links, dtype="str")}
+
+    def _averages(self, fleet: Fleet, names: list[str]) -> dict[str, Floats]:
+        """For each pair, over its paths."""
+        pairs, traffic = fleet.pairs, self.traffic
+        if names == ["time_mean"]:  # it adds over links
+            time = traffic.times.least + traffic.times.delay(traffic.flow)[0].value
+            return {"time_mean": fleet.routes.pair_means(time, traffic.threads)}
+        columns = {name: np.empty(len(pairs.trips)) for name in names}
+        for batch in self._batches(fleet):
+            low, high = pairs.first[batch.first], pairs.first[batch.last]
+            share = ratio(batch.flow, pairs.cars[batch.pair])
+            for name, column in columns.items():
+                column[low:high] = totals(batch.pair - low, share * batch.values[name], high - low)
+        return columns
 
     def _batches(self, fleet: Fleet) -> Iterator[PathBatch]:
         times, flow, costs = self.traffic.times, self.traffic.flow, fleet.costs

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pyrel.arrays import Floats, dot, ratio
-from pyrel.equilibrium.fleet import Fleet, Optimisers
+from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.layout import Layout
 from pyrel.equilibrium.logit import Choosers
+from pyrel.equilibrium.optimisers import Optimisers
 from pyrel.equilibrium.settings import Kind
 from pyrel.network.delay import Curve, Delay
 from pyrel.runtime import Stop

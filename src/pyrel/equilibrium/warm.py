@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pyrel._core.renewal import adopt
 from pyrel.arrays import Floats, Ids, Integers
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.layout import Layout
 from pyrel.equilibrium.traffic import Traffic
+from pyrel.equilibrium.trees import Trees
 from pyrel.errors import InputError
 from pyrel.network.ids import alike, locate
 
 
 @dataclass(frozen=True)
 class SavedRoutes:
-    """Every class's prefix trees, end to end. The kernels' `Tree` explains `flow`, `fork`, `end` and `arc`."""
+    """Every class's `Trees`, and what their numbers stand for."""
 
     link_id: Ids  # by arc
     from_node: Ids
@@ -38,37 +38,24 @@ class SavedRoutes:
     @classmethod
     def of(cls, traffic: Traffic) -> "SavedRoutes":
         fleets = traffic.fleets
-        paths, steps = np.concatenate([fleet.routes.sizes() for fleet in fleets], axis=1)
-        saved = cls(
+        return cls(
             *traffic.layout.arc_ids,
             np.array([fleet.kind.name for fleet in fleets], object),
             np.array([fleet.pairs.cars.sum() for fleet in fleets]),
             np.array([fleet.flow for fleet in fleets]),
             np.repeat(np.arange(len(fleets)), [fleet.routes.origins for fleet in fleets]),
             np.concatenate(alike(*(fleet.pairs.zones[fleet.pairs.origin_zone] for fleet in fleets))),
-            paths,
-            steps,
-            np.empty(paths.sum()),
-            np.empty(paths.sum(), np.int32),
-            np.empty(paths.sum(), np.int32),
-            np.empty(steps.sum(), np.min_scalar_type(traffic.layout.graph.arcs)),
+            **Trees.of([fleet.routes for fleet in fleets], traffic.threads)._asdict(),
         )
-        trees = (fleet.routes.export(origin) for fleet in fleets for origin in range(fleet.routes.origins))
-        for (by_path, by_step), tree in zip(saved._slices(), trees, strict=True):
-            saved.flow[by_path], saved.fork[by_path], saved.end[by_path], saved.arc[by_step] = tree
-        return saved
 
     def restore(self, layout: Layout, fleet: Fleet) -> None:
         """Give a class those paths of its namesake, or else of the first class, that it can still use."""
         with distrust():
-            arcs, slices = self._match_arcs(layout), self._slices()
+            arcs, own = self._match_arcs(layout), np.flatnonzero(self.owner == self._class_for(fleet))
             arcs[fleet.costs.banned[arcs]] = -1
-            trees = np.flatnonzero(self.owner == self._class_for(fleet))
-            for origin, old in enumerate(locate(fleet.pairs.zones[fleet.pairs.origin_zone], self.origin[trees])):
-                if old >= 0:
-                    by_path, by_step = slices[trees[old]]
-                    tree = self.flow[by_path], self.fork[by_path], self.end[by_path], arcs[self.arc[by_step]]
-                    adopt(fleet.routes, origin, *tree)
+            tree_of = np.append(own, -1)[locate(fleet.pairs.zones[fleet.pairs.origin_zone], self.origin[own])]
+            trees = Trees(self.paths, self.steps, self.flow, self.fork, self.end, self.arc)
+            trees.give(fleet.routes, fleet.threads, tree_of, arcs)
 
     def flow_of(self, layout: Layout, fleet: Fleet) -> Floats:
         """A guess at a class's arc flows."""
@@ -83,10 +70,6 @@ class SavedRoutes:
     def _class_for(self, fleet: Fleet) -> int:
         return int(np.argmax(self.name == fleet.kind.name))
 
-    def _slices(self) -> list[tuple[slice, slice]]:
-        ends = zip(self.paths, np.cumsum(self.paths), self.steps, np.cumsum(self.steps), strict=True)
-        return [(slice(p_end - paths, p_end), slice(s_end - steps, s_end)) for paths, p_end, steps, s_end in ends]
-
     def _match_arcs(self, layout: Layout) -> Integers:
         """The present arc for each saved one, or -1.
 
@@ -98,10 +81,13 @@ class SavedRoutes:
         ]
         if all(np.array_equal(saved, present) for saved, present in columns):
             return np.arange(layout.graph.arcs, dtype=np.int32)
+        match = locate(*columns[0])
+        match[np.any([saved != present[match] for saved, present in columns[1:]], axis=0)] = -1
+        if len(match) - np.sum(match < 0) in (len(match), layout.graph.arcs):
+            return match.astype(np.int32)
         old, new = (
             pd.DataFrame(dict(zip(("id", "tail", "head"), side, strict=True))) for side in zip(*columns, strict=True)
         )
-        match = _positions(old, new)
         old, new = old[match < 0], new[~new.index.isin(match)]
         if len(old) and len(new):
             old, new = (side.assign(id=side.groupby(["tail", "head"]).cumcount()) for side in (old, new))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from pyrel.arrays import Floats
+from pyrel.arrays import Floats, totals
 from pyrel.errors import InputError, check_count
 from pyrel.examples.city_roads import Roads, links_of, make_roads
 from pyrel.examples.example import Example
@@ -29,7 +29,7 @@ def city(links: int = 10_000, zones: int | None = None, seed: int = 1) -> Exampl
     weight = np.sqrt(homes + jobs)[streets]
     seeds = rng.choice(streets, zones, replace=False, p=weight / weight.sum())
     centre, zone = _settle(roads.place[streets], weight, roads.place[seeds])
-    homes, jobs = (np.bincount(zone, amount[streets], zones).astype(np.float64) + 1e-9 for amount in (homes, jobs))
+    homes, jobs = (totals(zone, amount[streets], zones) + 1e-9 for amount in (homes, jobs))
 
     # Large zones load onto the arterials, since streets could not carry their traffic.
     doors = np.flatnonzero(roads.on_arterial) if connectors > 3 else streets
@@ -86,11 +86,11 @@ def _land_use(roads: Roads, rng: np.random.Generator) -> tuple[Floats, Floats]:
 def _settle(place: Floats, weight: Floats, centre: Floats) -> tuple[Floats, np.ndarray]:
     """Even out the zones by a few rounds of Lloyd's method. Returns their centres, and each place's zone."""
     for _ in range(6):
-        zone = KDTree(centre).query(place)[1]
-        total = np.bincount(zone, weight, len(centre))[:, None]
-        moment = np.column_stack([np.bincount(zone, weight * axis, len(centre)) for axis in place.T])
+        zone = np.asarray(KDTree(centre).query(place)[1])
+        total = totals(zone, weight, len(centre))[:, None]
+        moment = np.column_stack([totals(zone, weight * axis, len(centre)) for axis in place.T])
         centre = np.where(total > 0, moment / np.maximum(total, 1e-300), centre)
-    return centre, np.asarray(zone)
+    return centre, zone
 
 
 def _gravity(distance: Floats, homes: Floats, jobs: Floats, reach: float) -> Floats:

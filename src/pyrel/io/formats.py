@@ -1,4 +1,4 @@
-"""The input formats, and the choice among them."""
+"""The input formats, and the choice among them. Each is one module, and one entry here."""
 
 from collections.abc import Mapping
 from typing import Protocol

@@ -11,13 +11,13 @@ import pandas as pd
 
 from pyrel.errors import InputError, first_few, optional
 from pyrel.io.hints import Hints
-from pyrel.io.source import MOST_ZONES, Source
+from pyrel.io.source import HDF5, MOST_ZONES, Source
 from pyrel.network import Demand, Network
 from pyrel.network.demand import Matrix
 
 
 def recognises(source: Source) -> bool:
-    return source.data is not None
+    return source.data is not None and source.data.startswith(HDF5)
 
 
 def read_network(source: Source, _: Hints) -> Network:

@@ -14,17 +14,18 @@ import pandas as pd
 from pyrel.errors import InputError, first_few, optional
 from pyrel.io.delimited import find_header, read_delimited
 from pyrel.io.headings import meanings, renamed
-from pyrel.io.text import Text, decoded, read_bytes
+from pyrel.io.text import Text, decoded, is_binary, not_text, read_bytes
 from pyrel.network.table import Table, column_name
 from pyrel.runtime import PathLike
 
+HDF5 = b"\x89HDF"
 MOST_ROWS, MOST_ZONES = 400_000_000, 20_000
 _LARGEST_WORKBOOK = 1 << 30  # unpacked
 
 
 @dataclass(frozen=True)
 class Source:
-    """A folder, an HDF5 file's `data`, a Parquet file's `frame`, or `texts`: the file's, or each sheet's as CSV.
+    """A folder, a Parquet file's `frame`, `texts` (the file's, or each sheet's as CSV), or other binary `data`.
 
     `part` is what follows a # in the name: a sheet, or a matrix.
     """
@@ -52,6 +53,8 @@ class Source:
         """The sheet that has most of these columns."""
         if len(self.texts) == 1:
             return self.texts[0]
+        if self.data is not None and not self.data.startswith(HDF5):
+            raise not_text(self.name)
         if not self.texts:
             raise InputError(f"{self.name}: a table is needed here, and this is a folder or a file of matrices")
         scores = [len(meanings(find_header(text, wanted)[2], wanted)) for text in self.texts]
@@ -82,7 +85,7 @@ def open_source(path: PathLike) -> Source:
     if os.path.isdir(file):  # noqa: PTH112
         return Source(name, Path(file))
     data = read_bytes(file)
-    if data.startswith(b"\x89HDF"):
+    if data.startswith(HDF5):
         return Source(name, Path(file), part, data=data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return Source(name, Path(file), part, _sheets(file, data, part))
@@ -90,6 +93,8 @@ def open_source(path: PathLike) -> Source:
         raise InputError(f"{name}: only a workbook or an OMX file has parts to name after a #")
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
         return Source(name, Path(file), frame=_parquet(name, data))
+    if is_binary(data):
+        return Source(name, Path(file), data=data)
     return Source(name, Path(file), texts=[decoded(name, data)])
 
 

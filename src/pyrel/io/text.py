@@ -49,9 +49,9 @@ def decoded(name: str, data: bytes) -> Text:
 
     Other bytes become U+FFFD. They do no harm in a comment, and a number or an id that has one is refused.
     """
-    content = data.decode(_encoding(data), "replace").lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in content:
-        raise InputError(f"{name}: this is not a text file; save it as CSV, Excel or Parquet")
+    if is_binary(data):
+        raise not_text(name)
+    content = _characters(data).lstrip("\ufeff").rstrip("\x1a")
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty")
     if "\r" in content:
@@ -71,20 +71,28 @@ def _bytes(path: Path) -> bytes:
     return b"".join(parts)
 
 
-def _encoding(data: bytes) -> str:
+def is_binary(data: bytes) -> bool:
+    return b"\0" in data and (not (wide := _wide_encoding(data)) or "\0" in data.decode(wide, "replace"))
+
+
+def not_text(name: str) -> InputError:
+    return InputError(f"{name}: this is not a text file; save it as CSV, Excel or Parquet")
+
+
+def _characters(data: bytes) -> str:
+    if wide := _wide_encoding(data):
+        return data.decode(wide, "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode(ADVICE.get().encoding or "utf-8", "replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
     even, odd = (data[start:200:2].count(0) for start in (0, 1))
     if max(even, odd) > 0.4 * len(data[:200]) and not min(even, odd):  # UTF-16 with no mark
         return "utf-16-be" if even else "utf-16-le"
-    if (told := ADVICE.get().encoding) and not _is_utf8(data):
-        return told
-    return "utf-8"
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeDecodeError:
-        return False
+    return None

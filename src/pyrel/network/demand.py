@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyrel.arrays import frozen
+from pyrel.arrays import frozen, totals
 from pyrel.errors import InputError, counted, first_few
 from pyrel.network.ids import as_ids
 from pyrel.network.table import Columns, Table
@@ -43,7 +43,7 @@ class Demand:
             repeated = np.zeros(len(table), bool)
             repeated[rows] = first[pair] != np.arange(len(key))
             table.note_rows(repeated, "this pair has trips in an earlier row too, and they are added")
-            origin, destination, trips = origin[first], destination[first], np.bincount(pair, trips).astype(np.float64)
+            origin, destination, trips = origin[first], destination[first], totals(pair, trips)
         with np.errstate(over="ignore"):
             if not np.isfinite(trips.sum()):
                 table.fail("the total demand is too large to compute with")

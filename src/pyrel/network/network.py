@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pyrel.arrays import Floats, Integers, frozen
 from pyrel.errors import InputError, check_number, counted, first_few
+from pyrel.network.delay import DELAY_COLUMNS
 from pyrel.network.ids import locate
 from pyrel.network.nodes import Places, Zoning
 from pyrel.network.table import Columns, Table, id_list
@@ -16,14 +17,7 @@ from pyrel.network.turns import Turns
 LINK_COLUMNS = ("from_node", "to_node", "capacity", "free_flow_time")
 _DEFAULTS = {"length": 0.0, "toll": 0.0, "alpha": 0.15, "beta": 4.0}
 # These are in `links` only if they were given.
-_RARE = {
-    "background_flow": 0.0,
-    "conical_alpha": 4.0,
-    "akcelik_j": 0.4,
-    "age": 0.0,
-    "ageing_rate": 1.0,
-    "unit_cost": 0.0,
-}
+_RARE = {"background_flow": 0.0, **DELAY_COLUMNS, "age": 0.0, "ageing_rate": 1.0, "unit_cost": 0.0}
 CONDITION_COLUMNS = ("age", "ageing_rate", "unit_cost")
 LINK_DEFAULTS = _DEFAULTS | _RARE
 LINK_IDS = ("link_id", "from_node", "to_node")
@@ -202,7 +196,17 @@ class Network:
 
     def _content(self) -> object:
         ends, factors = (self._link_id, self._nodes, self._tail, self._head), (self._toll_factor, self._distance_factor)
-        return ends, self._values, self._given, self._blocked, factors, self._turns, self._zoning, self._places
+        return (
+            ends,
+            self._values,
+            self._other,
+            self._given,
+            self._blocked,
+            factors,
+            self._turns,
+            self._zoning,
+            self._places,
+        )
 
     def _copy(self) -> "Network":
         copy = object.__new__(Network)

@@ -76,7 +76,7 @@ class Reader:
     def _on_roads(self, options: Roads, arguments: dict[str, Any]) -> dict[str, Any]:
         classes, condition = arguments.pop("classes", None), arguments.pop("condition", None)
         if isinstance(options, Drivers):
-            arguments["uncertainty"] = self._model(arguments, "wear" if options.job == "repair" else None)
+            arguments["uncertainty"] = self._model(arguments, options.model)
         if condition and not isinstance(arguments["uncertainty"], Wear):
             raise InputError("condition is for --uncertainty wear, and has no effect without it")
         classes = read_classes(classes) if isinstance(classes, Path) else classes

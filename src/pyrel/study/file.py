@@ -15,6 +15,7 @@ from pyrel.batch.sweeping import FUNCTIONS
 from pyrel.errors import InputError
 from pyrel.io.text import Text, read_text
 from pyrel.study.options import JOBS, RUNNING, Assign, Options, Vehicles, complaint
+from pyrel.study.options.registered import completed
 
 FORMAT_VERSION = 1
 _OF_THE_STUDY, _OF_ONE_RESULT = (*RUNNING, "job", "table_format", "keep"), ("skims", "geojson", "tntp")
@@ -53,7 +54,8 @@ def read_study(
     job = values.pop("job", "assign")
     if not isinstance(job, str) or job not in JOBS:
         raise refuse("job", f"job is {job!r}, and must be one of: {', '.join(JOBS)}")
-    kind, fields = JOBS[job], JOBS[job].model_fields
+    kind = completed(JOBS[job])
+    fields = kind.model_fields
     values |= {key: texts[key] for key in texts if key in fields and kind.kind(key) is Path and _is_bare(texts[key])}
     values |= overrides or {}
     grid, runs, keep = (values.pop(key, None) for key in ("grid", "runs", "keep"))

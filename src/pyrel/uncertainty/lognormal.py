@@ -10,7 +10,7 @@ import numpy as np
 from pyrel.arrays import Floats
 from pyrel.errors import InputError, check_number
 from pyrel.network.delay import Bpr, Curve, Delay, Links
-from pyrel.uncertainty.model import Chance, Covariance, LinkTimes, Mix
+from pyrel.uncertainty.model import Chance, Covariance, LinkTimes, Mix, setting
 
 _LARGEST_EXPONENT = 150.0  # of β² (sQ + sR): a variance grows with the exponential of twice that
 _ROUND_OFF = 1e-14
@@ -33,10 +33,12 @@ class Lognormal:
     automated: ClassVar[bool] = True
     shifted: ClassVar[bool] = True
 
-    demand_cv: float = 0.0
-    capacity_cv: float = 0.0
-    av_headway: float = math.exp(-0.14)
-    av_capacity_cv: float | None = None
+    demand_cv: float = setting(0.0, "Coefficient of variation of a day's demand.")
+    capacity_cv: float = setting(0.0, "Coefficient of variation of each capacity.")
+    av_headway: float = setting(
+        math.exp(-0.14), "An automated vehicle's median headway over a human's. Default: 0.869."
+    )
+    av_capacity_cv: float | None = setting(None, "Capacity's variation under those. Default: about 0.87 of the other.")
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -1,7 +1,7 @@
 """What the engine asks of an uncertainty model, and the model with no uncertainty."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -74,9 +74,14 @@ class LinkTimes(Protocol):
         """Days x links of flows and of delays, from the model itself and none of its approximations."""
 
 
+def setting(default: Any, help: str, form: Any = float) -> Any:
+    """A model's field that is also a flag and a study's key. Its `form` there is float, int, Path, or some choices."""
+    return field(default=default, metadata={"help": help, "form": form})
+
+
 @runtime_checkable
 class Uncertainty(Protocol):
-    """A model's settings, as a dataclass."""
+    """A model's settings, as a dataclass of `setting`s."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     name: ClassVar[str]
@@ -97,26 +102,30 @@ class Certain:
     shifted: ClassVar[bool] = True
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
-        return _CertainTimes(delay)
+        return IndependentTimes(delay, 0.0)
 
 
-class _CertainTimes:
-    random = False
+class IndependentTimes:
+    """Each link's delay is lognormal, with one coefficient of variation. These are the simplest `LinkTimes`."""
 
-    def __init__(self, delay: Delay) -> None:
-        self._delay, self.least = delay, delay.least
+    def __init__(self, delay: Delay, cv: float) -> None:
+        self._delay, self.least, self._cv, self.random = delay, delay.least, cv, cv > 0
         self._zero = np.zeros(len(delay.least))
 
     def delay(self, flow: Floats) -> tuple[Curve, Curve]:
-        return self._delay.delay(flow), Curve(self._zero, self._zero)
+        mean, cv = self._delay.delay(flow), self._cv
+        return mean, Curve(cv * mean.value, cv * mean.slope) if cv else Curve(self._zero, self._zero)
 
     def covariance(self, flow: Floats) -> Covariance:
-        return Covariance.independent(self._zero)
+        return Covariance.independent(self.delay(flow)[1].value ** 2 if self.random else self._zero)
 
-    flow_covariance = covariance
+    def flow_covariance(self, flow: Floats) -> Covariance:
+        return Covariance.independent(self._zero)
 
     def mixed(self, mix: Mix) -> LinkTimes:
         return self
 
     def draw(self, flow: Floats, chance: Chance) -> tuple[Floats, Floats]:
-        return np.tile(flow, (chance.days, 1)), np.tile(self._delay.delay(flow).value, (chance.days, 1))
+        log_variance = np.log1p(self._cv**2)
+        luck = chance.rng.lognormal(-log_variance / 2, np.sqrt(log_variance), (chance.days, len(flow)))
+        return np.tile(flow, (chance.days, 1)), luck * self._delay.delay(flow).value

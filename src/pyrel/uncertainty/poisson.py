@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyrel.arrays import Floats, Sparse, ratio
 from pyrel.errors import InputError, check_count, check_number
 from pyrel.network.delay import Bpr, Curve, Delay, Links, Queue
 from pyrel.uncertainty.link_matrix import LinkMatrix
-from pyrel.uncertainty.model import Chance, Coupling, Covariance, LinkTimes, Mix
+from pyrel.uncertainty.model import Chance, Coupling, Covariance, LinkTimes, Mix, setting
 
 _HIGHEST_ORDER = 100  # beyond this, factorials overflow
 _LEAST_LOAD = 1e-12  # terms are taken at this load or more, since some divide by it
@@ -37,11 +38,11 @@ class Poisson:
     automated: ClassVar[bool] = False
     shifted: ClassVar[bool] = True
 
-    dispersion: float | None = None
-    capacity_cv: float = 0.0
-    capacity_correlation: float = 0.0
-    capacity_covariance: Any = None
-    order: int = 1
+    dispersion: float | None = setting(None, "A flow's variance over its mean. Default: 1.")
+    capacity_cv: float = setting(0.0, "Coefficient of variation of each capacity.")
+    capacity_correlation: float = setting(0.0, "Between any two capacities.")
+    capacity_covariance: Any = setting(None, "In place of that: a table of link_a, link_b and covariance.", Path)
+    order: int = setting(1, "The order of a link time's Taylor series. Default: 1.", int)
 
     def __post_init__(self) -> None:
         for name in ("capacity_cv", "capacity_correlation", *(["dispersion"] * (self.dispersion is not None))):

@@ -10,7 +10,7 @@ import numpy as np
 from pyrel.arrays import Flags, Floats, ratio
 from pyrel.errors import InputError, check_choice, check_number
 from pyrel.network.delay import Curve, Delay, Links, Queue
-from pyrel.uncertainty.model import Chance, Covariance, LinkTimes, Mix
+from pyrel.uncertainty.model import Chance, Covariance, LinkTimes, Mix, setting
 
 _NUDGE = 1e-6
 _WORN_TIMES: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
@@ -39,10 +39,10 @@ class Wear:
     automated: ClassVar[bool] = False
     shifted: ClassVar[bool] = False
 
-    cv_sound: float = 0.07
-    cv_worn: float = 0.05
-    wear_correlation: float = 0.0
-    wear_curves: str = "default"
+    cv_sound: float = setting(0.07, "The variation of a sound link's time. Default: 0.07.")
+    cv_worn: float = setting(0.05, "That of a worn link's. Default: 0.05.")
+    wear_correlation: float = setting(0.0, "Between any two links' times. Default: 0.")
+    wear_curves: str = setting("default", "How slow a worn link is.", tuple(_WORN_TIMES))
     sound_chance: Callable[[Floats], Floats] | None = None
     worn_time: Callable[[Floats, Floats, Floats], Floats] | None = None
 

@@ -9,5 +9,6 @@ from pyrel.network.delay.function import Curve, Delay, Links
 from pyrel.network.delay.queue import Queue
 
 DELAYS: dict[str, Callable[[Links], Delay]] = {"bpr": Bpr, "conical": Conical, "akcelik": Akcelik, "queue": Queue}
+DELAY_COLUMNS = {name: usual for delay in DELAYS.values() for name, usual in getattr(delay, "columns", {}).items()}
 
-__all__ = ["DELAYS", "Bpr", "Curve", "Delay", "Links", "Queue"]
+__all__ = ["DELAYS", "DELAY_COLUMNS", "Bpr", "Curve", "Delay", "Links", "Queue"]

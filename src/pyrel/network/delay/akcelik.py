@@ -1,5 +1,7 @@
 """Akçelik's delay function."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from pyrel.arrays import Floats, ratio
@@ -8,6 +10,8 @@ from pyrel.network.delay.function import Curve, Links
 
 class Akcelik:
     """`t0 + period / 4 · (x − 1 + √((x − 1)² + 8 J x / c))`, with load `x`, `J = akcelik_j`, and `c` for the period."""
+
+    columns: ClassVar = {"akcelik_j": 0.4}
 
     def __init__(self, links: Links) -> None:
         self.least, self._capacity = links.column("free_flow_time"), links.limits()

@@ -1,5 +1,7 @@
 """Spiess's conical delay function."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from pyrel.arrays import Floats
@@ -8,6 +10,8 @@ from pyrel.network.delay.function import Curve, Links
 
 class Conical:
     """`t0 (2 + √(a² (1 − x)² + b²) − a (1 − x) − b)`, with load `x`, `a = conical_alpha`, `b = (2a − 1) / (2a − 2)`."""
+
+    columns: ClassVar = {"conical_alpha": 4.0}
 
     def __init__(self, links: Links) -> None:
         self.least, self._capacity, self._a = (

@@ -33,6 +33,8 @@ class Links(NamedTuple):
 
 
 class Delay(Protocol):
+    """Built from `Links`. A class attribute `columns` may give link columns of its own, with their defaults."""
+
     @property
     def least(self) -> Floats:
         """The time on an empty link."""

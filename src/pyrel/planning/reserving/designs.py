@@ -145,5 +145,5 @@ class Designs:
         cost = PathCost(np.where(fleet.own_bans | self._arcs(design), np.inf, 1.0))
         if fleet not in self._probes:
             self._probes[fleet] = Renewal(fleet.pairs.no_routes(), cost, fleet.threads)
-        self._probes[fleet].renew(fleet.pairs.origins, cost, gain=math.inf, keep=0)
+        self._probes[fleet].renew(fleet.pairs.origins, cost, fleet.metric(cost), gain=math.inf, keep=0)
         return np.isfinite(self._probes[fleet].lowest)

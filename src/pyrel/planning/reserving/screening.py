@@ -9,7 +9,7 @@ link costs when a little background flow is added in proportion to the present f
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyrel.arrays import Floats, ratio
+from pyrel.arrays import Floats, ratio, totals
 from pyrel.equilibrium.fleet import Fleet
 from pyrel.equilibrium.logit import Choosers
 from pyrel.planning.reserving.designs import Designs
@@ -58,7 +58,7 @@ def _from_origin(
     # Pairs x candidates: the share that uses the candidate, and with it, in the imaginary part, that share's harm.
     sums = (csr_array((share * (1 + 1j * harm), (pair - first, np.arange(len(pair)))), shape=shape) @ uses).tocoo()
     used, left = sums.data.real, np.maximum(1 - sums.data.real, _LEAST_LEFT)
-    moved = (used * np.bincount(pair - first, share * harm, shape[0])[sums.row] - sums.data.imag) / left
+    moved = (used * totals(pair - first, share * harm, shape[0])[sums.row] - sums.data.imag) / left
     change = fleet.pairs.trips[first + sums.row] * (fleet.kind.pce * moved - np.log(left) / scale)
     count = by_link.shape[1]
-    return np.bincount(sums.col, change, count).astype(float), np.bincount(sums.col, used, count).astype(float)
+    return totals(sums.col, change, count), totals(sums.col, used, count)

@@ -90,17 +90,17 @@ class Guidance:
         """At a junction with turn rules the choice is a turn's, and depends on the link that a driver comes by."""
         layout, network = self._destinations.layout, self._destinations.layout.network
         link, node, before = layout.link.copy(), network._tail[layout.link], np.full(layout.graph.arcs, -1)
-        link[np.isin(node, layout.turns["node"])] = -1
-        for column, name in ((link, "after"), (node, "node"), (before, "before")):
-            column[layout.link < 0] = layout.turns[name]
+        link[np.isin(node, layout.turns.node)] = -1
+        for column, turns in ((link, layout.turns.after), (node, layout.turns.node), (before, layout.turns.before)):
+            column[layout.link < 0] = turns
         row = np.repeat(self._destinations.zones.astype(np.int32), self._counts)
-        shown = link[self._arcs] >= 0 if len(layout.turns) else slice(None)
+        shown = link[self._arcs] >= 0 if len(layout.turns.node) else slice(None)
         arcs = self._arcs[shown]
         rows: tables.Rows = {
             "destination": tables.Labels(self._destinations.steered.fleet.pairs.zones, row[shown]),
             "node": tables.Labels(network._nodes[node], arcs),
         }
-        if len(layout.turns):
+        if len(layout.turns.node):
             rows["from_link"] = tables.Labels(np.append(network._link_id.astype(str), "").astype(object)[before], arcs)
         return rows | {
             "link_id": tables.Labels(network._link_id[link], arcs),

@@ -112,7 +112,7 @@ def route(
                 None,
                 optimum.marginal_times(mixture[0][1].total) + optimum.price,
             )
-            steered.judge(gap)
+            steered.judge()
             spread = Spread.of(steered.traffic)
         else:
             share = _balance(steered, optimum, settings.goal, priced, roomy, slack)

@@ -71,7 +71,7 @@ class Bracket:
                 1e-3 * paid / (dot(steered.free_flow_time, steered.fleet.flow) or 1)
             )
             gap = 0.1 * (1 - self.low / self.high)
-            steered.judge(gap)
+            steered.judge()
             steered.balance(gap)
             if steered.highest_load(steered.fleet.flow) < self.high:
                 self._take(self._destinations.present())

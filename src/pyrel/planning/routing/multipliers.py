@@ -28,7 +28,7 @@ def iterate(steered: Steered, base: Bpr | Queue, limited: Flags, gap: float, sla
     charge.stiffness = first = _STIFFNESS * trip / steered.room * limited
     last = np.full(len(limited), np.inf)
     steered.afresh()
-    while steered.judge(gap):
+    while steered.judge():
         yield charge.surcharge(steered.traffic.flow)
         total = float(base.integral(steered.traffic.flow).sum())  # the objective, which the gap is a share of
         aim = gap * min(total / (fleet.measure.paid or 1), 1)

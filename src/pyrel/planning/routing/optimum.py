@@ -1,17 +1,13 @@
 """The least total time: flows that keep the capacities, and a bound that proves how good they are."""
 
-import math
-
 import numpy as np
 
 from pyrel.arrays import Floats, dot, ratio
 from pyrel.equilibrium.settings import Goal
-from pyrel.equilibrium.solver import Iteration, Progress
+from pyrel.equilibrium.solver import Iteration, Pace, Progress
 from pyrel.network.delay import Bpr, Queue
 from pyrel.planning.routing.guidance import Flows
 from pyrel.planning.routing.steering import ROUND_OFF, Steered
-
-_PATIENCE = 100
 
 
 class Optimum:
@@ -24,7 +20,7 @@ class Optimum:
         self.bound, self.price = 0.0, np.zeros(len(steered.room))
         self.history: list[Iteration] = []
         self.stopped: str | None = None
-        self._best, self._waited = math.inf, 0
+        self._pace = Pace()
 
     def times(self, assigned: Floats) -> Floats:
         flow, least = assigned + self._steered.background, self._delay.least
@@ -74,9 +70,9 @@ class Optimum:
         self.history.append(Iteration(len(self.history), gap, stop.seconds))
         if self._progress:
             self._progress(self.history[-1])
-        self._best, self._waited = (gap, 0) if gap < 0.99 * self._best else (self._best, self._waited + 1)
+        self._pace.record(gap)
         limit = len(self.history) > self._goal.max_iterations
-        stalled = self._waited >= max(_PATIENCE, len(self.history) // 2)
+        stalled = self._pace.stalled(len(self.history) // 2)
         self.stopped = stop.reason or ("iteration limit" if limit else "no progress" if stalled else None)
         if gap <= self._goal.gap and (ready or self.stopped):
             self.stopped = None

@@ -10,7 +10,8 @@ from pyrel.arrays import Floats, dot
 from pyrel.equilibrium.layout import Layout
 from pyrel.equilibrium.preparation import load_traffic
 from pyrel.equilibrium.settings import Goal, Settings
-from pyrel.equilibrium.solver import COLD_GAP, move
+from pyrel.equilibrium.solver import COLD_GAP
+from pyrel.equilibrium.step import move
 from pyrel.equilibrium.warm import SavedRoutes
 from pyrel.network.delay import Curve, Delay
 from pyrel.runtime import Stop
@@ -60,9 +61,9 @@ class Steered:
         """Of some assigned flows, as a share of the room."""
         return float(np.max(flow / self.room))
 
-    def judge(self, gap: float) -> bool:
+    def judge(self) -> bool:
         """Search for cheaper paths at the present charge. False if that was stopped."""
-        whole = self.fleet.judge(self.traffic.flow, Goal(gap), self._gap, self._first)
+        whole = self.fleet.judge(self.traffic.flow, 0.0, self._gap, self._first)
         self._gap, self._first = self.fleet.measure.gap, False
         return whole
 
@@ -76,7 +77,7 @@ class Steered:
         fleet.cost = fleet.costs.of_paths(self.traffic.flow)
         if excess is not None:
             fleet.measure = replace(fleet.measure, excess=excess)
-        move(self.traffic, Goal(gap), 1.0, 0)
+        move(self.traffic, Goal(gap))
         self.reload()
 
     def reload(self) -> None:
@@ -87,7 +88,7 @@ class Steered:
         """Σ demand · lowest cost, at any arc costs. No path changes."""
         priced = PathCost(np.where(self.fleet.costs.banned, np.inf, cost))
         self._probe = self._probe or Renewal(self.fleet.routes, priced, self.traffic.threads)
-        self._probe.renew(self.fleet.pairs.origins, priced, gain=np.inf)
+        self._probe.renew(self.fleet.pairs.origins, priced, self.fleet.metric(priced), gain=np.inf)
         return self.total(self._probe.lowest)
 
     def total(self, by_pair: Floats) -> float:

@@ -1,6 +1,6 @@
 """The options of `assign`, and of the jobs that analyse its equilibrium."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, Field
 
@@ -42,10 +42,12 @@ class Vehicles(BaseModel):
 
 
 class Drivers(Roads):
-    """What the jobs share in which drivers choose their routes."""
+    """What the jobs share in which drivers choose their routes. `completed` adds the models' settings."""
+
+    model: ClassVar[str | None] = None  # the job's uncertainty, if there is no choice
 
     classes: File | list[Vehicles] | None = option("Input", "A TOML file of vehicle classes.", default=None)
-    delay: Literal["bpr", "conical", "akcelik", "queue"] = option("Input", "The delay function.", default="bpr")
+    delay: str = option("Input", "The delay function.", default="bpr")
     period: Positive = option("Input", "For Akcelik: the period that demand and capacity are for.", default=60.0)
 
     risk_sd: Amount = option("Path cost", "Cost of one unit of a trip time's standard deviation.", default=0.0)
@@ -64,39 +66,19 @@ class Drivers(Roads):
     path_draws: Count = option("Logit", "Random draws of link costs that generate paths.", default=8)
     seed: Count = option("Logit", "The seed of those draws.", default=0)
 
-    condition: File | None = option("Wear", "A table of link_id and age, ageing_rate or unit_cost.", default=None)
-    wear_curves: Literal["default", "paper"] | None = option("Wear", "How slow a worn link is.", default=None)
-    cv_sound: Amount | None = option("Wear", "The variation of a sound link's time. Default: 0.07.", default=None)
-    cv_worn: Amount | None = option("Wear", "That of a worn link's. Default: 0.05.", default=None)
-    wear_correlation: Amount | None = option("Wear", "Between any two links' times. Default: 0.", default=None)
+    condition: File | None = option("Wear model", "A table of link_id and age, ageing_rate or unit_cost.", default=None)
 
 
 class Equilibrium(Drivers):
     """What decides an equilibrium."""
 
-    uncertainty: Literal["lognormal", "poisson", "wear"] | None = option(
+    uncertainty: str | None = option(
         "Uncertainty", "How days differ. Default: lognormal if a variation is given, and else not at all.", default=None
-    )
-    demand_cv: Amount | None = option("Uncertainty", "Coefficient of variation of a day's demand.", default=None)
-    capacity_cv: Amount | None = option("Uncertainty", "Coefficient of variation of each capacity.", default=None)
-    dispersion: Amount | None = option("Poisson model", "A flow's variance over its mean. Default: 1.", default=None)
-    capacity_correlation: Amount | None = option("Poisson model", "Between any two capacities.", default=None)
-    capacity_covariance: File | None = option(
-        "Poisson model", "In place of that: a table of link_a, link_b and covariance.", default=None
-    )
-    order: Annotated[int, Field(gt=0)] | None = option(
-        "Poisson model", "The order of a link time's Taylor series. Default: 1.", default=None
     )
 
     method: Literal["newton", "msa"] = option("Logit", "msa is successive averages, and slow.", default="newton")
 
     av_share: Amount | None = option("Automated vehicles", "Their share of the demand, from 0 to 1.", default=None)
-    av_headway: Positive | None = option(
-        "Automated vehicles", "Their median headway over a human's. Default: 0.869.", default=None
-    )
-    av_capacity_cv: Amount | None = option(
-        "Automated vehicles", "Capacity's variation under them. Default: about 0.87 of the human one.", default=None
-    )
 
     certify: bool = option("Solving", "Insist on the gap over all paths.", default=False)
 

@@ -80,6 +80,7 @@ class Repair(Drivers):
     """Plan repairs for the least life-cycle cost."""
 
     job = "repair"
+    model = "wear"
     divisible = True
 
     years: Annotated[int, Field(gt=0)] = option("Money", "The years to plan for.", default=20)
