@@ -3,23 +3,29 @@
 import argparse
 import json
 import os
-import re
 import sys
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bench import anatomy, scaling
 from bench.cases import Links, read_links, read_trips
-from bench.judge import judge
+from bench.judge import judge, judge_risk
+from bench.plot import draw
 from bench.process import Limit, Watched
 from bench.regional_demand import demand_file
-from bench.tools import ROOT, Task, run_python, run_tap_b
+from bench.tools import ROOT, Task, by_pyrel, own_summary, run_python, run_tap_b
 
-GAPS = {"ChicagoSketch": (1e-4, 1e-10), "BerlinCenter": (1e-4, 1e-10), "Austin": (1e-4,), "ChicagoRegional": (1e-4,)}
-RELIABILITY_GAPS = {"ChicagoSketch": 1e-6, "BerlinCenter": 1e-4, "Austin": 1e-4, "ChicagoRegional": 1e-4}
+GAPS = {
+    "ChicagoSketch": (1e-4, 1e-6, 1e-10),
+    "BerlinCenter": (1e-4, 1e-6, 1e-10),
+    "Austin": (1e-4, 1e-6),
+    "ChicagoRegional": (1e-4, 1e-6),
+}
 
 Runner = Callable[[Task, Limit], tuple[Watched, np.ndarray | None]]
 
@@ -33,26 +39,7 @@ class Row:
     seconds: float
     peak_mb: float
     gap: float | None  # None if the tool was stopped
-    remark: str
-
-    def line(self, pyrel: "Row") -> str:
-        more = "> " if self.gap is None else ""
-        cells = (
-            self.network,
-            self.model,
-            f"{self.target:.0e}",
-            self.tool,
-            f"{more}{self.seconds:.2f}",
-            f"{more}{self.seconds / pyrel.seconds:.1f}",
-            f"{'≥ ' if more else ''}{self.peak_mb:.0f}",
-            "" if self.gap is None else f"{self.gap:.1e}",
-            self.remark,
-        )
-        return "| " + " | ".join(cells) + " |"
-
-
-def own_summary(watched: Watched) -> dict:
-    return json.loads(re.search(r"OWN (.*)", watched.output)[1])
+    history: list | None = None  # pyrel's own seconds and gaps
 
 
 def ordinary(tool: str, run: Runner, task: Task, limit: Limit, links: Links, trips: np.ndarray) -> Row:
@@ -61,23 +48,46 @@ def ordinary(tool: str, run: Runner, task: Task, limit: Limit, links: Links, tri
         watched, flow = run(replace(task, gap=task.gap / tighter), limit)
         gap = None if flow is None else judge(links, trips, flow)
         if gap is None or abs(gap) <= task.gap:
-            remark = "stopped" if gap is None else f"asked for {task.gap / tighter:.1e}" if tighter > 1 else ""
-            break
-    else:
-        remark = "missed the gap"
-    if tool == "pyrel" and not remark:
-        remark = f"{own_summary(watched)['libraries_mb']:.0f} MB of it is Python and libraries"
-    return Row(task.name, "ordinary", task.gap, tool, watched.seconds, watched.peak_mb, gap, remark)
+            history = own_summary(watched)["history"] if tool == "pyrel" else None
+            return Row(task.name, "ordinary", task.gap, tool, watched.seconds, watched.peak_mb, gap, history)
+    raise RuntimeError(f"{tool} cannot reach {task.gap} on {task.name}")
 
 
-def reliability(task: Task) -> Row:
-    """No other tool has this model, so the gap is pyrel's own, certified."""
-    watched, _ = run_python("pyrel", task, Limit())
-    own = own_summary(watched)
-    remark = f"own gap, over {own['gap_scope']}"
-    if sample := own["gap_sample"]:
-        remark += f"; {sample['gap']:.1e} over {sample['gap_scope']} from {sample['origins']} origins"
-    return Row(task.name, "mean and deviation", task.gap, "pyrel", watched.seconds, watched.peak_mb, own["gap"], remark)
+def reliability(task: Task, links: Links) -> Row:
+    watched, flow = by_pyrel(task)
+    own, outside = own_summary(watched), judge_risk(links, flow, watched.paths)
+    print(f"{task.name}, mean and deviation: own gap {own['gap']:.1e} over {own['gap_scope']}; sampled {outside:.1e}")
+    return Row(task.name, "mean + sd", task.gap, "pyrel", watched.seconds, watched.peak_mb, outside, own["history"])
+
+
+def beside(tool: str, run: Runner, tasks: list[Task], own: list[Row], limits: list[float], *case: Any) -> list[Row]:
+    """A run that is stopped, or that took longer than the next may, speaks for the tighter gaps too."""
+    rows: list[Row] = []
+    for task, mine, seconds in zip(tasks, own, limits, strict=True):
+        if rows and (rows[-1].gap is None or rows[-1].seconds > seconds):
+            rows.append(replace(rows[-1], target=task.gap, gap=None))
+        else:  # tap-b takes most of its memory late, so it runs on until it has twice pyrel's
+            limit = Limit(max(limits), 2.02 * max(row.peak_mb for row in own) if tool == "tap-b" else 0)
+            rows.append(ordinary(tool, run, replace(task, gap=mine.target), limit, *case))
+    return rows
+
+
+def table(rows: list[Row]) -> str:
+    """Seconds and megabytes. The ratio is of the fastest peer's seconds, for the ordinary equilibrium, to pyrel's."""
+    peers = list(dict.fromkeys(row.tool for row in rows if row.tool != "pyrel"))
+    lines = [["Network", "Model", "Gap", "pyrel", *peers, "Times faster", "pyrel's MB", *(f"{p}'s" for p in peers)]]
+    lines.append(["---"] * len(lines[0]))
+    for own in (row for row in rows if row.tool == "pyrel"):
+        others = [row for row in rows if row.tool != "pyrel" and (row.network, row.target) == (own.network, own.target)]
+        marks = ["> " * (row.gap is None) for row in others]
+        fastest = min(others, key=lambda row: row.seconds, default=own)
+        ratio = f"{'> ' * (fastest.gap is None)}{fastest.seconds / own.seconds:.1f}"
+        seconds = [f"{mark}{row.seconds:.3g}" for mark, row in zip(marks, others, strict=True)]
+        memory = [f"{mark}{row.peak_mb:.0f}" for mark, row in zip(marks, others, strict=True)]
+        seconds, memory = (seconds, memory) if own.model == "ordinary" else ([""] * len(peers),) * 2
+        start = [own.network, own.model, f"{own.target:.0e}".replace("-0", "-"), f"{own.seconds:.3g}"]
+        lines.append([*start, *seconds, ratio, f"{own.peak_mb:.0f}", *memory])
+    return "\n".join("| " + " | ".join(cells) + " |" for cells in lines)
 
 
 def arguments() -> argparse.Namespace:
@@ -89,7 +99,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--peer-python", default=sys.executable, help="a Python that has those peers")
     parser.add_argument("--tap-b", type=Path, help="the path of a tap-b binary")
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--patience", type=float, default=5, help="stop a peer at this many times pyrel's time")
+    parser.add_argument("--patience", type=float, default=20, help="stop a peer at this many times pyrel's time")
     parser.add_argument("--least-patience", type=float, default=30, help="but not before so many seconds")
     parser.add_argument("--out", type=Path, default=ROOT / "bench" / "out")
     return parser.parse_args()
@@ -102,29 +112,23 @@ def main() -> None:
     if options.tap_b:
         peers["tap-b"] = partial(run_tap_b, options.tap_b.resolve())
     rows: list[Row] = []
-
-    def show(row: Row, pyrel: Row) -> None:
-        rows.append(row)
-        print(row.line(pyrel), flush=True)
-        (options.out / "assign.json").write_text(json.dumps([asdict(row) for row in rows], indent=1))
-
-    print("| Network | Model | Gap | Tool | Seconds | × pyrel | Peak MB | Gap reached | |\n" + "| --- " * 9 + "|")
+    cases = []
     for name in options.names:
         network = options.networks.resolve() / f"{name}_net.tntp"
-        links = read_links(network)
-        trips_file = demand_file(network.parent, name, options.out)
+        links, trips_file = read_links(network), demand_file(network.parent, name, options.out)
         trips = read_trips(trips_file, links.zones)
-        for gap in GAPS.get(name, (1e-4,)):
-            task = Task(name, network, trips_file, gap, options.threads)
-            own = ordinary("pyrel", partial(run_python, "pyrel"), task, Limit(), links, trips)
-            show(own, own)
-            seconds = max(options.patience * own.seconds, options.least_patience)
-            for peer, run in peers.items():
-                # tap-b takes most of its memory late. It runs on until it has more than pyrel, or is done.
-                limit = Limit(seconds, own.peak_mb if peer == "tap-b" else 0)
-                show(ordinary(peer, run, task, limit, links, trips), own)
-        own = reliability(Task(name, network, trips_file, RELIABILITY_GAPS.get(name, 1e-4), options.threads, True))
-        show(own, own)
+        tasks = [Task(name, network, trips_file, gap, options.threads) for gap in GAPS.get(name, (1e-4, 1e-6))]
+        own = [ordinary("pyrel", by_pyrel, task, Limit(), links, trips) for task in tasks]
+        rows += [*own, reliability(replace(tasks[0], reliability=True), links)]
+        limits = [max(options.patience * row.seconds, options.least_patience) for row in own]
+        for peer, run in peers.items():
+            rows += beside(peer, run, tasks, own, limits, links, trips)
+        cases.append(tasks[1])
+        (options.out / "assign.json").write_text(json.dumps([asdict(row) for row in rows], indent=1))
+    print(table(rows), flush=True)
+    draw([asdict(row) for row in rows], options.out / "convergence.svg")
+    scaling.report(cases, options.out)
+    anatomy.report(cases)
 
 
 if __name__ == "__main__":
