@@ -168,13 +168,15 @@ cdef class Exchange:
     cdef Stair* stairs
     cdef Line* lines
     cdef int[::1] active
-    cdef double[::1] excess
+    cdef double[::1] excess  # by fork, at the anchor
+    cdef unsigned char[::1] content  # likewise: all its flow is on the cheaper side, so it sits the descent out
     cdef readonly int count  # of forks
     cdef readonly long long work  # arcs visited by all descents
 
     def __cinit__(self, Moves moves not None):
         self.moves, self.count = moves, moves.forks
         self.active, self.excess = np.empty(self.count, np.int32), np.empty(self.count)
+        self.content = np.zeros(self.count, np.uint8)
         if not (
             resize(&self.forks, self.count, sizeof(Fork))
             and resize(&self.stairs, self.count + (self.count if moves.uniform else moves.count), sizeof(Stair))
@@ -221,6 +223,9 @@ cdef class Exchange:
             for f in prange(self.count, num_threads=self.moves.threads, schedule="dynamic", chunksize=512):
                 self._anchor(&self.forks[f])
                 self.excess[f] = excess_of(&self.forks[f], self.stairs, self.forks[f].offset)
+                self.content[f] = self.excess[f] == 0 and not (
+                    0 < self.forks[f].near < self.stairs[self.forks[f].last].edge
+                )
             for arc in range(self.moves.arcs):
                 self.lines[arc].change = 0
         return np.sum(self.excess)
@@ -255,10 +260,12 @@ cdef class Exchange:
         cdef Fork* fork
         cdef double gradient, near, excess, against, push, cost = 0
         cdef long long limit = self.work + work
-        cdef int f, k, kept, active = self.count, streak = 0
+        cdef int f, k, kept, active = 0, streak = 0
         with nogil:
             for f in range(self.count):
-                self.active[f], self.forks[f].idle, self.forks[f].previous = f, 0, self.forks[f].near
+                if elastic is not None or not self.content[f]:
+                    self.active[active], self.forks[f].idle, self.forks[f].previous = f, 0, self.forks[f].near
+                    active += 1
             while True:
                 if elastic is not None:
                     elastic.settle(self.lines)
@@ -292,7 +299,8 @@ cdef class Exchange:
             if elastic is not None and self.count:
                 elastic.settle(self.lines)
             for f in range(self.count):
-                cost += cost_of_step(&self.forks[f], self.stairs)
+                if elastic is not None or not self.content[f]:
+                    cost += cost_of_step(&self.forks[f], self.stairs)
             for k in range(self.moves.arcs):
                 change[k] = self.lines[k].change
         return result, cost

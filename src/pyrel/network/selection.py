@@ -9,14 +9,14 @@ from pyrel.network.ids import id_text
 from pyrel.network.network import Network
 from pyrel.network.table import column_name
 
-Selection: TypeAlias = Iterable[int | str] | str | int
+LinkChoice: TypeAlias = Iterable[int | str] | str | int
 
 
 def is_rule(given: object) -> bool:
     return isinstance(given, str) and bool(re.fullmatch(r"[\w ]+=.+|all", given))
 
 
-def chosen_links(network: Network, option: str, given: Selection) -> list[int | str]:
+def chosen_links(network: Network, option: str, given: LinkChoice) -> list[int | str]:
     """The distinct links that an option names: by their ids, by `COLUMN=VALUE`, or "all"."""
     if isinstance(given, str) and is_rule(given):
         column, _, value = given.partition("=")
