@@ -1,5 +1,3 @@
-import os
-import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,7 +5,12 @@ import pandas as pd
 import pytest
 
 import pyrel
-from pyrel.examples import EXAMPLES
+from pyrel.cli.display import Display
+from pyrel.errors import muted
+from pyrel.examples import write_example
+from pyrel.runtime import Stop
+from pyrel.study.file import read_study
+from pyrel.study.jobs import run
 from tests.support import assert_same_answer, command, divisible_jobs, small_city, two_routes
 
 
@@ -87,7 +90,7 @@ def test_a_bad_sweep_is_refused(arguments, cause):
 def test_ctrl_c_keeps_the_finished_runs_and_the_checkpoint_has_them(tmp_path):
     def interrupt(step):
         if step.done == 4:
-            os.kill(os.getpid(), signal.SIGINT)
+            Stop.current().interrupt()
 
     job = divisible_jobs()["sweep"]
     with pytest.warns(pyrel.PyrelWarning, match="interrupted"):
@@ -109,18 +112,11 @@ def test_ctrl_c_keeps_the_finished_runs_and_the_checkpoint_has_them(tmp_path):
     ],
 )
 def test_a_study_sweeps_any_job(tmp_path, name, key, values, figure):
-    from pyrel.cli.display import Display
-    from pyrel.errors import muted
-    from pyrel.examples import write_example
-    from pyrel.study.file import read_study
-    from pyrel.study.jobs import run
-
     def do(setting):
         options, sweep = read_study(study, [setting, *["years=3"] * (name == "repair")], {"out": tmp_path / "out"})
         with muted():
             return run(options, Display(quiet=True), sweep)
 
-    assert name in EXAMPLES
     study, _ = write_example(name, tmp_path, {})
     swept = do(f"grid={{{key}={values}}}")
     alone = [do(f"{key}={value}").summary[figure] for value in values]
@@ -168,7 +164,5 @@ def test_the_command_marks_a_sweep_with_failed_runs(small_files, write):
     ],
 )
 def test_a_bad_study_is_refused_before_any_run(write, lines, cause):
-    from pyrel.study.file import read_study
-
     with pytest.raises(pyrel.InputError, match=cause):
         read_study(write(f'network = "a"\ndemand = "b"\n{lines}'))

@@ -9,7 +9,7 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from pyrel.equilibrium import Result
 from pyrel.findings import Findings
-from pyrel.study.jobs import CHECKPOINT
+from pyrel.study.jobs import can_go_on
 from pyrel.summaries import rows_of
 
 _EVERY_LINE = 20  # iterations; later ones are shown now and then
@@ -62,13 +62,13 @@ class Display:
         for note in summary["notes"]:
             print(f"Warning: {note}", file=sys.stderr)
         if not result.converged:
-            advice = f"; go on from them with --start {folder} (in a study: --set start={folder})"
-            goal = f" to a gap of {summary['settings']['gap']:g}" if isinstance(result, Result) else ""
+            goal, advice = "", ""
+            if isinstance(result, Result):
+                goal = f" to a gap of {summary['settings']['gap']:g}"
+                advice = f"; go on from them with --start {folder} (in a study: --set start={folder})"
+            advice = "; run the same command again to go on" if can_go_on(result) else advice
             warning = f"Warning: not converged{goal} ({summary['stopped']}). The results so far are written"
-            if (folder / CHECKPOINT).exists():
-                print(f"{warning}; run the same command again to go on", file=sys.stderr)
-            else:
-                print(warning + advice * isinstance(result, Result), file=sys.stderr)
+            print(warning + advice, file=sys.stderr)
         if not self._quiet:
             for label, value in [*rows_of(summary), ("Results", str(folder))]:
                 print(f"{label:14}{value}")

@@ -23,7 +23,7 @@ from pyrel.study.options import RUNNING, WRITING, Assign, Options
 from pyrel.work import Workers, connected, is_default
 from pyrel.work.checkpoint import remove
 
-CHECKPOINT = ".pyrel-checkpoint"
+_CHECKPOINT = ".pyrel-checkpoint"
 _MOST_RELATED = 3_000
 
 
@@ -39,7 +39,7 @@ def run(options: Options, watcher: Watcher, sweep: Sweep | None = None) -> Findi
         optional("pyarrow", "Parquet")
     if dict(options).get("skims"):
         optional("h5py", "OMX")
-    checkpoint = options.checkpoint or options.out / CHECKPOINT
+    checkpoint, divided = options.checkpoint or options.out / _CHECKPOINT, bool(sweep or options.divisible)
     with connected(options.scheduler) as client:
         watcher.stage("Reading")
         if sweep:
@@ -55,16 +55,21 @@ def run(options: Options, watcher: Watcher, sweep: Sweep | None = None) -> Findi
                 arguments |= {"scheduler": client, "checkpoint": checkpoint}
             watcher.stage("Solving")
             result = _function(options)(**arguments)
-    for key in () if sweep or options.divisible else ("scheduler", "checkpoint"):
+    for key in () if divided else ("scheduler", "checkpoint"):
         if getattr(options, key):
             result.summary["notes"].append(f"the {key} is not used: {options.job} is one task, and ran on this machine")
     result.summary["inputs"] = {k: str(path) for k, path in options if isinstance(path, Path) and k not in RUNNING}
     watcher.stage("Writing")
     with Stop():  # one Ctrl-C does not throw the finished work away
         write_result(result, options.out, **{key: value for key, value in options if key in WRITING})
-    if result.summary.get("stopped") not in ("interrupted", "time limit"):
-        remove(options.out / CHECKPOINT)
+    if divided and not options.checkpoint and not can_go_on(result):
+        remove(checkpoint)
     return result
+
+
+def can_go_on(result: Findings) -> bool:
+    """Whether the same command would get further, from its checkpoint."""
+    return "tasks_resumed" in result.summary and result.summary["stopped"] in ("interrupted", "time limit")
 
 
 def _function(options: Options) -> Callable[..., Findings]:
