@@ -6,6 +6,7 @@ first run starts from the anchor, and each other from the run before it.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -58,7 +59,9 @@ def outcomes(plan: Plan, workers: Workers, stop: Stop, anchor: Result | None = N
         yield middle, record
     length = min(max(count // _FEWEST_CHAINS, 1), _LONGEST_CHAIN) if plan.job in _WARM else 1
     sides = range(middle - 1, -1, -1), range(middle + 1, count)
-    chains = [list(side[first : first + length]) for side in sides for first in range(0, len(side), length)]
+    # Chains near the anchor gain little from their length. They go last, and short ones even out the workers' ends.
+    cuts = list(accumulate([0, 1, 1, min(2, length), *[length] * (count // length)]))
+    chains = [list(side[first:last]) for side in sides for first, last in pairwise(cuts) if first < len(side)]
     chains.sort(key=lambda chain: -abs(chain[0] - middle) if middle >= 0 else 0)  # the farthest take longest
 
     def lost(chain: int, cause: str) -> Record:
