@@ -16,7 +16,7 @@ from bench.parts import main, read
 from pyrel.runtime import Stop
 from pyrel.work import Parcel, Workers
 
-REPEATS = 3
+REPEATS = 7
 
 
 def seconds(job: Callable[[], object]) -> float:

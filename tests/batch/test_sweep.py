@@ -66,6 +66,8 @@ def test_a_failed_run_is_reported_and_the_others_stay(tmp_path):
     back = pyrel.read_result(tmp_path)
     pd.testing.assert_frame_equal(back.runs, result.runs)
     pd.testing.assert_frame_equal(back.kept["od"], result.kept["od"])
+    with pytest.raises(pyrel.InputError, match="nothing to compare"):
+        pyrel.compare(back, back)
 
 
 @pytest.mark.parametrize(

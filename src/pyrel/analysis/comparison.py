@@ -43,6 +43,8 @@ def compare(a: Findings, b: "Findings | Columns") -> Comparison:
     """
     if not isinstance(a, Findings) or isinstance(a, Comparison) or isinstance(b, Comparison):
         raise InputError("compare needs the result of a job first, and then another or a table of counts")
+    if any(isinstance(each, Findings) and each.summary["job"] == "sweep" for each in (a, b)):
+        raise InputError("a sweep has nothing to compare as a whole; its own table sets its runs side by side")
     summary, tables = _changes(a, b) if isinstance(b, Findings) else _fit(a, Table.of(b, "the count table"))
     loose = [each for each in (a, b) if isinstance(each, Findings) and not each.converged]
     summary["notes"] += ["a result that is compared has not converged"] * bool(loose)

@@ -210,13 +210,16 @@ def _fit(result: Any, axes: Any) -> str | None:
 
 
 def _sweep(result: Any, axes: Any) -> str | None:
-    """The headline figure: against the last setting that is a number, with a line for each value of the others."""
+    """The headline figure: against the number that takes the most values, with a line for each value of the others."""
     if (figure := next(iter(result.summary["ranges"]), None)) is None:
         return None
     runs, varied = result.runs.dropna(subset=figure), result.summary["varied"]
-    x = next((name for name in varied[::-1] if runs[name].dtype.kind in "if" and runs[name].nunique() > 1), None)
-    others = [name for name in varied if name != x and runs[name].nunique(dropna=False) > 1]
-    others = ["name"] if "name" in others and x is None else others
+    counts = {name: runs[name].nunique(dropna=False) for name in varied}
+    others = [name for name in varied if counts[name] > 1]
+    x = max((name for name in others if runs[name].dtype.kind in "if"), key=counts.__getitem__, default=None)
+    if "name" in others:  # it stands for all that goes with it
+        others = ["name", *(name for name in others if runs.groupby("name")[name].nunique(dropna=False).max() > 1)]
+    others = [name for name in others if name != x]
     names = runs[others].apply(lambda row: ", ".join(_named(*each) for each in row.items() if each[1] != ""), axis=1)
     label = figure.replace("_", " ")
     if x is None or (others and not names.nunique() <= min(_MOST_LINES, len(runs) / 2)):
@@ -228,7 +231,7 @@ def _sweep(result: Any, axes: Any) -> str | None:
         axes.plot(*own.sort_values(x)[[x, figure]].to_numpy().T, ".-", label=f" {name or 'as given'}"[:40])
     axes.set(xlabel=x, ylabel=label)
     if others:
-        axes.legend(frameon=False, fontsize=8)
+        axes.figure.legend(loc="outside right upper", frameon=False, fontsize=8)
     return f"{label.capitalize()} by {x}"
 
 

@@ -11,12 +11,11 @@ import queue
 import threading
 import time
 import uuid
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
-from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import pyrel
@@ -95,7 +94,7 @@ class Cluster:
 
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, int] = {}
-        waiting, label = iter(tasks), (self._job, _version(), [parcel.token for parcel in parcels])
+        waiting, label = deque(tasks), (self._job, _version(), [parcel.token for parcel in parcels])
 
         def submit(index: int, missing: _Missing | None = None) -> None:
             blobs = {slot: self._blob(slot, parcels[slot]) for slot in missing.slots} if missing else {}
@@ -109,8 +108,10 @@ class Cluster:
         try:
             while not stop.reason:
                 with self._explained():
-                    for index in islice(waiting, max(2 * self._capacity() - len(running), 0)):
-                        submit(index)
+                    # A second task in hand hides the messages' delay. Near the end it would leave others idle.
+                    capacity = self._capacity()
+                    while waiting and len(running) < capacity * (1 + (len(waiting) > 2 * capacity)):
+                        submit(waiting.popleft())
                     if not running:
                         return
                     try:
