@@ -6,6 +6,7 @@ first run starts from the anchor, and each other from the run before it.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -40,7 +41,10 @@ class Plan:
     fixed: Mapping[str, Any]
     runs: Sequence[Run]
     keep: Sequence[str]
-    varied: Sequence[str] = field(default=(), compare=False)
+
+    @cached_property
+    def varied(self) -> list[str]:
+        return list(dict.fromkeys(key for run in self.runs for key in run.labels))
 
 
 def outcomes(plan: Plan, workers: Workers, stop: Stop, anchor: Result | None = None) -> Iterator[tuple[int, Record]]:

@@ -120,13 +120,12 @@ def _settled(value: Any) -> Any:
 
 def run_sweep(plan: Plan, shown: Mapping[str, Any], workers: Workers, progress: Progress | None) -> SweepResult:
     """`shown` has the settings that all runs share, as cells."""
-    varied = list(dict.fromkeys(key for run in plan.runs for key in run.labels))
-    plan = Plan(plan.job, plan.function, plan.fixed, plan.runs, plan.keep, varied)
     with workers, Stop() as stop:
         workers.begin("sweep", plan)
         records = gather(plan, workers, stop, progress)
     figures = dict.fromkeys(key for record in records for key in record.get("figures", ()))
-    headings = {key: f"asked_{key}" if key in figures else key for key in sorted(varied, key=lambda key: key != "name")}
+    varied = sorted(plan.varied, key=lambda key: key != "name")
+    headings = {key: f"asked_{key}" if key in figures else key for key in varied}
     rows = []
     for number, (run, record) in enumerate(zip(plan.runs, records, strict=True), 1):
         labels = {**record.get("settings", {}), **shown, **run.labels}
