@@ -49,7 +49,7 @@ class Network(ReadOnly):
         turns: a table of `from_link`, `to_link` and `penalty`, a time that is infinite for a ban. In place of the
             links it may have `from_node`, `via_node` and `to_node`. Other turns are free.
         blocked_nodes: nodes at which a path may start or end, but which it may not cross.
-        toll_factor: time for one unit of toll, unless a job is given another.
+        toll_factor: time for one unit of toll, unless a job is given another. With 0, drivers ignore tolls.
         distance_factor: time for one unit of length, likewise.
         time_unit: the name of the unit of `free_flow_time`, such as "minutes", unless a job is given another.
         length_unit: the unit of `length`: "mile", "km", "foot" or "metre".
@@ -105,6 +105,7 @@ class Network(ReadOnly):
     centroids: Ids
     reserved_links: Ids
     _general_use: str = GENERAL  # whose links are the open ones
+    _crossing_stated: bool = False
 
     def __init__(
         self,
@@ -112,7 +113,7 @@ class Network(ReadOnly):
         *,
         turns: Columns | None = None,
         blocked_nodes: Iterable[int | str] = (),
-        toll_factor: float = 0.0,
+        toll_factor: float | None = None,
         distance_factor: float = 0.0,
         time_unit: str | None = None,
         length_unit: str | None = None,
@@ -120,7 +121,7 @@ class Network(ReadOnly):
         table = link_table(links)
         numbers = number_columns(table)
         table.require(REQUIRED_COLUMNS)
-        self._toll_factor = check_number("toll_factor", toll_factor)
+        self._toll_factor = None if toll_factor is None else check_number("toll_factor", toll_factor)
         self._distance_factor = check_number("distance_factor", distance_factor)
         self.time_unit = time_unit_named(time_unit)
         self.length_unit = None if length_unit is None else unit(length_unit, METRES, "length_unit")
@@ -165,8 +166,8 @@ class Network(ReadOnly):
 
     @property
     def toll_factor(self) -> float:
-        """The time that one unit of toll is worth, unless a job is given another."""
-        return self._toll_factor
+        """The time that one unit of toll is worth, unless a job is given another. It is 0 if none was stated."""
+        return self._toll_factor or 0.0
 
     @property
     def distance_factor(self) -> float:
@@ -280,6 +281,7 @@ class Network(ReadOnly):
         is_blocked = locate(new.node_id, self.node_id[self.is_blocked]) >= 0
         new = new._replaced(centroids=self.centroids, shapes=self.shapes, _general_use=self._general_use)
         new = new._replaced(time_unit=self.time_unit, length_unit=self.length_unit)
+        new = new._replaced(_crossing_stated=self._crossing_stated)
         return new._replaced(is_blocked=is_blocked, turns=self.turns, coordinates=self.coordinates, zoning=self.zoning)
 
     def with_condition(self, condition: Columns) -> "Network":
@@ -352,7 +354,7 @@ class Network(ReadOnly):
         return self._replaced(turns=read, notes=tuple(dict.fromkeys((*self.notes, *table.notes))))
 
     def __content__(self) -> object:
-        ends, factors = (self.link_id, self.node_id, self.tail, self.head), (self._toll_factor, self._distance_factor)
+        ends, factors = (self.link_id, self.node_id, self.tail, self.head), (self.toll_factor, self._distance_factor)
         columns = self._values, self._other, self.given_columns
         marked = () if self.zoning and self.zoning.used else self.centroids  # else the zoning has them
         more = [(marked, self.reserved_links)] if len(marked) or len(self.reserved_links) else []
@@ -452,6 +454,25 @@ def with_time_unit(network: Network, name: str | None) -> Network:
         "nothing, so leave it out unless the file is wrong"
     )
     return network._replaced(time_unit=name, notes=(*network.notes, warn(note)))
+
+
+def stated_toll_factor(network: Network) -> float | None:
+    """None if neither the user nor the network's files gave one. 0 says that drivers ignore tolls."""
+    return network._toll_factor
+
+
+def with_crossing_stated(network: Network) -> Network:
+    """A copy whose blocked nodes are all there are, because its file says which nodes paths may cross."""
+    return network._replaced(_crossing_stated=True)
+
+
+def is_crossing_stated(network: Network) -> bool:
+    return network._crossing_stated
+
+
+def with_blocked_flags(network: Network, nodes: Flags) -> Network:
+    """A copy in which no path may cross the nodes that are flagged either."""
+    return network._replaced(is_blocked=network.is_blocked | nodes)
 
 
 def with_length_unit(network: Network, name: str | None) -> Network:

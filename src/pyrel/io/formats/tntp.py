@@ -20,6 +20,7 @@ from pyrel.io.formats.reading import Reading
 from pyrel.io.source import Source
 from pyrel.io.text import Text
 from pyrel.network import Demand, Network
+from pyrel.network.network import with_crossing_stated
 from pyrel.network.nodes import Coordinates
 from pyrel.network.units import METRES, SECONDS, spelt_as
 
@@ -132,14 +133,15 @@ def _links(source: Source, notes: list[str]) -> Network:
         table.frame[end] = table.frame[end].str.replace(r"^[+0]+(?=[0-9])", "", regex=True)
     nodes = table.ids("from_node", "to_node")[0]
     table.facts += ["TNTP", *(f"column {name}: {MEANINGS[name]}" for name in table.frame if name in MEANINGS)]
-    return Network(
+    network = Network(
         table,
         blocked_nodes=nodes[nodes.astype(float) < (_number(text, tags, "FIRST THRU NODE") or 0)],
-        toll_factor=_number(text, tags, "TOLL FACTOR") or 0,
+        toll_factor=_number(text, tags, "TOLL FACTOR"),
         distance_factor=_number(text, tags, "DISTANCE FACTOR") or 0,
         time_unit=_stated_unit(headers, r"time|fftt?", SECONDS),
         length_unit=_stated_unit(headers, "length", METRES),
     )
+    return with_crossing_stated(network) if "FIRST THRU NODE" in tags else network
 
 
 def _stated_unit(headers: list[tuple[int, str]], heading: str, known: Iterable[str]) -> str | None:

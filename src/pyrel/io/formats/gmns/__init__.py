@@ -68,7 +68,7 @@ def read_network(source: Source, reading: Reading) -> Network:
         _with_connectors(links, connectors, nodes.notes),
         turns=turns,
         blocked_nodes=[*hubs, *blocked],
-        toll_factor=dialect.toll_factor() if tolled else 0.0,
+        toll_factor=(dialect.toll_factor() or None) if tolled else None,
         time_unit="minutes",
         length_unit=length_unit,
     )
