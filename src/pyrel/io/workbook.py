@@ -33,7 +33,7 @@ def read_sheets(name: str, data: bytes, wanted: str | None) -> list[Text]:
         if wanted is not None and wanted not in book.sheet_names:
             raise ValueError(f"it has no sheet {wanted!r}, only {first_few(book.sheet_names)}")
         sheets = {
-            sheet: book.get_sheet_by_name(sheet).to_python(False)
+            sheet: book.get_sheet_by_name(sheet, load_merged_cells=False).to_python(False)
             for sheet in book.sheet_names
             if wanted in (None, sheet)
         }
