@@ -3,6 +3,7 @@
 import csv
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +14,8 @@ from pyrel.arrays import Ids, Integers
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(\.0*)?")  # not 007: its zeros would be lost
 _PLAIN_NUMBERS = re.compile(r"(?:(?:[1-9][0-9]{0,17}|0),)*+")
+_UNREADABLE = ("Cc", "Cf", "Cs", "Zl", "Zp")  # Unicode's controls, invisible marks, surrogates and line breaks
+_WRITING_MARKS = "\u00ad\u061c\u200b\u200c\u200d\u200e\u200f\u2060"
 
 
 def id_text(value: object) -> str:
@@ -22,6 +25,17 @@ def id_text(value: object) -> str:
     text = str(value).strip()
     whole = _WHOLE.fullmatch(text)
     return whole[1] if whole else text
+
+
+def is_readable(text: str) -> bool:
+    """Whether it will do as a name or an id: it may have any kind of space, and no control character or bad byte.
+
+    Marks that join letters or set their direction are part of some scripts. Among digits they would hide a number.
+    """
+    marks = _WRITING_MARKS if not text.isprintable() and any(map(str.isalpha, text)) else ""
+    return "\ufffd" not in text and (
+        text.isprintable() or all(each in marks or unicodedata.category(each) not in _UNREADABLE for each in text)
+    )
 
 
 def as_ids(values: Iterable[object]) -> Ids:

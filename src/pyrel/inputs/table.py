@@ -15,7 +15,7 @@ from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.errors import AdvisedError, InputError, counted, first_few, warn
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.headings import column_name, distinct, meanings
-from pyrel.inputs.ids import alike, as_ids, id_text
+from pyrel.inputs.ids import alike, as_ids, id_text, is_readable
 from pyrel.inputs.totals import foot_rows
 
 NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))"
@@ -235,7 +235,7 @@ class Table:
         missing = np.append(ids == "" if ids.dtype == object else np.zeros(len(ids), bool), True)
         self.refuse(missing[codes], lambda row: f"{name} is missing", "fill it in, or remove the row")
         if ids.dtype == object:
-            unreadable = np.array([not text.isprintable() or "\ufffd" in text for text in ids])
+            unreadable = np.array([not is_readable(text) for text in ids])
             self.refuse(
                 unreadable[codes],
                 lambda row: (

@@ -22,6 +22,7 @@ from pyrel.jobs.common.parameters import DEMAND, NETWORK, Close, TimeUnit, value
 from pyrel.network import Demand, Network
 from pyrel.network.alignment import TRANSPOSED, misalignments
 from pyrel.network.network import with_closed, with_time_unit
+from pyrel.network.selection import chosen_roads
 from pyrel.runtime import PathLike, thread_count
 from pyrel.settings import takes
 
@@ -89,7 +90,8 @@ def check(given: CheckParameters) -> Diagnosis:
     if roads and (close := given.close) is not None:
         as_read = roads
         with tallied(use), advised(given.columns, given.encoding):
-            roads = attempt(lambda: with_closed(as_read, named_links(as_read, "close", close))) or as_read
+            names = attempt(lambda: named_links(as_read, "close", close)) or []
+            roads = with_closed(as_read, chosen_roads(as_read, "close", names))
     if roads and (trips or demand is None):
         errors += [InputError(use.complaint(*pair)) for pair in use.unused()]
     if roads:

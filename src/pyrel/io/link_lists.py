@@ -6,20 +6,20 @@ from pathlib import Path
 from pyrel.errors import InputError, first_few
 from pyrel.io.formats.plain import read_link_list
 from pyrel.network import Network
-from pyrel.network.selection import LinkChoice, chosen_links, has_links, ids_in_text
+from pyrel.network.selection import LinkChoice, has_links, ids_in_text, link_names
 
 
 def named_links(network: Network, option: str, given: LinkChoice | Path) -> list[int | str]:
     """A path is a file of ids, or else the ids themselves."""
     if not isinstance(given, Path):
-        return chosen_links(network, option, given)
+        return link_names(network, option, given)
     if ids := ids_in_place_of_file(network, option, given):
-        return chosen_links(network, option, ids)
+        return link_names(network, option, ids)
     table = read_link_list(given)
     if table.lists_nothing(["link_id"]):
         return []
     listed, (codes,) = table.ids("link_id")
-    return chosen_links(network, option, list(listed[codes]))
+    return link_names(network, option, list(listed[codes]))
 
 
 def ids_in_place_of_file(network: Network, option: str, path: Path) -> list[str] | None:

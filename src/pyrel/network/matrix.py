@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.errors import InputError, counted, first_few, warn
-from pyrel.inputs.ids import alike, as_ids
+from pyrel.inputs.ids import alike, as_ids, is_readable
 from pyrel.inputs.table import Table
 from pyrel.inputs.totals import margins, may_be_margins
 
@@ -153,7 +153,7 @@ def _labels(labels: Any, source: str, kind: str) -> Ids:
         if (blank := (ids == "") | np.asarray(pd.isna(labels))).any():
             which = f"{kind} after {ids[blank.argmax() - 1]}" if blank.argmax() else f"first {kind}"
             raise InputError(f"{source}: the {which} has no zone as its label")
-        if odd := [label for label in ids if not label.isprintable() or "\ufffd" in label]:
+        if odd := [label for label in ids if not is_readable(label)]:
             raise InputError(
                 f"{source}: the zone {odd[0][:40]!r} has characters that cannot be read; save the file as UTF-8, "
                 "or give its --encoding"

@@ -27,7 +27,7 @@ from pyrel.network.link_rows import is_understood, link_ids_of, link_table, link
 from pyrel.network.nodes import Coordinates, Zoning
 from pyrel.network.read_only import ReadOnly
 from pyrel.network.turns import Turns
-from pyrel.network.two_way import BACK
+from pyrel.network.two_way import BACK, locate_links
 from pyrel.network.units import METRES, time_unit_named, unit
 from pyrel.network.uses import GENERAL, RESTRICTED_TIME
 
@@ -205,7 +205,7 @@ class Network(ReadOnly):
             InputError: for an id that the network lacks.
         """
         ids = id_list(link_ids)
-        rows = locate(ids, self.link_id)
+        rows = locate_links(ids, self.link_id)
         if (rows < 0).any():
             raise InputError(f"the network has no link {first_few(ids[rows < 0].tolist())}")
         return rows

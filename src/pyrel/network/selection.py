@@ -7,12 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pyrel.arrays import Flags, Ids, Integers
 from pyrel.errors import InputError
 from pyrel.inputs.forms import LINK_GROUPS
 from pyrel.inputs.headings import column_name
-from pyrel.inputs.ids import as_ids, id_text, locate
-from pyrel.inputs.table import Columns, Table
-from pyrel.network.network import Network
+from pyrel.inputs.ids import as_ids, id_text
+from pyrel.inputs.table import Columns, Table, id_list
+from pyrel.network.network import Network, other_directions
+from pyrel.network.two_way import AHEAD, BACK, locate_links
 
 LinkChoice: TypeAlias = Iterable[int | str] | str | int
 LinkGroups: TypeAlias = Iterable[int | str | Iterable[int | str]] | Columns | str
@@ -31,11 +33,14 @@ def ids_in_text(network: Network, text: str) -> list[str]:
 
 
 def has_links(network: Network, ids: Iterable[str]) -> bool:
-    return bool((locate(as_ids(ids), network.link_id) >= 0).all())
+    return bool((locate_links(as_ids(ids), network.link_id) >= 0).all())
 
 
-def chosen_links(network: Network, option: str, given: LinkChoice) -> list[int | str]:
-    """The distinct links that an option names: by their ids, by `COLUMN=VALUE`, or "all"."""
+def link_names(network: Network, option: str, given: LinkChoice) -> list[int | str]:
+    """The names that an option gives: as ids, by `COLUMN=VALUE`, or as "all". They mean the same if given again.
+
+    A rule names the directions whose own cells fit it.
+    """
     if isinstance(given, str) and is_rule(given):
         column, _, value = given.partition("=")
         links, column = network.links, column_name(column)
@@ -45,21 +50,71 @@ def chosen_links(network: Network, option: str, given: LinkChoice) -> list[int |
             links = links[links[column].map(id_text) == id_text(value)]
         if not len(links):
             raise InputError(f"{option}: no link has the {column} {value.strip()!r}")
-        return links["link_id"].tolist()
+        return links["link_id"].tolist() if column == "link_id" else exact_names(network, links.index.to_numpy())
+    listed = ids_in_text(network, given) if isinstance(given, str) else given
+    names = id_list(listed)
     try:
-        listed = ids_in_text(network, given) if isinstance(given, str) else given
-        ids = listed if isinstance(listed, Iterable) else [listed]
-        return list(dict.fromkeys(network.link_id[network.rows(ids)].tolist()))
+        rows = network.rows(names)
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
+    is_one_way = _is_marked(names, AHEAD) & (other_directions(network, rows) >= 0)
+    return list(dict.fromkeys(np.where(is_one_way, names.astype(object), network.link_id[rows]).tolist()))
 
 
-def link_groups(network: Network, option: str, given: LinkGroups | None, two_way: bool) -> list[tuple[int, ...]]:
+def chosen_links(network: Network, option: str, given: LinkChoice) -> list[int | str]:
+    """The distinct links that an option names. An id stands for one link."""
+    return list(dict.fromkeys(network.link_id[network.rows(link_names(network, option, given))].tolist()))
+
+
+def chosen_roads(network: Network, option: str, given: LinkChoice) -> list[int | str]:
+    """The same for an option that closes or bans, in which a two-way row's id stands for both its links.
+
+    There is one name for each link, as `exact_names` gives it.
+    """
+    return exact_names(network, road_rows(network, id_list(link_names(network, option, given))))
+
+
+def exact_names(network: Network, rows: Integers) -> list[int | str]:
+    """Names that stand for these links and no others, also to `chosen_roads`. `Network.rows` knows them."""
+    names, other = network.link_id[rows], other_directions(network, rows)
+    if (alone := (other >= 0) & ~np.isin(other, rows) & ~_is_marked(names, BACK)).any():
+        names[alone] += AHEAD
+    return list(names.tolist())
+
+
+def ways_back(network: Network, names: Ids) -> Integers:
+    """For each name, the second link that it stands for if it is the plain id of a two-way row, and else -1."""
+    return np.where(_is_marked(names, AHEAD, BACK), -1, other_directions(network, network.rows(names)))
+
+
+def road_rows(network: Network, names: Ids) -> Integers:
+    """The distinct positions of the named links, each followed by that of its `ways_back`."""
+    rows = np.column_stack([network.rows(names), ways_back(network, names)]).ravel()
+    return np.asarray(pd.unique(rows[rows >= 0]))
+
+
+def _is_marked(names: Ids, *marks: str) -> Flags:
+    if names.dtype != object:
+        return np.zeros(len(names), bool)
+    return np.array([name.endswith(marks) for name in names], bool)
+
+
+def link_groups(
+    network: Network, option: str, given: LinkGroups | None, two_way: bool, *, roads: bool = False
+) -> list[tuple[int, ...]]:
     """Distinct groups of links, as sorted rows of the link table. By default each open link is a group.
 
-    With `two_way`, a group includes the links that run opposite to its own.
+    With `two_way`, a group includes the links that run opposite to its own. With `roads`, a two-way row's id stands
+    for both its links, and those are one group where a rule or the default takes both.
     """
-    groups = [tuple(sorted(set(group))) for group in _rows_of_groups(network, option, given)]
+    names, group = _names_and_groups(network, option, given, roads)
+    rows = network.rows(names)
+    if roads:
+        back = ways_back(network, names)
+        rows, group = np.append(rows, back[back >= 0]), np.append(group, group[back >= 0])
+    order = np.lexsort((rows, group))
+    parts = np.split(rows[order], np.flatnonzero(np.diff(group[order])) + 1)
+    groups = [tuple(dict.fromkeys(part.tolist())) for part in parts]
     if two_way:
         between: dict[tuple[int, int], list[int]] = {}
         for row, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
@@ -71,20 +126,25 @@ def link_groups(network: Network, option: str, given: LinkGroups | None, two_way
     return distinct
 
 
-def _rows_of_groups(network: Network, option: str, given: LinkGroups | None) -> list[list[int]]:
-    if given is None:
-        return [[row] for row in np.flatnonzero(network.is_open).tolist()]
+def _names_and_groups(network: Network, option: str, given: LinkGroups | None, roads: bool) -> tuple[Ids, Integers]:
     if isinstance(given, pd.DataFrame | Mapping | Table):
         table = Table.of(given, LINK_GROUPS)
         table.require(["link_id"])
         ids, (codes,) = table.ids("link_id")
-        rows = locate(ids, network.link_id)[codes]
-        table.refuse(rows < 0, lambda row: f"the network has no link {ids[codes[row]]}")
-        group = table.ids("candidate")[1][0] if "candidate" in table else np.arange(len(rows))
-        return [list(each) for _, each in pd.Series(rows).groupby(group)]
-    if not isinstance(given, Iterable):
+        unknown = locate_links(ids, network.link_id)[codes] < 0
+        table.refuse(unknown, lambda row: f"the network has no link {ids[codes[row]]}")
+        return ids[codes], table.ids("candidate")[1][0] if "candidate" in table else np.arange(len(codes))
+    items: list[Any]
+    if given is None:
+        items = exact_names(network, np.flatnonzero(network.is_open))
+    elif isinstance(given, Iterable):
+        items = link_names(network, option, given) if isinstance(given, str) else list(given)
+    else:
         raise InputError(f"{option} must be link ids, lists of them, or a table, not {given!r}")
-    items: list[Any] = chosen_links(network, option, given) if isinstance(given, str) else list(given)
-    if not any(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
-        return [[row] for row in network.rows(items).tolist()]
-    return [network.rows(item).tolist() for item in items]
+    if any(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
+        groups = [id_list(item).tolist() for item in items]
+        return as_ids(name for each in groups for name in each), np.repeat(range(len(groups)), list(map(len, groups)))
+    names = as_ids(items)
+    if roads:  # a way back that goes with its row is no group of its own
+        names = names[~np.isin(network.rows(names), ways_back(network, names))]
+    return names, np.arange(len(names))

@@ -6,16 +6,17 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Integers
+from pyrel.arrays import Flags, Ids, Integers
 from pyrel.errors import counted
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.headings import ADVICE, meanings
-from pyrel.inputs.ids import id_text
+from pyrel.inputs.ids import as_ids, id_text, locate
 from pyrel.inputs.table import Table
 from pyrel.network.columns import link_form
 
 AB, BOTH, BA = 1, 0, -1
 BACK = ":back"  # ends the id of a two-way row's second link
+AHEAD = ":ahead"  # after a two-way row's id, it names the first link alone
 _YES, _NO = ("1", "true", "yes", "t", "y"), ("0", "false", "no", "f", "n")
 _SIGNS = {"": AB, "1": AB, "0": BOTH, "-1": BA}
 _ONE_WAY = dict.fromkeys((*_YES, "ft"), AB) | dict.fromkeys((*_NO, "", "b"), BOTH) | {"-1": BA, "tf": BA}
@@ -32,6 +33,14 @@ _DIRECTIONS: dict[str, tuple[Mapping[str, int], ...]] = {
 _JOINED = "cap|capacity|time|fftime|fftt|speed|lanes"  # may touch their side, as in ABCapacity
 _SIDED = re.compile(rf"(ab|ba)(?:_|(?=(?:{_JOINED})$))(.+)|(.+(?=_)|{_JOINED})_?(ab|ba)")
 GIVEN_TIMES = ("travel_time", "time")  # stand for free_flow_time in a table that has none
+
+
+def locate_links(names: Ids, link_id: Ids) -> Integers:
+    """The position of each named link, or -1. A name is an id, or that of a two-way row with `AHEAD`."""
+    rows = locate(names, link_id)
+    if names.dtype == object and (unknown := rows < 0).any():
+        rows[unknown] = locate(as_ids(name.removesuffix(AHEAD) for name in names[unknown]), link_id)
+    return rows
 
 
 def sided(headings: Iterable[str]) -> dict[str, dict[str, str]]:

@@ -8,7 +8,7 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.settings import ClassSettings
-from pyrel.errors import counted, first_few, warn
+from pyrel.errors import first_few, warn
 from pyrel.inputs.headings import column_name
 from pyrel.inputs.ids import locate
 from pyrel.network import Network
@@ -74,7 +74,7 @@ def toll_column(network: Network, own: ClassSettings) -> str | None:
     return next((_TOLL + name for name in names if _TOLL + name in other_columns(network)), None)
 
 
-def notes_on_access(network: Network, classes: Sequence[ClassSettings], block_zones: bool) -> list[str]:
+def notes_on_access(network: Network, classes: Sequence[ClassSettings], block_zones: object = None) -> list[str]:
     """What the network says of some class or use, and no class takes up; and the reverse."""
     others, notes = other_columns(network), []
     taken = {toll_column(network, own) for own in classes}
@@ -91,25 +91,9 @@ def notes_on_access(network: Network, classes: Sequence[ClassSettings], block_zo
             notes.append(f"no link or turn names {own.use}, the use of class {own.name}")
         elif len(classes) > 1 and not use_of(network, own) and any(use_of(network, other) for other in classes):
             notes.append(f"class {own.name} goes where general traffic does, since it has no use that the links name")
-    if not block_zones and len(crossed := _open_centroids(network)):
-        notes.append(
-            f"paths may cross {counted(len(crossed), 'centroid')} ({first_few(crossed)}); --block-zones forbids that"
-        )
     return [warn(f"{network.source}: {note}") for note in notes]
 
 
 def _uses_of(network: Network) -> set[str]:
     on_turns = () if network.turns is None or network.turns.allowed_uses is None else network.turns.allowed_uses
     return mentioned(other_columns(network).get(USES, ())) | mentioned(on_turns)
-
-
-def _open_centroids(network: Network) -> list[int | str]:
-    """Those that join two other nodes. Where most nodes are centroids, they are junctions too."""
-    nodes = locate(network.centroids, network.node_id)
-    if not len(nodes) or len(nodes) > 0.9 * len(network.node_id):
-        return []
-    tail, head = network.tail[network.is_open], network.head[network.is_open]
-    ends = pd.DataFrame({"node": np.append(tail, head), "other": np.append(head, tail)})
-    neighbours = ends[ends["node"].isin(nodes)].groupby("node")["other"].nunique()
-    joining = np.intersect1d(neighbours.index[neighbours > 1], np.intersect1d(tail, head))
-    return list(network.node_id[joining[~network.is_blocked[joining]]].tolist())
