@@ -1,13 +1,16 @@
-"""From a job's `uncertainty`, and the model settings beside it, to the model that is meant."""
+"""From a job's `uncertainty`, the model settings beside it, and the links' columns, to the model that is meant."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from pyrel.errors import InputError, check_choice
+import numpy as np
+
+from pyrel.arrays import Floats
+from pyrel.errors import InputError, check_choice, first_few
 from pyrel.settings import Declared, declared
-from pyrel.uncertainty import MODELS, Lognormal, Uncertainty
+from pyrel.uncertainty import MODELS, Certain, Lognormal, Uncertainty
 
 IMPLIED_MODEL = Lognormal.name  # by a model setting, when no model is named
 
@@ -68,3 +71,31 @@ def model_for(uncertainty: object, settings: Mapping[str, Any], usual: str | Non
         )
     given |= {name: None for name in settings.keys() - given.keys() if name in own and own[name].optional}
     return kind(**given) if model is None else replace(model, **given) if given else model
+
+
+def model_with_columns(model: Uncertainty | None, column: Callable[[str], Floats], source: str) -> Uncertainty:
+    """The `model` that was chosen, or else the one that the links' columns are for. `column` gives one by its name.
+
+    A column may be without effect only under `Certain`, which asks for plain times.
+    """
+    if isinstance(model, Certain):
+        return model
+    owners: dict[str, list[str]] = {}  # by column
+    for kind in MODELS.values():
+        for name, neutral in getattr(kind, "implied_by", {}).items():
+            if (~np.isnan(values := column(name)) & (values != neutral)).any():
+                owners.setdefault(name, []).append(kind.name)
+    if not owners:
+        return model or Certain()
+    chosen = model or MODELS[next(iter(owners.values()))[0]]()
+    if not (unused := [name for name in owners if name not in getattr(chosen, "columns", {})]):
+        return chosen
+    by_model: dict[str, list[str]] = {}
+    for name in unused if model else owners:
+        by_model.setdefault(" or ".join(owners[name]), []).append(name)
+    what = ", and ".join(f"{first_few(names, most=10)} for {kinds} uncertainty" for kinds, names in by_model.items())
+    if model:
+        cure = f"which {model.name} uncertainty would ignore. Choose their model, or remove or rename them"
+    else:
+        cure = "and a run has one model. Remove or rename those of the model that you do not want"
+    raise InputError(f"{source} has the link columns {what}, {cure}; --uncertainty none gives plain times")

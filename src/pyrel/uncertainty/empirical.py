@@ -15,7 +15,15 @@ from pyrel.inputs.table import Columns, Table
 from pyrel.settings import Setting, check_declared, documented, fraction
 from pyrel.uncertainty.measures import Tails
 from pyrel.uncertainty.model import Covariance, DaySampler, LinkTimes, VehicleMix
-from pyrel.uncertainty.road_classes import PARAMETERS, ROAD_CLASSES, LinkParameters, class_table, link_parameters
+from pyrel.uncertainty.road_classes import (
+    PARAMETERS,
+    ROAD_CLASSES,
+    USUAL,
+    LinkParameters,
+    class_table,
+    link_parameters,
+    road_classes_in,
+)
 
 USUAL_ADJACENT_CORRELATION = 0.4
 _FAR_BEYOND = 0.15  # in volume over capacity: this far above all that was measured on a road class gets a warning
@@ -57,12 +65,18 @@ class Empirical:
     automated: ClassVar[bool] = False
     shifted: ClassVar[bool] = True
     columns: ClassVar[Mapping[str, float]] = dict.fromkeys(PARAMETERS, math.nan)
+    implied_by: ClassVar[Mapping[str, float]] = USUAL | {"base_sd_ratio": 0.0, "delay_sd_ratio": 0.0}
 
     road_classes: Annotated[
         Columns | None,
         Setting("A table of road_class and its parameters, for links that have none of their own.", table=ROAD_CLASSES),
     ] = None
-    road_class_column: Annotated[str, Setting("The link column that holds the road class.")] = "road_class"
+    road_class_column: Annotated[
+        str,
+        Setting(
+            "The link column that holds the road class. A link with no road_class has its facility_type or link_type."
+        ),
+    ] = "road_class"
     correlation_floor: Annotated[float, fraction("The correlation between the times of any two links.")] = 0.05
     adjacent_correlation: Annotated[
         float | None,
@@ -95,10 +109,14 @@ class Empirical:
             The links' random times, as functions of their flows.
 
         Raises:
-            InputError: for a link whose parameter is out of range.
+            InputError: for a link whose parameter is out of range, or whose road class is mistyped.
         """
-        road_class = links.text(self.road_class_column)
         classes = class_table(self.road_classes) if isinstance(self.road_classes, Table) else None
+        road_class = road_classes_in(links.text, self.road_class_column, () if classes is None else classes.index)
+        if self.road_class_column != "road_class" and not road_class.any():
+            raise InputError(
+                f"road_class_column is {self.road_class_column!r}, and no link has a value in such a column"
+            )
         values, guessed = link_parameters(links, road_class, classes)
         power, shape = values.congestion_beta, values.tail_shape
         links.refuse((power < 1) | (power > _STEEPEST), f"has a congestion_beta outside 1 to {_STEEPEST}")
@@ -173,10 +191,11 @@ class _EmpiricalTimes:
         beyond = (measured > 0) & (flow / self._capacity > measured + _FAR_BEYOND) & (self._free > 0)
         listed = self._model.road_classes is not None
         known = "is not in road_classes with a base_sd_ratio" if listed else "is blank or unknown to pyrel"
+        cure = "" if listed else "; name classes such as freeway and street, or give --road-classes"
         return [
             (
                 self._guessed,
-                f"the spread of times is a rough default where the {self._model.road_class_column} {known}",
+                f"the spread of times is a rough default where the {self._model.road_class_column} {known}{cure}",
             ),
             (beyond, "times are extrapolated where volume over capacity is far above any measured on that road class"),
         ]

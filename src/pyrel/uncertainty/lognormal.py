@@ -43,6 +43,7 @@ class Lognormal:
     automated: ClassVar[bool] = True
     shifted: ClassVar[bool] = True
     columns: ClassVar[Mapping[str, float]] = {"capacity_cv": math.nan}
+    implied_by: ClassVar[Mapping[str, float]] = {"capacity_cv": 0.0}
 
     demand_cv: Annotated[float, Setting("The coefficient of variation of a day's demand.")] = 0.0
     capacity_cv: Annotated[float, Setting("The coefficient of variation of each link's capacity.")] = 0.0

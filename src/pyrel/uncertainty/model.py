@@ -105,7 +105,8 @@ class Uncertainty(Protocol):
     """A frozen dataclass. Its fields are its settings, each annotated with a `Setting`.
 
     A class attribute `columns` may give link columns of its own, with their defaults. A default of NaN is for a column
-    that takes the place of a setting on the links where it is not blank.
+    that takes the place of a setting on the links where it is not blank. Another, `implied_by`, names those that mean
+    this model even if no model is named, each with the value that means nothing.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]

@@ -48,6 +48,7 @@ class Poisson:
     automated: ClassVar[bool] = False
     shifted: ClassVar[bool] = True
     columns: ClassVar[Mapping[str, float]] = {"capacity_cv": math.nan}
+    implied_by: ClassVar[Mapping[str, float]] = {"capacity_cv": 0.0}
 
     dispersion: Annotated[
         float | None, Setting("A flow's variance over its mean. By default estimate fits it, and other jobs take 1.")

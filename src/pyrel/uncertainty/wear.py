@@ -36,6 +36,7 @@ class Wear:
     automated: ClassVar[bool] = False
     shifted: ClassVar[bool] = False
     columns: ClassVar[Mapping[str, float]] = {"age": 0.0, "ageing_rate": 1.0, "unit_cost": 0.0}
+    implied_by: ClassVar[Mapping[str, float]] = {"age": 0.0}
 
     cv_sound: Annotated[float, fraction("The coefficient of variation of a sound link's time.")] = 0.07
     cv_worn: Annotated[float, fraction("The coefficient of variation of a worn link's time.")] = 0.05

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pyrel.arrays import dot
 from pyrel.delay import Bpr
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results.tables import Rows
@@ -13,12 +12,11 @@ from pyrel.uncertainty.poisson import OUT_OF_RANGE
 _RARE_DAYS = "extremely rare days decide the spread"
 _ABSURD_CV = 10  # a link's standard deviation over its mean time
 _ROUND_OFF = 1e-6  # of a mean time
-_NOTABLE_DETOUR = 0.01  # of the least cost
 
 
 def cautions(traffic: Traffic, settings: Settings, links: Rows) -> list[str]:
     """`links` is the result's table of links."""
-    return [warn(note) for note in (_rare_days(traffic, links), _assumed_logit(traffic, settings)) if note]
+    return [warn(note)] if (note := _rare_days(traffic, links)) else []
 
 
 def doubts_spread(notes: list[str]) -> bool:
@@ -50,18 +48,3 @@ def _rare_days(traffic: Traffic, links: Rows) -> str | None:
         f"({first_few(network.link_id[rows].tolist())}), so the deviations and percentiles of trips over them cannot "
         f"be relied on: {signs}. {cause}"
     )
-
-
-def _assumed_logit(traffic: Traffic, settings: Settings) -> str | None:
-    """An AV share changes how the other drivers choose, which can outweigh the automated vehicles themselves."""
-    for state in traffic.logit_classes if settings.theta_assumed else ():
-        reached = np.isfinite(state.least_cost)
-        least = dot(state.pairs.pce_demand[reached], state.least_cost[reached])
-        if state.total_cost > least * (1 + _NOTABLE_DETOUR) > 0:
-            return (
-                f"av_share also switches the human drivers from user equilibrium to logit choice, with a theta of "
-                f"{state.theta:g}, and their routes cost {state.total_cost / least - 1:.1%} more than the best. That "
-                "is no effect of automated vehicles: compare with --av-share 0, or give a --theta (inf keeps user "
-                "equilibrium)"
-            )
-    return None
