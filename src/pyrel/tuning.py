@@ -134,6 +134,8 @@ class Tuning:
 
     certificate_work: int = 4_000_000_000
     """The label comparisons after which a certificate stops at a sample of origins: about a minute on one core."""
+    cheap_certificate_work: int = 200_000_000
+    """One that was not asked for stops after this many, or after as many as the last search took if that is more."""
     certificate_batch: int = 4
     """The origins that are certified at once. The number is fixed, so that the sample does not depend on the
     threads."""
@@ -281,6 +283,9 @@ class Tuning:
     """A step is accepted if rising link costs take back at most this share of what it gains at fixed costs."""
 
     # Most likely path flows
+
+    iterations_toward_aim: int = 10
+    """After the gap that it needs, the solver spends at most this many iterations on a tighter one that it aims at."""
 
     tie_gap: float = 1e-10
     """At a wide gap, which paths tie depends on the course that the solver took. So it first goes on to this gap."""

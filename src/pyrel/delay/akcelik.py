@@ -6,6 +6,7 @@ import numpy as np
 
 from pyrel.arrays import Floats, ratio
 from pyrel.delay.function import Curve, Links
+from pyrel.errors import InputError
 
 
 class Akcelik:
@@ -17,6 +18,8 @@ class Akcelik:
     columns: ClassVar = {"akcelik_j": 0.4}
 
     def __init__(self, links: Links) -> None:
+        if links.period is None:
+            raise InputError("akcelik delay needs --period: how many of your units of time demand and capacity are for")
         self.least, self._capacity = links.column("free_flow_time"), links.limits()
         self._noise, self._scale = 8 * links.column("akcelik_j") / self._capacity, links.period / 4
 

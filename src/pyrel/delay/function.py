@@ -1,15 +1,13 @@
 """What the engine asks of a delay function."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.delay.points import Points
-
-Caution: TypeAlias = tuple[Flags, str]  # some links, and what is doubtful about them
 
 
 class Curve(NamedTuple):
@@ -25,11 +23,12 @@ class Links(NamedTuple):
     column: Callable[[str], Floats]
     refuse: Callable[[Flags, str], None]  # raises an error that names the first of these links, with this cause
     places: Callable[[Ids | None], Integers]  # of these link ids, or of all links in their order; -1 if closed
-    period: float  # the length of the period that demand and capacity are for
+    period: float | None  # that demand and capacity are for; None if an hour of the links' unit of time is not known
     nodes: Callable[[], tuple[Integers, Integers]]  # the positions of tails and heads; a turn has its junction as both
     text: Callable[[str], Ids]  # any column of the link table as text; blank for a turn, or if there is no such column
     curves: tuple[Points, Integers] | None = None  # for tabulated delay: the curves, and which each link has
     table: Callable[[], pd.DataFrame] | None = None  # for a user's own function: these rows of the link table
+    seconds: float | None = 60.0  # in one unit of the links' times, if that is known
 
     def only(self, arcs: Integers, count: int) -> "Links":
         """Some of these `count` links, in this order."""
@@ -42,6 +41,7 @@ class Links(NamedTuple):
             self.period,
             lambda: (self.nodes()[0][arcs], self.nodes()[1][arcs]),
             lambda name: self.text(name)[arcs],
+            seconds=self.seconds,
         )
 
     def with_column(self, name: str, values: Floats) -> "Links":
@@ -66,7 +66,7 @@ class Delay(Protocol):
     """Built from `Links`. Flows have the links on their last axis.
 
     A class attribute `columns` may give link columns of its own, with their defaults, and `uses_alpha_and_beta` says
-    that it reads those of BPR. A static method `cautions(links)` may list what is doubtful in their values.
+    that it reads those of BPR. A static method `check(links)` may refuse values that are most likely a mistake.
     Where the slope jumps upward, `last_corner(flow)` gives the flow at the last corner passed, or 0, and the jump.
     """
 

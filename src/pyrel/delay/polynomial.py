@@ -6,7 +6,7 @@ import numpy as np
 
 from pyrel.arrays import Floats
 from pyrel.delay.bpr import Bpr
-from pyrel.delay.function import Caution, Curve, Links
+from pyrel.delay.function import Curve, Links
 
 _WHOLE_POWERS = tuple(f"poly_{power}" for power in range(1, 7))
 
@@ -27,10 +27,10 @@ class Polynomial:
         self.least = self._free_power.least
 
     @staticmethod
-    def cautions(links: Links) -> list[Caution]:
+    def check(links: Links) -> None:
         constant = not any(links.column(name).any() for name in (*_WHOLE_POWERS, "poly_alpha"))
-        cause = "polynomial delay has no poly_1 to poly_6 and no poly_alpha, so the time does not grow with the flow"
-        return [(constant & np.isfinite(links.limits()), cause)]
+        cause = "has polynomial delay and no terms; give the links poly_1 to poly_6, or poly_alpha"
+        links.refuse(constant & np.isfinite(links.limits()), cause)
 
     def delay(self, flow: Floats) -> Curve:
         vc_ratio = flow / self._capacity

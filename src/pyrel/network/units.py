@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from pyrel.errors import InputError
+from pyrel.inputs.ids import is_readable
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 METRES = {"mile": 1609.344, "km": 1000.0, "foot": 0.3048, "metre": 1.0}
@@ -41,10 +42,15 @@ def unit_in(heading: str, known: Iterable[str]) -> str | None:
     return next((name for name in known if re.search(rf"[_(\[]({_SPELLINGS[name]})[)\]]?$", heading)), None)
 
 
+def seconds_in(time_unit: str | None) -> float | None:
+    """Times are minutes unless something says otherwise. None for a unit of the user's own."""
+    return SECONDS.get(time_unit or "minutes")
+
+
 def time_unit_named(text: object) -> str | None:
-    """A unit of time only names figures, so any short name will do, such as "hundredths of an hour"."""
+    """Most models need no clock, so any short name will do, such as "hundredths of an hour"."""
     if text is None:
         return None
-    if not (isinstance(text, str) and 0 < len(text.strip()) <= _LONGEST_NAME and text.isprintable()):
+    if not (isinstance(text, str) and 0 < len(text.strip()) <= _LONGEST_NAME and is_readable(text)):
         raise InputError(f"time_unit must be a short name, such as minutes, seconds or hours, and not {text!r}")
     return spelt_as(text, SECONDS) or text.strip()

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pyrel.errors import InputError
 from pyrel.inputs import forms
+from pyrel.inputs.ids import is_readable
 from pyrel.inputs.table import Columns, id_list
 from pyrel.network.demand import Demand
 from pyrel.settings import Form, Setting, check_declared, documented
@@ -16,7 +17,17 @@ PathSet: TypeAlias = Literal["auto", "all", "generated"] | Columns
 MEAN_WEIGHT = Setting("The cost of one unit of a trip's mean time.", "Path cost", above=0)
 RISK_SD = Setting("The cost of one unit of the standard deviation of a trip's time.", "Path cost")
 RISK_VARIANCE = Setting("The cost of one unit of the variance of a trip's time.", "Path cost")
-TOLL_FACTOR = Setting("The cost of one unit of toll. Default: the network's, or 0.", "Path cost")
+VALUE_OF_TIME = Setting(
+    "Money for one vehicle's unit of time, which is that of free_flow_time: 0.3 for 18 an hour, if that is in minutes. "
+    "Drivers weigh tolls by it, and an appraisal values savings by it.",
+    "Path cost",
+    above=0,
+)
+TOLL_FACTOR = Setting(
+    "The cost of one unit of toll; with 0, drivers ignore tolls. Default: mean_weight over value_of_time, or else the "
+    "network's. Tolls with none of these are refused.",
+    "Path cost",
+)
 DISTANCE_FACTOR = Setting("The cost of one unit of length. Default: the network's, or 0.", "Path cost")
 THETA = Setting(
     "Drivers choose by logit, with shares in proportion to exp(-theta · cost). Infinity is user equilibrium.",
@@ -64,9 +75,7 @@ class VehicleClass:
         str | None,
         Setting("It keeps to the links and turns whose allowed_uses have this. Default: its name, if some have that."),
     ] = None
-    value_of_time: Annotated[
-        float | None, Setting("Money for one unit of time. This is another way to give toll_factor.", above=0)
-    ] = None
+    value_of_time: Annotated[float | None, VALUE_OF_TIME] = None
     toll_factor: Annotated[float | None, TOLL_FACTOR] = None
     distance_factor: Annotated[float | None, DISTANCE_FACTOR] = None
     mean_weight: Annotated[float | None, MEAN_WEIGHT] = None
@@ -77,7 +86,7 @@ class VehicleClass:
     path_set: Annotated[PathSet | None, PATH_SET] = None
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
+        if not (isinstance(self.name, str) and self.name.strip() and is_readable(self.name)):
             raise InputError(f"a class needs a name, as text, and cannot be called {self.name!r}")
         if not isinstance(self.demand, Demand):
             raise InputError(f"the demand of class {self.name} must come from pyrel.read_demand or pyrel.Demand")

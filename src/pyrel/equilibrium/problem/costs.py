@@ -38,6 +38,13 @@ class CostWeights:
         return self.mean_weight * mean + (self.risk_sd + self.risk_variance * sd) * sd
 
 
+def adds_over_links(weights: CostWeights, times: LinkTimes) -> bool:
+    """Whether a path's cost is the sum of its links'. The variances of independent links add up too."""
+    if not (times.random and (weights.risk_sd or weights.risk_variance)):
+        return True
+    return not (weights.risk_sd or times.covariance(np.zeros(len(times.least))).has_factors)
+
+
 class Costs:
     """One class's costs on one graph. Flows are by arc."""
 
@@ -52,10 +59,7 @@ class Costs:
         self._empty = cost_weights.mean_weight * times.least + self.fixed
         self._layout.refuse(self._empty < 0, "has a negative cost: its toll is a reward that outweighs its time")
         self.averse = times.random and bool(cost_weights.risk_sd or cost_weights.risk_variance)
-        # Variances of independent links add up, so then the mean and variance is a sum over links too.
-        self.additive = not (
-            self.averse and (cost_weights.risk_sd or times.covariance(np.zeros(len(toll))).has_factors)
-        )
+        self.additive = adds_over_links(cost_weights, times)
 
     def of_paths(self, flow: Floats) -> PathCost:
         """The true cost of any path, in the form that the kernels evaluate."""

@@ -13,12 +13,13 @@ from pyrel.delay.own import Own, TimeFunction
 from pyrel.delay.per_link import Part, PerLink
 from pyrel.delay.points import UNNAMED, Points
 from pyrel.equilibrium.problem.layout import Layout
-from pyrel.errors import InputError, counted, first_few, warn
+from pyrel.errors import InputError, first_few, warn
 from pyrel.inputs.table import NUMBER
 from pyrel.network import Network
 from pyrel.network.columns import USUAL_DEFAULTS, delay_cells
 
 _TABLE = "table"
+_LIKELY_MINUTES = (0.02, 15)  # the median free-flow time of an approach to a signal
 
 
 class LinkDelays:
@@ -39,9 +40,9 @@ class LinkDelays:
             self._curves.setdefault(UNNAMED, 0)
         known = dict.fromkeys([*DELAYS, *self._curves, *own])
         cells, codes = delay_cells(network)
-        # A column that names no function is some other figure, unless the user has given curves or functions.
-        is_other = not (points or own) or any(re.fullmatch(NUMBER, cell) for cell in cells)
-        self._is_unused = known.keys().isdisjoint(cells) and any(cells) and is_other
+        self._blank = np.array([not cell for cell in cells])[codes] & network.is_open
+        self._is_unused = known.keys().isdisjoint(cells) and any(re.fullmatch(NUMBER, cell) for cell in cells)
+        self._is_nothing = all(re.fullmatch(r"[0.]*", cell) for cell in cells)
         names, places = np.unique([usual if self._is_unused else cell or usual for cell in cells], return_inverse=True)
         self.names, self.which = names.tolist(), places[codes]
         counts = np.bincount(self.which[network.is_open], minlength=len(names)).tolist()
@@ -61,6 +62,10 @@ class LinkDelays:
     def build(self, layout: Layout, links: Links) -> Delay:
         """Where there is only one function, it is that function itself."""
         groups = self._groups(layout)
+        for name, arcs in groups.items():
+            if check := getattr(DELAYS.get(name), "check", None):
+                check(self._links(name, arcs, layout, links))
+        self._check_minutes(layout.link[groups.get("signal", [])])
         turns = np.flatnonzero(layout.link < 0)
         if len(groups) == 1 and (name := next(iter(groups))) in DELAYS.keys() - {_TABLE}:
             return DELAYS[name](_with_defaults(links, name))
@@ -70,25 +75,34 @@ class LinkDelays:
         ]
         return PerLink(parts + ([Part("turn", turns, Bpr(links.only(turns, len(layout.link))))] if len(turns) else []))
 
-    def notes(self, layout: Layout, links: Links) -> list[str]:
-        """Warn of what was given and is not used, and of values that are doubtful."""
+    def refuse_unused(self) -> None:
+        """For a job that names no function: refuse columns that say that links have another than BPR."""
+        network = self._network
+        if self._is_unused and not self._is_nothing:
+            raise InputError(
+                f"{network.source}: the column delay has numbers that name no delay function. If they are times, add "
+                "them to free_flow_time. If they name curves, give a --delay-table. To leave them out, give --delay bpr"
+            )
+        for name, columns in self._unused_columns([Bpr], self._blank | self._is_unused).items():
+            if name not in self.counts:
+                raise InputError(
+                    f"{network.source}: it has values of {name} delay ({', '.join(columns)}), and no link has that "
+                    f"function. Give --delay {name}, or name it in a column delay. To leave them out, give --delay bpr"
+                )
+
+    def notes(self, layout: Layout) -> list[str]:
+        """Warn of what was given, and that the chosen functions have no use for."""
         network, groups = self._network, self._groups(layout)
-        notes = (
-            self._unused_columns([DELAYS[name] for name in groups if name in DELAYS])
-            if self._own.keys().isdisjoint(groups)
-            else []
-        )
-        if self._is_unused:
-            notes.append("the column delay is not used: it names no delay function, and no curve of a --delay-table")
+        used = [DELAYS[name] for name in groups if name in DELAYS]
+        columns = self._unused_columns(used, network.is_open) if self._own.keys().isdisjoint(groups) else {}
+        notes = [
+            f"no link has {name} delay, so these columns have no effect: {', '.join(own)}"
+            for name, own in columns.items()
+        ]
         if self._points and _TABLE not in groups:
             notes.append("no link uses the delay table; name its curves in the column delay, or give --delay table")
         if unused := [name for name in self._own if name not in groups]:
             notes.append(f"no link uses these functions of yours: {first_few(unused)}; see the column delay")
-        for name, arcs in groups.items():
-            if cautions := getattr(DELAYS.get(name), "cautions", None):
-                for doubtful, cause in cautions(self._links(name, arcs, layout, links)):
-                    if ids := network.link_id[np.sort(layout.link[arcs[doubtful]])].tolist():
-                        notes.append(f"{cause} ({counted(len(ids), 'link')}: {first_few(ids)})")
         return [warn(f"{network.source}: {note}") for note in notes]
 
     def _groups(self, layout: Layout) -> dict[str, Integers]:
@@ -110,21 +124,30 @@ class LinkDelays:
 
         return _with_defaults(own, name)._replace(curves=(self._points, curve) if self._points else None, table=table)
 
-    def _unused_columns(self, used: list[Callable[[Links], Delay]]) -> list[str]:
-        """A column that has only blanks and defaults says nothing."""
+    def _unused_columns(self, used: list[Callable[[Links], Delay]], links: Flags) -> dict[str, list[str]]:
+        """By the function that they are for. A column that has only blanks and defaults on these links says nothing."""
         wanted = {column for function in used for column in _columns(function)}
-        unused: dict[str, list[str]] = {}  # by the function that they are for
+        unused: dict[str, list[str]] = {}
         for name, function in DELAYS.items():
             for column, default in _columns(function).items():
                 if column in self._network.given_columns and column not in wanted:
                     wanted.add(column)
-                    values = self._network.column(column)[self._network.is_open]
+                    values = self._network.column(column)[links]
                     if (~np.isnan(values) & (values != default)).any():
                         unused.setdefault(name, []).append(column)
-        return [
-            f"no link has {name} delay, so these columns have no effect: {', '.join(columns)}"
-            for name, columns in unused.items()
-        ]
+        return unused
+
+    def _check_minutes(self, signals: Integers) -> None:
+        """A signal's wait is in seconds, so it matters whether times of no stated unit are minutes."""
+        network = self._network
+        times = network.column("free_flow_time")[signals]
+        if network.time_unit is None and times.any():
+            usual = float(np.median(times[times > 0]))
+            if not _LIKELY_MINUTES[0] <= usual <= _LIKELY_MINUTES[1]:
+                raise InputError(
+                    f"{network.source}: the links with signals take about {usual:.3g}, which seems not to be minutes; "
+                    "say what it is with --time-unit seconds, minutes or hours"
+                )
 
     def _refuse(self, name: str, advice: str) -> None:
         network = self._network

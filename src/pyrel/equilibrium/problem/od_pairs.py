@@ -10,19 +10,19 @@ from pyrel.inputs.ids import locate
 from pyrel.network import Demand, Network
 from pyrel.network.alignment import hint
 from pyrel.network.demand import place_of_zone
+from pyrel.network.zones import nodes_of_zones
 
 
 def zone_nodes(network: Network, demand: Demand) -> Integers:
     """The network's node for each zone. A zone with no trips to load need not have one, and then gets -1."""
-    nodes, zoning = locate(demand.zone_id, network.node_id), network.zoning
-    if zoning:
+    nodes, zoning = nodes_of_zones(network, demand), network.zoning
+    if zoning and not zoning.used:
         by_zone = np.append(locate(zoning.node_id, network.node_id), -1)[locate(demand.zone_id, zoning.zone_id)]
-        if not zoning.used and (by_zone >= 0).all() and (by_zone != nodes).any():
+        if (by_zone >= 0).all() and (by_zone != nodes).any():
             raise InputError(
                 f"{demand.source}: these zones may be the zone_id or the node_id of {network.source}, and those "
                 "differ; say which with --zones zone-ids or --zones node-ids"
             )
-        nodes = by_zone if zoning.used else nodes
     loaded = np.zeros(len(nodes), bool)
     loaded[demand.origin] = loaded[demand.destination] = True
     unknown = np.flatnonzero(loaded & (nodes < 0)).tolist()

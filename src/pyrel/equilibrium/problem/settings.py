@@ -14,6 +14,7 @@ from pyrel.errors import InputError
 from pyrel.inputs.table import Table
 from pyrel.network import Demand, Network
 from pyrel.network.corridors import Corridors
+from pyrel.network.units import seconds_in
 from pyrel.tuning import Tuning
 from pyrel.uncertainty import Uncertainty
 from pyrel.uncertainty.measures import Measures
@@ -29,6 +30,8 @@ class StoppingRule:
     max_iterations: int = MOST_ITERATIONS["newton"]
     method: str = "newton"
     rough: bool = field(default=False, compare=False)  # for a start: a search that may miss paths will do
+    certify_cheaply: bool = field(default=False, compare=False)  # without `certify`: as far as that takes little work
+    aim: float | None = None  # a tighter gap, toward which a few more iterations go
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,15 @@ class ClassSettings:
     demand: Demand
     scale: float
     pce: float
-    automated: bool
+    automated: float  # True or False, or the share of a class that stands for a whole fleet
     banned_links: tuple[int | str, ...]
     cost_weights: CostWeights = field(metadata=stored_as("attitude"))
     theta: float | None = None  # None for user equilibrium
     path_size: float = 0.0
     path_set: "str | Table" = "auto"
     use: str | None = None
-    toll_exempt: bool = field(default=False, compare=False)  # the class itself has a toll factor of 0
+    tolls_valued: bool = field(default=True, compare=False)  # somebody gave its toll factor, if only as 0
+    expects_tolls: bool = field(default=False, compare=False)  # the user gave one above 0, and not as a value of time
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class Settings:
     classes: tuple[ClassSettings, ...] = field(metadata=stored_as("kinds"))
     uncertainty: Uncertainty
     delay: str  # of the links that name no function
-    period: float
+    period: float | None
     block_zones: bool
     drop_unreachable: bool
     path_draws: int
@@ -70,7 +74,6 @@ class Settings:
     record: dict[str, Any] = field(compare=False)  # for the summary
     tuning: Tuning = field(compare=False)
     corridors: Corridors | None = field(default=None, compare=False)
-    theta_assumed: bool = field(default=False, compare=False)  # av_share brought logit choice, with no theta given
     time_only: bool = field(default=False, compare=False)  # the job has no toll factor
     # It does of these, where they are given.
     delay_table: Points | None = None
@@ -80,9 +83,13 @@ class Settings:
     def links(self, layout: Layout) -> Links:
         """The links, with the defaults that the chosen model gives its own columns."""
         defaults = getattr(self.uncertainty, "columns", {})
-        return Links(layout.column, layout.refuse, layout.places, self.period, layout.nodes, layout.text).with_defaults(
-            defaults
-        )
+        links = Links(layout.column, layout.refuse, layout.places, self.period, layout.nodes, layout.text)
+        return links._replace(seconds=seconds_in(layout.network.time_unit)).with_defaults(defaults)
+
+    @property
+    def is_mixed_fleet(self) -> bool:
+        """Whether there are both automated vehicles and human drivers."""
+        return len({each.automated for each in self.classes}) > 1
 
     def delays(self, network: Network) -> LinkDelays:
         return LinkDelays(network, self.delay, self.delay_table, self.own_delays or {})

@@ -175,11 +175,14 @@ class OriginSearch:
         self.finished = True
         return self._measure(order)
 
-    def certify(self, cost: PathCost, bounds: Metric | None) -> Gap:
+    def certify(self, cost: PathCost, bounds: Metric | None, cheaply: bool) -> Gap:
         """After a search at the same cost: search exactly, from as many origins as the work limit allows."""
         self._certificates += 1
         order, done, work = shuffled(self._origins, self._certificates), 0, 0.0
-        while done < len(order) and work < self._tuning.certificate_work and not self._stop.reason:
+        most = self._tuning.certificate_work
+        if cheaply:
+            most = min(most, max(self._tuning.cheap_certificate_work, self._by_origin[:, _WORK].sum()))
+        while done < len(order) and work < most and not self._stop.reason:
             batch = order[done : done + self._tuning.certificate_batch]
             unsure = batch[self._by_origin[batch, _EXACT] == 0]
             rows = self._generator.generate(unsure, cost, bounds=bounds, work=self._tuning.origin_search_work)

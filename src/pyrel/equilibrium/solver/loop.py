@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from pyrel.equilibrium.problem.settings import StoppingRule
@@ -31,29 +32,34 @@ def solve(
     """Bring loaded traffic to equilibrium. On return, every class's gap has been measured at its final flows."""
     stop, step_control = traffic.stop, StepControl(traffic.tuning)
     gap = traffic.expected_gap if expected_gap is None else expected_gap
-    target = 0.0 if stopping.rough else stopping.gap  # a class that has reached it makes sure of its gap
+    needed, spare = stopping, traffic.tuning.iterations_toward_aim
+    stopping = replace(stopping, gap=min(stopping.gap, stopping.aim or math.inf))
+    certifying = stopping.certify or (stopping.certify_cheaply and not stopping.rough)
     history: list[Iteration] = []
     for ue_class in traffic.ue_classes:
-        ue_class.certifying = stopping.certify
+        ue_class.certifying = certifying
     while True:
         stop.begin(SEARCH)
+        target = 0.0 if stopping.rough else stopping.gap  # a class that has reached it makes sure of its gap
         gaps = {state: state.gap.worst if history else gap for state in traffic.classes}
         finished = [state.measure_gap(traffic.flow, target, gaps[state], not history) for state in gaps]
         final = all(finished)
         conclusive = stopping.rough or not any(state.provisional for state in traffic.classes)
-        if (
-            stopping.certify
-            and final
-            and conclusive
-            and all(state.gap.relative <= stopping.gap for state in traffic.classes)
-        ):
-            final = all([state.certify() for state in traffic.ue_classes])  # noqa: C419
+        if certifying and final and conclusive and all(state.gap.relative <= stopping.gap for state in traffic.classes):
+            proven = [state.certify(cheaply=not stopping.certify) for state in traffic.ue_classes]
+            final = all(proven) or not stopping.certify
         gap = max(state.gap.worst for state in traffic.classes)
         history.append(Iteration(len(history), gap, stop.seconds))
         if progress:
             progress(history[-1])
         if gap <= stopping.gap and conclusive:
             return Outcome(history, None if final else stop.reason or StopReason.TOO_HARD_TO_CERTIFY)
+        last = stop.reason or len(history) > stopping.max_iterations
+        if gap <= needed.gap and conclusive and final and last and not stopping.certify:
+            return Outcome(history, None)
+        spare -= gap <= needed.gap
+        if spare <= 0:
+            stopping = needed
         step_control.record(gap)
         if traffic.out_of_work and len(history) > 1 and gap > traffic.tuning.slow_progress * history[-2].gap:
             traffic.effort = min(traffic.effort * traffic.tuning.effort_growth, traffic.tuning.max_effort)

@@ -1,29 +1,28 @@
 """From settings to loaded traffic, ready for the solver."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from pyrel.arrays import Integers
+from pyrel.arrays import Flags, Integers
 from pyrel.delay import Delay
 from pyrel.equilibrium.paths import path_sets
 from pyrel.equilibrium.paths.saved import SavedPaths
-from pyrel.equilibrium.problem.access import notes_on_access, open_to, toll_column
+from pyrel.equilibrium.problem.access import notes_on_access, open_to
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.od_pairs import zone_nodes
 from pyrel.equilibrium.problem.settings import ClassSettings, Settings, StoppingRule
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.cold_start import load_cold, solved, take_paths
+from pyrel.equilibrium.solver.cost_checks import notes_on_costs
 from pyrel.equilibrium.solver.logit import LogitClass
 from pyrel.equilibrium.solver.traffic import Traffic
-from pyrel.errors import InputError, counted, first_few, warn
+from pyrel.errors import InputError, counted, warn
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.network import Network
 from pyrel.network.alignment import hint
 from pyrel.runtime import LOADING, WORK_FOR_THREADS, Stop
-from pyrel.uncertainty import MODELS
 
 LEFT_OUT = "They are left out, and listed as unassigned"
 
@@ -37,7 +36,7 @@ def prepare(network: Network, settings: Settings, start: SavedPaths | None, stop
     layout = lay_out(network, settings)
     delays, links = settings.delays(network), settings.links(layout)
     traffic, notes = load_traffic(layout, delays.build(layout, links), settings, start, stop)
-    return traffic, notes + delays.notes(layout, links)
+    return traffic, notes + delays.notes(layout)
 
 
 def lay_out(network: Network, settings: Settings) -> Layout:
@@ -58,8 +57,8 @@ def load_traffic(
     layout: Layout, delay: Delay, settings: Settings, start: SavedPaths | None, stop: Stop
 ) -> tuple[Traffic, list[str]]:
     network, traffic = layout.network, empty_traffic(layout, delay, settings, settings.threads, stop)
-    notes = _unused_settings(network, traffic) + _unused_columns(network, settings) + _ignored_tolls(traffic, settings)
-    notes += notes_on_access(network, settings.classes, settings.block_zones)
+    notes = notes_on_costs(traffic, settings)
+    notes += notes_on_access(network, settings.classes)
 
     stop.begin(LOADING)
     reference = _choose_path_sets(traffic, settings)
@@ -139,54 +138,19 @@ def _ordinary_equilibrium(traffic: Traffic) -> Traffic:
     return solved(reference, StoppingRule(traffic.tuning.reference_gap))
 
 
-def _unused_settings(network: Network, traffic: Traffic) -> list[str]:
-    """Notes on settings that have no effect with this input."""
-    all_weights = [state.settings.cost_weights for state in traffic.classes]
-    given = network.given_columns | {"toll" for state in traffic.classes if toll_column(network, state.settings)}
-    notes = [
-        warn(f"{factor} has no effect: {network.source} has no {column} column")
-        for factor, column in (("toll_factor", "toll"), ("distance_factor", "length"))
-        if column not in given and any(getattr(cost_weights, factor) for cost_weights in all_weights)
-    ]
-    if not traffic.times.random and any(
-        cost_weights.risk_sd or cost_weights.risk_variance for cost_weights in all_weights
-    ):
-        notes.append(warn("risk has no effect while times are certain: give a demand_cv or a capacity_cv"))
-    return notes
+def _would_be_reached(network: Network, blocked: Flags, state: ClassState, cut_off: Integers) -> bool:
+    """Whether the first of these pairs would have a way, if it could cross every node."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order
 
+    pairs, ends = state.pairs, (network.tail[network.is_open], network.head[network.is_open])
+    origin, destination = (pairs.nodes[end[cut_off[0]]] for end in (pairs.origin, pairs.destination))
 
-def _unused_columns(network: Network, settings: Settings) -> list[str]:
-    """Notes on link columns that stand for a setting of some other uncertainty model, and so have no effect."""
-    unused: dict[str, list[str]] = {}  # by the models that they are for
-    for name in sorted(network.given_columns - getattr(settings.uncertainty, "columns", {}).keys()):
-        owners = [model.name for model in MODELS.values() if math.isnan(getattr(model, "columns", {}).get(name, 0))]
-        if owners and (network.column(name) > 0).any():
-            unused.setdefault(" or ".join(owners), []).append(name)
-    return [
-        warn(
-            f"{network.source}: the column {names[0]} has no effect here; it is for {owners} uncertainty"
-            + f" ({counted(len(names) - 1, 'more column')} like it)" * (len(names) > 1)
-        )
-        for owners, names in unused.items()
-    ]
+    def reaches(links: Flags) -> bool:
+        graph = csr_array((np.ones(links.sum()), (ends[0][links], ends[1][links])), shape=(len(network.node_id),) * 2)
+        return destination in breadth_first_order(graph, origin, return_predecessors=False)
 
-
-def _ignored_tolls(traffic: Traffic, settings: Settings) -> list[str]:
-    """A note on tolls that some class does not weigh, unless it is exempt by a toll factor of its own."""
-    layout, network = traffic.layout, traffic.layout.network
-    unweighed = [
-        each for each in traffic.classes if not (each.costs.cost_weights.toll_factor or each.settings.toll_exempt)
-    ]
-    tolls = {each.settings.name: each.costs.toll for each in unweighed if each.costs.toll.any()}
-    if not (ignoring := list(tolls)):
-        return []
-    tolled = network.link_id[layout.on_links(np.abs(list(tolls.values())).sum(axis=0)) > 0].tolist()
-    what = f"{network.source}: the tolls on {counted(len(tolled), 'link')} ({first_few(tolled)}) are ignored"
-    if settings.time_only:
-        return [warn(f"{what}: only time counts here, both in the best routing and in the user equilibrium")]
-    whose = f" by class {first_few(ignoring)}" * (len(ignoring) < len(settings.classes))
-    advice = "give --toll-factor, the time that one unit of money is worth, or give a class a value_of_time"
-    return [warn(f"{what}{whose}, since the toll factor is 0; {advice}")]
+    return reaches(np.ones(len(ends[0]), bool)) and not reaches(~blocked[ends[0]] | (ends[0] == origin))
 
 
 def _report_cut_off(traffic: Traffic, state: ClassState, cut_off: Integers, drop: bool) -> str:
@@ -197,9 +161,15 @@ def _report_cut_off(traffic: Traffic, state: ClassState, cut_off: Integers, drop
     if closed := int(np.sum(~traffic.layout.network.is_open)):
         what += f" (closed by --close, an infinite time or no capacity: {counted(closed, 'link')})"
     if not drop:
+        network = traffic.layout.network
+        if _would_be_reached(network, traffic.layout.blocked, state, cut_off):
+            what += (
+                ". They would have to cross a zone. If zones are junctions too, and the network's file does not block "
+                "them itself, give --no-block-zones"
+            )
         raise InputError(
             f"{what}. Look for links that are missing, closed, banned or one-way, "
             "or leave these trips out with --drop-unreachable (drop_unreachable in Python and in a study)"
-            + hint(traffic.layout.network, state.settings.demand)
+            + hint(network, state.settings.demand)
         )
     return UnassignedNote(warn(f"{what}. {LEFT_OUT}"))

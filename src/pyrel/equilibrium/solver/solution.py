@@ -8,14 +8,16 @@ from pyrel.delay import Queues
 from pyrel.equilibrium.paths.most_likely import EntropyFit, take_most_likely
 from pyrel.equilibrium.paths.saved import SavedPaths
 from pyrel.equilibrium.problem.settings import Settings, StoppingRule
+from pyrel.equilibrium.solver.fleet import as_one_fleet
 from pyrel.equilibrium.solver.loop import Iteration, Outcome, Progress, solve
 from pyrel.equilibrium.solver.preparation import prepare
 from pyrel.equilibrium.solver.traffic import Traffic
-from pyrel.errors import InputError, warn
+from pyrel.errors import InputError, muted, warn
 from pyrel.network import Network
 from pyrel.runtime import PATH_FLOWS, Stop, StopReason
 
 SOLVERS_FLOWS = "the solver's"
+_ROUGH = "the path flows are only roughly the most likely; a tighter gap would help"
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ def solve_equilibrium(
     watch: Callable[[float, Floats], object] | None = None,
 ) -> Solved:
     """`start` has an earlier result's paths and its gap. `watch` gets each iteration's gap and arc flows."""
+    if fleet := as_one_fleet(network, settings):
+        with muted():  # the classes themselves get the same notes
+            whole = solve_equilibrium(network, fleet, start, stop, progress, watch)
+        traffic, notes = prepare(network, settings, SavedPaths.of(whole.traffic), stop)
+        notes += [warn(_ROUGH)] if _ROUGH in whole.notes else []
+        return resume(replace(whole, traffic=traffic, notes=notes), settings.stopping, progress)
     traffic, notes = prepare(network, settings, start[0] if start else None, stop)
     progress = _watching(traffic, watch, progress) if watch else progress
     if settings.path_flows == "most-likely" and not all(state.costs.additive for state in traffic.ue_classes):
@@ -69,7 +77,7 @@ def choose_path_flows(solved: Solved, settings: Settings, progress: Progress | N
     traffic, stopping = solved.traffic, settings.stopping
     if not traffic.ue_classes:
         return replace(solved, path_flows="logit")
-    wanted = settings.path_flows == "auto" and (settings.paths or settings.uncertainty.coupled)
+    wanted = settings.path_flows == "auto" and (settings.paths or settings.uncertainty.coupled or traffic.times.random)
     if not (wanted or settings.path_flows in ("settled", "most-likely")) or traffic.stop.reason:
         return solved
     if not any(state.costs.additive for state in traffic.ue_classes):
@@ -83,7 +91,7 @@ def choose_path_flows(solved: Solved, settings: Settings, progress: Progress | N
         fit = take_most_likely(traffic, stopping.gap)
         solved = replace(solved, path_flows=fit.label, entropy_fit=fit)
         if fit.rough:
-            solved.notes.append(warn("the path flows are only roughly the most likely; a tighter gap would help"))
+            solved.notes.append(warn(_ROUGH))
     return resume(solved, stopping, progress)
 
 
@@ -96,6 +104,6 @@ def resume(solved: Solved, stopping: StoppingRule, progress: Progress | None) ->
         if progress and iteration.iteration:
             progress(history[-1])
 
-    left = replace(stopping, max_iterations=0 if stopped else stopping.max_iterations - last.iteration)
+    left = replace(stopping, aim=None, max_iterations=0 if stopped else stopping.max_iterations - last.iteration)
     again = solve(solved.traffic, left, last.gap, note).stopped
     return replace(solved, outcome=Outcome(history, again and (stopped or again)))

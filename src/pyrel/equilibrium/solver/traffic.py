@@ -88,7 +88,7 @@ class Traffic:
 
     @property
     def mix(self) -> VehicleMix:
-        automated = sum((state.flow for state in self._automated), np.zeros(len(self.flow)))
+        automated = sum((state.settings.automated * state.flow for state in self._automated), np.zeros(len(self.flow)))
         mean_pce = sum((state.settings.pce * state.flow for state in self.classes), np.zeros(len(self.flow)))
         return VehicleMix(ratio(automated, self.flow), ratio(mean_pce, self.flow, 1.0))
 

@@ -72,10 +72,10 @@ class UserEquilibriumClass(ClassState):
         self.total_cost, self.least_cost = self.gap.total_cost, self._search.lowest
         return self._search.finished
 
-    def certify(self) -> bool:
+    def certify(self, cheaply: bool) -> bool:
         """After `measure_gap`: search exactly. Returns whether the gap is over all paths, at least for a sample."""
         if not self.gap.complete:
-            self.gap = self._search.certify(self.cost, self._bounds())
+            self.gap = self._search.certify(self.cost, self._bounds(), cheaply)
             self._labels = min(self.tuning.label_growth * self._labels, self.tuning.max_labels)
         return self.gap.complete or (self.gap.sample is not None and not self.stop.reason)
 

@@ -89,7 +89,7 @@ class Sensitivities:
         if age is not None and "age" not in self._by:
             raise InputError("age has no effect without the wear model")
         if toll is not None and not self._tolled:
-            raise InputError("a toll has no effect while toll_factor is 0; give one")
+            raise InputError("a toll has no effect until it has a value; give a value_of_time or a toll_factor")
         given = {"capacity": self._on_arcs(capacity, "capacity"), "age": self._on_arcs(age, "age")}
         change = np.sum([by * given[name] for name, by in self._by.items()], axis=0)
         flows = self._response.flows(change, self._on_arcs(toll, "toll"))

@@ -6,24 +6,24 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from pyrel.equilibrium.problem.costs import CostWeights
-from pyrel.equilibrium.problem.settings import MOST_ITERATIONS, ClassSettings, Settings, StoppingRule
+from pyrel.equilibrium.problem.settings import ClassSettings, Settings, StoppingRule
 from pyrel.errors import InputError, check_distinct
 from pyrel.inputs import forms
 from pyrel.inputs.table import Table
 from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.common.delay import delay_settings, link_delays
+from pyrel.jobs.assign.stopping import stopping_rule
+from pyrel.jobs.common.delay import check_delays_are_used, delay_settings, period_of
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import Corridors
-from pyrel.network.selection import chosen_links
+from pyrel.network.network import stated_toll_factor
+from pyrel.network.selection import chosen_links, chosen_roads
 from pyrel.runtime import thread_count
-from pyrel.uncertainty import Certain, Lognormal, Uncertainty
+from pyrel.uncertainty import Lognormal, Uncertainty
+from pyrel.uncertainty.choice import model_with_columns
 from pyrel.uncertainty.measures import Measures
 
-_PAPERS_THETA = 0.1
 _MOST_COVARIANCE_LINKS = 3_000
 _AS_GIVEN = (
-    "period",
-    "block_zones",
     "drop_unreachable",
     "paths",
     "skims",
@@ -40,37 +40,41 @@ def engine_settings(given: AssignParameters) -> Settings:
         given.risk_sd,
         given.risk_variance,
         given.mean_weight,
-        given.network.toll_factor if given.toll_factor is None else given.toll_factor,
+        _toll_factor(given, given.mean_weight) or 0.0,
         given.network.distance_factor if given.distance_factor is None else given.distance_factor,
     )
-    theta = given.theta or (None if given.av_share is None else _PAPERS_THETA)
-    classes = tuple(
-        _class_settings(each, given, weights, theta) for each in vehicle_classes(given.demand, given.av_share)
-    )
+    classes = tuple(_class_settings(each, given, weights) for each in vehicle_classes(given.demand, given.av_share))
     _check_logit_settings(given, classes)
     _check_link_lists(given)
-    most = MOST_ITERATIONS[given.method] if given.max_iterations is None else given.max_iterations
-    stopping, model = StoppingRule(given.gap, given.certify, most, given.method), _model(given, classes)
+    check_delays_are_used(given, given.network)
+    model = _model(given, classes)
     measures = Measures.asked(given.percentiles or (), given.indices, given.within, model.shifted)
     selecting = (given.select_links is not None or given.turn_flows) and given.path_flows == "auto"
     delays = delay_settings(given)
     plain: dict[str, Any] = {
         "path_flows": "settled" if selecting else given.path_flows,
+        "period": period_of(given, given.network),
+        "block_zones": bool(given.block_zones),
         **{name: getattr(given, name) for name in _AS_GIVEN},
         "threads": thread_count(given.threads),
     }
+    corridors = None if given.corridors is None else Corridors.read(given.corridors, given.network)
+    rest: dict[str, Any] = plain | delays | {"measures": measures, "tuning": given.tuning, "corridors": corridors}
+    settings = Settings(classes, model, stopping=StoppingRule(math.inf), record={}, **rest)
+    stopping = stopping_rule(given, settings)
     record = {
         "uncertainty": model.name,
         **{name: own if isinstance(own, int | float | str | None) else "given" for name, own in vars(model).items()},
         **asdict(weights),
+        "value_of_time": given.value_of_time,
         "time_unit": given.network.time_unit,
         "length_unit": given.network.length_unit,
         "close": given.close,
         "demand_scale": given.demand_scale,
-        "theta": None if theta == math.inf else theta,
+        "theta": None if given.theta == math.inf else given.theta,
         "path_size": given.path_size,
         "av_share": given.av_share,
-        **asdict(stopping),
+        **{name: getattr(stopping, name) for name in ("gap", "certify", "max_iterations", "method")},
         "delay": delays["delay"],
         "delay_table": delays["delay_table"] and "given",
         **plain,
@@ -78,18 +82,15 @@ def engine_settings(given: AssignParameters) -> Settings:
         "indices": measures.indices,
         "within": measures.within,
     }
-    plain |= delays
-    plain["corridors"] = None if given.corridors is None else Corridors.read(given.corridors, given.network)
-    plain["theta_assumed"] = given.av_share is not None and not given.theta
-    return Settings(classes, model, stopping=stopping, measures=measures, record=record, tuning=given.tuning, **plain)
+    return replace(settings, stopping=stopping, record=record)
 
 
 def _model(given: AssignParameters, classes: Sequence[ClassSettings]) -> Uncertainty:
-    automated, model = any(each.automated for each in classes), given.uncertainty
-    if model is None:
-        varying = (given.network.column("capacity_cv") > 0).any() and link_delays(given, given.network).names == ["bpr"]
-        model = Lognormal() if automated or varying else Certain()
-    assert not isinstance(model, str)  # `given` has made the model of a name
+    automated, named = any(each.automated for each in classes), given.uncertainty
+    assert not isinstance(named, str)  # `given` has made the model of a name
+    model = model_with_columns(
+        named or (Lognormal() if automated else None), given.network.column, given.network.source
+    )
     if automated and not model.automated:
         raise InputError(f"automated vehicles have no model with {model.name} uncertainty; they need lognormal")
     if model.coupled and any(each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes):
@@ -100,7 +101,7 @@ def _model(given: AssignParameters, classes: Sequence[ClassSettings]) -> Uncerta
 
 
 def _check_logit_settings(given: AssignParameters, classes: Sequence[ClassSettings]) -> None:
-    if all(each.theta is None for each in classes) and given.av_share is None:
+    if all(each.theta is None for each in classes) and not (given.av_share and given.theta):
         asked = {
             "method msa": given.method == "msa",
             "path_size": any(each.path_size for each in classes),
@@ -133,15 +134,23 @@ def vehicle_classes(demand: Demand | Sequence[VehicleClass], av_share: float | N
     return [replace(each, share=share) for each, share in zip(classes, (1 - av_share, av_share), strict=True) if share]
 
 
-def _class_settings(
-    own: VehicleClass, job: AssignParameters, weights: CostWeights, theta: float | None
-) -> ClassSettings:
+def _toll_factor(job: AssignParameters, mean_weight: float, own: VehicleClass | None = None) -> float | None:
+    """A class's word goes before the job's, and that before the network's. None if nobody has valued tolls."""
+    for each in (job,) if own is None else (own, job):
+        if each.toll_factor is not None:
+            return each.toll_factor
+        if each.value_of_time is not None:
+            return mean_weight / each.value_of_time
+    return stated_toll_factor(job.network)
+
+
+def _class_settings(own: VehicleClass, job: AssignParameters, weights: CostWeights) -> ClassSettings:
     changes = {field.name: value for field in fields(CostWeights) if (value := getattr(own, field.name)) is not None}
-    if own.value_of_time is not None:
-        changes["toll_factor"] = (own.mean_weight or weights.mean_weight) / own.value_of_time
+    toll_factor = _toll_factor(job, own.mean_weight or weights.mean_weight, own)
+    changes["toll_factor"] = toll_factor or 0.0
     if changes.keys() & {"risk_sd", "risk_variance"}:  # its own price of risk replaces both of the job's
         changes = {"risk_sd": 0.0, "risk_variance": 0.0} | changes
-    theta = own.theta or theta
+    theta = own.theta or job.theta
     paths = job.path_set if own.path_set is None else own.path_set
     return ClassSettings(
         own.name,
@@ -149,11 +158,12 @@ def _class_settings(
         job.demand_scale * own.share,
         own.pce,
         own.automated,
-        tuple(own.banned_links),
+        tuple(chosen_roads(job.network, "banned_links", own.banned_links)) if own.banned_links else (),
         replace(weights, **changes),
         None if theta == math.inf else theta,
         job.path_size if own.path_size is None else own.path_size,
         paths if isinstance(paths, str) else Table.of(paths, forms.PATHS),
         own.use,
-        toll_exempt=own.toll_factor == 0,
+        tolls_valued=toll_factor is not None,
+        expects_tolls=bool(job.toll_factor if own.toll_factor is None else own.toll_factor),
     )

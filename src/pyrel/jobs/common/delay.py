@@ -11,6 +11,7 @@ from pyrel.equilibrium.problem.link_delays import LinkDelays
 from pyrel.errors import InputError
 from pyrel.inputs.table import Columns
 from pyrel.network import Network
+from pyrel.network.units import SECONDS, seconds_in
 from pyrel.settings import Form, Parameters, Setting
 
 _OWN = "own"  # the name of a user's one function
@@ -21,15 +22,16 @@ class DelayParameters(Parameters):
     """How a link's time grows with its flow."""
 
     delay: Annotated[
-        str | TimeFunction | Mapping[str, TimeFunction],
+        str | TimeFunction | Mapping[str, TimeFunction] | None,
         Setting(
             "The delay function of the links that name none in their column delay. In Python it may be a function "
-            "f(flow, links) that gives their times, or a mapping from names in that column to such functions.",
+            "f(flow, links) that gives their times, or a mapping from names in that column to such functions. "
+            "Default: bpr.",
             "Input",
             choices=DELAYS,
             form=Form.TEXT,
         ),
-    ] = "bpr"
+    ] = None
     delay_table: Annotated[
         Columns | None,
         Setting(
@@ -40,9 +42,20 @@ class DelayParameters(Parameters):
         ),
     ] = None
     period: Annotated[
-        float,
-        Setting("For akcelik and signal delay: the period that demand and capacity are for.", "Input", above=0),
-    ] = 60.0
+        float | None,
+        Setting(
+            "For akcelik and signal delay: the period that demand and capacity are for, in the unit of free_flow_time. "
+            "Default: one hour.",
+            "Input",
+            above=0,
+        ),
+    ] = None
+
+
+def period_of(given: DelayParameters, network: Network) -> float | None:
+    """In the network's unit of time. None if it is not given, and that unit is one of the user's own."""
+    seconds = seconds_in(network.time_unit)
+    return given.period or (seconds and SECONDS["hours"] / seconds)
 
 
 def delay_settings(given: DelayParameters) -> dict[str, Any]:
@@ -52,8 +65,8 @@ def delay_settings(given: DelayParameters) -> dict[str, Any]:
     curves = points.names if points else ()
     if taken := [name for name in curves if name in DELAYS and name != UNNAMED]:
         raise InputError(f"the delay table has a curve {taken[0]!r}, which is a delay function's name; rename it")
-    if isinstance(delay, str):
-        return {"delay": delay, "delay_table": points, "own_delays": None}
+    if delay is None or isinstance(delay, str):
+        return {"delay": delay or "bpr", "delay_table": points, "own_delays": None}
     functions = delay if isinstance(delay, Mapping) else {_OWN: delay}
     if not (functions and all(map(callable, functions.values()))):
         raise InputError(
@@ -65,6 +78,12 @@ def delay_settings(given: DelayParameters) -> dict[str, Any]:
             raise InputError(f"a delay function of your own needs a name of its own, and cannot be called {key!r}")
         own[name] = function
     return {"delay": "bpr" if isinstance(delay, Mapping) else _OWN, "delay_table": points, "own_delays": own}
+
+
+def check_delays_are_used(given: DelayParameters, network: Network) -> None:
+    """If the user has chosen no function, nothing in the network may point to another than BPR."""
+    if given.delay is None:
+        link_delays(given, network).refuse_unused()
 
 
 def link_delays(given: DelayParameters, network: Network) -> LinkDelays:

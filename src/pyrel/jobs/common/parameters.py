@@ -8,8 +8,9 @@ from pyrel.errors import InputError
 from pyrel.jobs.common.delay import DelayParameters
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.network import Demand, Network, VehicleClass, vehicles
-from pyrel.network.network import noting_open_directions, with_closed, with_time_unit
-from pyrel.network.selection import LinkChoice, chosen_links
+from pyrel.network.network import with_closed, with_time_unit
+from pyrel.network.selection import LinkChoice, chosen_roads
+from pyrel.network.zones import with_centroids_blocked
 from pyrel.runtime import PathLike
 from pyrel.settings import Declared, Form, Parameters, Setting, declared, fraction
 from pyrel.tuning import DEFAULT_TUNING, Tuning
@@ -29,7 +30,8 @@ Threads = Annotated[
 Close = Annotated[
     LinkChoice | None,
     Setting(
-        "Links that take no traffic, and keep their rows: ids such as 10,12, or a rule such as link_type=2.",
+        "Links that take no traffic, and keep their rows: ids such as 10,12, or a rule such as link_type=2. A "
+        "two-way row's id closes both ways, and 10:ahead or 10:back one.",
         "Input",
         form=Form.LINKS,
     ),
@@ -37,8 +39,8 @@ Close = Annotated[
 TimeUnit = Annotated[
     str | None,
     Setting(
-        "The unit of free_flow_time, such as minutes, seconds or hours. It names the results' times, and converts "
-        "nothing. By default it is the one that the network's files state.",
+        "The unit of free_flow_time, if the network's files do not state it: minutes, seconds or hours. All other "
+        "times, in settings and in results, have the same unit. Default: minutes.",
         "Input",
     ),
 ]
@@ -81,8 +83,8 @@ class TaskParameters(Parameters):
 class NetworkParameters(Parameters):
     """A network and its demand. `tuning` is for tests and benchmarks, and is no public setting.
 
-    Once they are checked, `close` is a list of ids or None, and those links are closed in `network`. It and
-    `time_unit` then have the same unit.
+    Once they are checked, `close` is a list of ids or None, and those links are closed in `network`. Its centroids
+    are then blocked, and it and `time_unit` have the same unit.
     """
 
     network: Annotated[Network, NETWORK]
@@ -91,9 +93,13 @@ class NetworkParameters(Parameters):
     time_unit: TimeUnit = None
     close: Close = None
     block_zones: Annotated[
-        bool,
-        Setting("No path may cross a zone of the demand, or a node that the network marks as a centroid.", "Input"),
-    ] = False
+        bool | None,
+        Setting(
+            "On, no path may cross any zone. Off, paths may cross every node that the files do not block. By default "
+            "they may not cross centroids, which are the zones that the files mark so or that only connectors touch.",
+            "Input",
+        ),
+    ] = None
     drop_unreachable: Annotated[
         bool, Setting("Leave out the trips that have no path, and list them. Else they are an error.", "Input")
     ] = False
@@ -115,12 +121,15 @@ class NetworkParameters(Parameters):
                 "demand must come from pyrel.read_demand or pyrel.Demand, or be a list of pyrel.VehicleClass"
             )
         super().__post_init__()
-        closed = None if self.close is None else chosen_links(network, "close", self.close)
+        closed = None if self.close is None else chosen_roads(network, "close", self.close)
         object.__setattr__(self, "close", closed or None)
         network = with_time_unit(network, self.time_unit)
         object.__setattr__(self, "time_unit", network.time_unit)
+        if self.block_zones is not False:
+            demands = [self.demand] if isinstance(self.demand, Demand) else [each.demand for each in self.demand]
+            network = with_centroids_blocked(network, demands)
         if closed:
-            network = noting_open_directions(with_closed(network, closed), closed)
+            network = with_closed(network, closed)
         object.__setattr__(self, "network", network)
 
 
@@ -129,7 +138,14 @@ class SolverParameters(NetworkParameters):
     """How far the solver goes, and where it starts."""
 
     demand_scale: Annotated[float, Setting("Multiplies all demand.", "Input", above=0)] = 1.0
-    gap: Annotated[float, Setting("The relative gap to reach.", "Solving")] = 1e-4
+    gap: Annotated[
+        float | None,
+        Setting(
+            "The relative gap to reach. Default: 1e-8. With msa, a mixed fleet, or a price of risk that does not add "
+            "over links, it is 1e-4, and the solver then goes on as far as a few more iterations take it.",
+            "Solving",
+        ),
+    ] = None
     start: Annotated[
         Result | None,
         Setting(
@@ -156,7 +172,7 @@ class RouteChoiceParameters(DelayParameters, SolverParameters, ModelKeywords):
         Uncertainty | str | None,
         Setting(
             "How days differ: the name of a model, or in Python also the model itself. A coefficient of variation "
-            "implies lognormal. With neither, every day is the same.",
+            "implies lognormal, and a model's link columns imply that model. Otherwise every day is the same.",
             "Uncertainty",
             choices=MODELS,
             form=Form.MODEL,
@@ -165,6 +181,7 @@ class RouteChoiceParameters(DelayParameters, SolverParameters, ModelKeywords):
     risk_sd: Annotated[float, vehicles.RISK_SD] = 0.0
     risk_variance: Annotated[float, vehicles.RISK_VARIANCE] = 0.0
     mean_weight: Annotated[float, vehicles.MEAN_WEIGHT] = 1.0
+    value_of_time: Annotated[float | None, vehicles.VALUE_OF_TIME] = None
     toll_factor: Annotated[float | None, vehicles.TOLL_FACTOR] = None
     distance_factor: Annotated[float | None, vehicles.DISTANCE_FACTOR] = None
     theta: Annotated[float | None, vehicles.THETA] = None
@@ -197,8 +214,8 @@ class EquilibriumParameters(RouteChoiceParameters):
     av_share: Annotated[
         float | None,
         fraction(
-            "The share of the demand that is automated vehicles, in user equilibrium. The human drivers choose by "
-            "logit, by default with a theta of 0.1, and capacity depends on each link's mix.",
+            "The share of the demand that is automated vehicles. Capacity then depends on each link's mix. They are "
+            "in user equilibrium, and so are the human drivers unless a theta is given.",
             "Automated vehicles",
         ),
     ] = None
@@ -206,16 +223,19 @@ class EquilibriumParameters(RouteChoiceParameters):
         str, Setting("For logit. msa is successive averages, and far slower.", "Logit", choices=("newton", "msa"))
     ] = "newton"
     certify: Annotated[
-        bool,
+        bool | None,
         Setting(
-            "Insist on the gap over all paths, or on a sample of origins where all would take too long.", "Solving"
+            "Under risk, insist on the gap over all paths, or on a sample of origins where all would take too long. "
+            "By default the gap is proven as far as that takes little time.",
+            "Solving",
         ),
-    ] = False
+    ] = None
     path_flows: Annotated[
         str,
         Setting(
             "most-likely gives the path flows of greatest entropy, and solver the few paths that the solver ends "
-            "with. settled takes the first if the cost adds over links. So does auto, wherever paths are asked about.",
+            "with. settled gives the most likely ones wherever they are defined, which is where costs add over links. "
+            "auto does so only if times vary or a result is about paths.",
             "Results",
             choices=("auto", "settled", "most-likely", "solver"),
         ),

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, Any
 
 from pyrel.errors import InputError, check_distinct, muted
+from pyrel.inputs.ids import is_readable
 from pyrel.network import Demand, Network, VehicleClass
 from pyrel.settings import Form, Parameters, Setting, check_declared, documented
 from pyrel.uncertainty import MODELS, Uncertainty
@@ -108,7 +109,7 @@ def with_trips_of(usual: Trips, own: Trips | None, owner: str) -> Trips:
 
 
 def check_name(kind: str, name: object) -> None:
-    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+    if not (isinstance(name, str) and name.strip() and is_readable(name)):
         raise InputError(f"a {kind} needs a name, as text, and cannot be called {name!r}")
 
 

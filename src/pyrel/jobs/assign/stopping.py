@@ -1,0 +1,34 @@
+"""How far the solver goes when the user does not say."""
+
+from dataclasses import replace
+
+from pyrel.equilibrium.problem.costs import adds_over_links
+from pyrel.equilibrium.problem.settings import MOST_ITERATIONS, Settings, StoppingRule
+from pyrel.equilibrium.solver.preparation import lay_out
+from pyrel.jobs.common.parameters import EquilibriumParameters
+from pyrel.network import Network
+
+# The difference of two runs must be right too, and at 1e-4 even its sign is often wrong. The last digits are cheap
+# where costs add over links. Elsewhere they may be out of reach, so they are only an aim.
+_TIGHT_GAP, _RISK_AIM, _SURE_GAP = 1e-8, 1e-6, 1e-4
+
+
+def stopping_rule(given: EquilibriumParameters, settings: Settings) -> StoppingRule:
+    most = MOST_ITERATIONS[given.method] if given.max_iterations is None else given.max_iterations
+    rule = StoppingRule(_SURE_GAP, bool(given.certify), most, given.method, certify_cheaply=given.certify is None)
+    if given.gap is not None:
+        return replace(rule, gap=given.gap)
+    if given.method == "msa":
+        return rule
+    if not _is_additive(given.network, settings):
+        return replace(rule, aim=_RISK_AIM)
+    return replace(rule, aim=_TIGHT_GAP) if settings.is_mixed_fleet else replace(rule, gap=_TIGHT_GAP)
+
+
+def _is_additive(network: Network, settings: Settings) -> bool:
+    weights = [each.cost_weights for each in settings.classes]
+    if not any(each.risk_sd or each.risk_variance for each in weights):
+        return True
+    layout = lay_out(network, settings)
+    times = settings.uncertainty.link_times(settings.delay_on(layout), settings.links(layout))
+    return all(adds_over_links(each, times) for each in weights)
