@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pyrel.arrays import Floats
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.errors import InputError, first_few, muted
+from pyrel.errors import InputError, first_few
 from pyrel.inputs.ids import alike, locate
 from pyrel.inputs.table import Table, id_list
-from pyrel.jobs.appraise.measures import Pairs
+from pyrel.jobs.appraise.measures import Pairs, has_further_costs
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.scheme import Scheme, with_changes
 from pyrel.jobs.appraise.whole_network import comparable
@@ -50,6 +49,7 @@ class PeriodCases:
     schemes: list[Case | None]
     pairs: list[Pairs]  # by class
     ambiguous: bool
+    further_costs: bool = False  # its records have the savings of variance and of choice
 
 
 def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, AssignParameters]:
@@ -90,7 +90,7 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
         or (each.theta is not None and each.path_set in ("auto", "generated"))
         for each in first.classes
     )
-    return PeriodCases(cases[0], schemes, pairs, ambiguous), base
+    return PeriodCases(cases[0], schemes, pairs, ambiguous, has_further_costs(first)), base
 
 
 def _has_tolls(network: Network) -> bool:
@@ -135,7 +135,6 @@ def _pairs_of(demands: Sequence[Demand]) -> Pairs:
 def _case(network: Network, settings: Settings, pairs: list[Pairs], is_scheme: bool) -> Case:
     """A zone that a scheme's network lacks is cut off by it."""
     classes, trips = [], []
-    known = network.zoning.zone_id if network.zoning and network.zoning.used else network.node_id
     for each, own in zip(settings.classes, pairs, strict=True):
         demand = each.demand if each.demand.zone_id is own.zones else with_zones(each.demand, own.zones)
         if len(demand.trips) == len(own.origin) and each.scale == 1:
@@ -143,16 +142,14 @@ def _case(network: Network, settings: Settings, pairs: list[Pairs], is_scheme: b
         else:
             trips.append(np.zeros(len(own.origin)))
             trips[-1][own.places(demand.origin, demand.destination)] = each.scale * demand.trips
-        absent = locate(own.zones, known) < 0
+        absent = ~own.known_to(network)
         if is_scheme and (lost := absent[demand.origin] | absent[demand.destination]).any():
             if lost.mean() > 0.5:
                 raise InputError(
                     f"{network.source} lacks the zones of most trips, such as {first_few(own.zones[absent].tolist())}. "
                     "If it is a table of changes, give it a column change"
                 )
-            ends = {"origin": own.zones[demand.origin], "destination": own.zones[demand.destination]}
-            with muted():
-                demand = with_zones(Demand(pd.DataFrame(ends | {"demand": demand.trips * ~lost})), own.zones)
+            demand = Pairs(own.zones, demand.origin, demand.destination).demand(demand.trips, network)
         # A link that a scheme removes need not be banned any more.
         banned = tuple(link for link in each.banned_links if not is_scheme or str(link) in _texts(network))
         classes.append(replace(each, demand=demand, banned_links=banned))

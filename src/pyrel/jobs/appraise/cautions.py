@@ -19,11 +19,13 @@ def notes_on_values(
     given: AppraiseParameters, cases: Sequence[PeriodCases], table: pd.DataFrame, in_money: bool
 ) -> list[str]:
     varies = any(own.base.settings.uncertainty.name != "none" for own in cases)
+    weights = [each.cost_weights for own in cases for each in own.base.settings.classes]
+    averse = any(each.risk_sd or each.risk_variance for each in weights)
     costs = table["cost"].notna() | pd.Series([bool(each.annual_cost) for each in given.schemes])
     cases_and_notes = [
         (not in_money, "there is no value_of_time, so benefits are in units of time, and not in money"),
         (
-            varies and given.reliability_ratio is None,
+            varies and given.reliability_ratio is None and not averse,
             "there is no reliability_ratio, so reliability is no part of the benefit",
         ),
         (
@@ -42,10 +44,6 @@ def notes_on_values(
             given.years is not None and table["cost"].isna().any(),
             "ranks are by benefit, since these schemes have no cost, and so no net present value: "
             + first_few(table["scheme"][table["cost"].isna()].tolist()),
-        ),
-        (
-            any(each.theta is not None for own in cases for each in own.base.settings.classes),
-            "under logit, the benefit is the change in what the average trip takes, and gives no value to more choice",
         ),
     ]
     return [note for holds, note in cases_and_notes if holds]

@@ -21,20 +21,11 @@ _GROUP, _LIFE = "Appraisal", ("years", "discount_rate", "annualisation")
 class Values(Parameters):
     """What things are worth. None has a default, since none would suit every country."""
 
-    value_of_time: Annotated[
-        float | None,
-        Setting(
-            "Money for one vehicle's unit of time, which is that of free_flow_time: 0.3 for 18 an hour, if that is in "
-            "minutes. A class may have its own. Without it, benefits are in units of time.",
-            _GROUP,
-            above=0,
-        ),
-    ] = None
     reliability_ratio: Annotated[
         float | None,
         Setting(
-            "What a unit of standard deviation is worth, over a unit of mean time. Without it, reliability is "
-            "reported, and is no part of the benefit.",
+            "What a unit of standard deviation is worth, over a unit of mean time. Without it, reliability is worth "
+            "what drivers' risk_sd or risk_variance says, and is no part of the benefit if they have neither.",
             _GROUP,
         ),
     ] = None

@@ -8,18 +8,22 @@ import numpy as np
 from pyrel.arrays import Floats, totals
 from pyrel.equilibrium.paths.saved import SavedPaths
 from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium.solver.common_paths import has_generated_paths, share_paths
 from pyrel.equilibrium.solver.preparation import UnassignedNote
 from pyrel.errors import InputError
 from pyrel.jobs.appraise.cases import Case, PeriodCases
-from pyrel.jobs.appraise.measures import QUANTITIES, Measures, Pairs, measure
+from pyrel.jobs.appraise.measures import QUANTITIES, TOLL, Equilibrium, Measures, Pairs
 from pyrel.work import Record
 
-SAVINGS = (*(f"{name}_saved" for name in QUANTITIES), "revenue_change")
+_SAVED, _REVENUE = [f"{name}_saved" for name in QUANTITIES], TOLL + 1
+SAVINGS = (*_SAVED[:_REVENUE], "revenue_change", *_SAVED[_REVENUE:])  # a record may end after the revenue
+_NEXT_TO_NONE = 1e-30  # trips
 
 
 class Base(NamedTuple):
     measures: Measures
     start: tuple[SavedPaths, float]
+    generated: bool  # some class has generated logit paths
 
 
 class Task(NamedTuple):
@@ -35,31 +39,62 @@ def at_gap(case: Case, gap: float, threads: int, seed: int = 0) -> Settings:
 
 def appraise_scheme(cases: PeriodCases, base: Base, task: Task, threads: int) -> Record:
     """Arrays are `SAVINGS` x (classes, origins), and their errors. Other pairs are listed by class and position."""
-    case, notes = cases.schemes[task.scheme], list[str]()
-    if case is None:
-        case, found = cases.base, base.measures
-    else:
+    case, before, found, notes = cases.schemes[task.scheme] or cases.base, base.measures, base.measures, list[str]()
+    if case is not cases.base:
         try:
-            found, _, notes = measure(case.network, at_gap(case, task.gap, threads), cases.pairs, base.start, False)
+            scheme = _solved(cases, case, at_gap(case, task.gap, threads), base.start)
         except InputError as cause:
             raise InputError(f"scheme {task.name}: {cause}") from None
-    saved, error = _savings(cases, case, base.measures, found)
+        if base.generated or has_generated_paths(scheme.solved.traffic) or _lacks_logit_pairs(cases):
+            before = _base_beside(scheme, cases, at_gap(cases.base, task.gap, threads), base.start)
+        found, notes = scheme.measure(cases.pairs)[0], scheme.solved.notes
+    saved, error = _savings(cases, case, before, found)
     ambiguity = 0 * error
     if cases.ambiguous and case is not cases.base:
-        # The other way round: the scheme from nothing, and the base from the scheme's paths.
-        cold, readout, _ = measure(case.network, at_gap(case, task.gap, threads, 1), cases.pairs, None, True)
-        assert readout
-        settings = replace(at_gap(cases.base, task.gap, threads, 1), paths=False, skims=False)
-        back = measure(cases.base.network, settings, cases.pairs, (readout.solution.saved, cold.gap), False)[0]
-        ambiguity = np.array([_savings(cases, case, each, cold)[0] - saved for each in (back, base.measures)])
+        # The other way round: the scheme from nothing, and the base from the scheme's paths, both with other draws.
+        scheme = _solved(cases, case, at_gap(case, task.gap, threads, 1), None)
+        back = _base_beside(scheme, cases, at_gap(cases.base, task.gap, threads, 1), scheme.start)
+        cold = scheme.measure(cases.pairs)[0]
+        bases = back, before if before is base.measures else back  # a logsum needs the same draws on both sides
+        ambiguity = np.array([_savings(cases, case, each, cold)[0] - saved for each in bases])
     record: Record = {"saved": saved, "error": error * (case is not cases.base), "flow": found.flow}
     record |= {"other_estimates": ambiguity.reshape(-1, *saved.shape), "gap": found.gap, "stopped": found.stopped}
-    for k, (before, after) in enumerate(zip(base.measures.values, found.values, strict=True)):
+    for k, (old, new) in enumerate(zip(before.values, found.values, strict=True)):
         either = np.maximum(cases.base.trips[k], case.trips[k]) > 0
-        record[f"stranded_{k}"] = np.flatnonzero(either & np.isnan(after[0]) & ~np.isnan(before[0]))
-        record[f"connected_{k}"] = np.flatnonzero((case.trips[k] > 0) & np.isnan(before[0]) & ~np.isnan(after[0]))
-    record["lowest_ratio"] = _lowest_ratio(cases, case, base.measures, found)
+        record[f"stranded_{k}"] = np.flatnonzero(either & np.isnan(new[0]) & ~np.isnan(old[0]))
+        record[f"connected_{k}"] = np.flatnonzero((case.trips[k] > 0) & np.isnan(old[0]) & ~np.isnan(new[0]))
+    record["lowest_ratio"] = _lowest_ratio(cases, case, before, found)
+    record |= {} if before is base.measures else {"base_flow": before.flow}
     return record | {"notes": [note for note in notes if not isinstance(note, UnassignedNote)]}
+
+
+def _base_beside(
+    scheme: Equilibrium, cases: PeriodCases, settings: Settings, start: tuple[SavedPaths, float]
+) -> Measures:
+    """The base once more. Where logit paths are generated, it and the scheme get each other's."""
+    base = _solved(cases, cases.base, replace(settings, paths=False, skims=False), start)
+    if has_generated_paths(base.solved.traffic) or has_generated_paths(scheme.solved.traffic):
+        share_paths(base.solved.traffic, scheme.solved.traffic)
+        base.solve_again()
+        scheme.solve_again()
+    return base.measure(cases.pairs)[0]
+
+
+def _lacks_logit_pairs(cases: PeriodCases) -> bool:
+    sides = zip(cases.base.settings.classes, cases.pairs, strict=True)
+    return any(each.theta is not None and len(each.demand.trips) < len(own.origin) for each, own in sides)
+
+
+def _solved(cases: PeriodCases, case: Case, settings: Settings, start: tuple[SavedPaths, float] | None) -> Equilibrium:
+    """Under logit, a pair that has trips only on another side gets next to none, and so has a logsum here too."""
+    classes = []
+    for each, pairs, trips in zip(settings.classes, cases.pairs, case.trips, strict=True):
+        if each.theta is not None and len(each.demand.trips) < len(pairs.origin):
+            demand = pairs.demand(np.where(trips > 0, trips / each.scale, _NEXT_TO_NONE), case.network)
+            classes.append(replace(each, demand=demand))
+        else:
+            classes.append(each)
+    return Equilibrium(case.network, replace(settings, classes=tuple(classes), drop_unreachable=True), start)
 
 
 def _savings(cases: PeriodCases, case: Case, before: Measures, after: Measures) -> tuple[Floats, Floats]:
@@ -68,14 +103,15 @@ def _savings(cases: PeriodCases, case: Case, before: Measures, after: Measures) 
     for k, pairs in enumerate(cases.pairs):
         old, new, counted = before.values[k], after.values[k], np.isfinite(before.values[k][0] + after.values[k][0])
         old_trips, new_trips = cases.base.trips[k] * counted, case.trips[k] * counted
-        trips, revenue = (old_trips + new_trips) / 2, new_trips * new[3] - old_trips * old[3]
-        revenue_error = new_trips * after.errors[k][3] + old_trips * before.errors[k][3]
-        saved.append(_by_origin(pairs, [*(trips * (old - new)), revenue]))
-        error.append(_by_origin(pairs, [*(trips * (before.errors[k] + after.errors[k])), revenue_error]))
+        trips, revenue = (old_trips + new_trips) / 2, new_trips * new[TOLL] - old_trips * old[TOLL]
+        revenue_error = new_trips * after.errors[k][TOLL] + old_trips * before.errors[k][TOLL]
+        saved.append(_by_origin(pairs, np.insert(trips * (old - new), _REVENUE, revenue, 0)))
+        both = trips * (before.errors[k] + after.errors[k])
+        error.append(_by_origin(pairs, np.insert(both, _REVENUE, revenue_error, 0)))
     return np.hstack(saved), np.hstack(error)
 
 
-def _by_origin(pairs: Pairs, rows: list[Floats]) -> Floats:
+def _by_origin(pairs: Pairs, rows: Floats) -> Floats:
     return np.array([totals(pairs.origin, np.nan_to_num(row), len(pairs.zones)) for row in rows])
 
 

@@ -36,6 +36,8 @@ def summary_lines(summary: Summary) -> Lines:
         saved = [key for key in _SAVED if each[key] or key == "time_saved"]
         lines.append((f"Rank {each['rank']}", f"{each['scheme']}: benefit {_figure(each, 'benefit')}"))
         lines += [("", f"saves {_SAVED[key]} {_figure(each, key, units.of_key(key))}") for key in saved]
+        if each.get("choice_benefit"):
+            lines.append(("", f"the choice of routes, by the logsum, is worth {_figure(each, 'choice_benefit')}"))
         if each["revenue_change"]:
             users = f"users' benefit is {_figure(each, 'user_benefit')}"
             revenue = _figure(each, "revenue_change", units.money)

@@ -9,6 +9,7 @@ from pyrel.equilibrium.results.tables import LINK_KEYS
 from pyrel.inputs.ids import alike, as_ids, locate
 from pyrel.jobs.appraise.cases import PeriodCases
 from pyrel.jobs.appraise.parameters import AppraiseParameters
+from pyrel.jobs.appraise.savings import SAVINGS
 from pyrel.jobs.appraise.valuation import Valued, ranks, values_of_time, weights_of, with_present_values
 from pyrel.jobs.common.periods import Period
 from pyrel.network import Network
@@ -40,6 +41,7 @@ class Appraisal:
             arrays = [record[name] for record in records]
             if arrays[0].ndim > 2:  # a period whose equilibrium is unique has no other estimates
                 arrays = [np.broadcast_to(each, (2, *each.shape[1:])) for each in arrays]
+            arrays = [_with_all_savings(each) for each in arrays]
             parts = zip(self._weights, np.split(np.concatenate(arrays, axis=-1), self._ends, axis=-1), strict=True)
             return np.concatenate([np.einsum("fs,...sz->...fz", np.abs(w) if absolute else w, p) for w, p in parts], -1)
 
@@ -109,7 +111,7 @@ class Appraisal:
         for k, (scheme, own_records) in enumerate(zip(self._given.schemes, records, strict=True)):
             sides = []
             for period, own, record, base in zip(self._periods, self._cases, own_records, base_flows, strict=True):
-                sides.append((own.base.network, period.hours * base, 0 * base))
+                sides.append((own.base.network, period.hours * record.get("base_flow", base), 0 * base))
                 sides.append(((own.schemes[k] or own.base).network, 0 * record["flow"], period.hours * record["flow"]))
             keys = zip(*(_link_keys(side[0]) for side in sides), strict=True)
             columns = [
@@ -120,6 +122,11 @@ class Appraisal:
             parts[scheme.name] = table.groupby(list(LINK_KEYS), sort=False).sum().reset_index()
         table = pd.concat(parts, names=["scheme"]).reset_index(level=0).reset_index(drop=True)
         return table.assign(flow_change=table["flow_scheme"] - table["flow_base"])
+
+
+def _with_all_savings(array: np.ndarray) -> np.ndarray:
+    """A record leaves out the last savings if they are 0 for every scheme."""
+    return np.pad(array, [*[(0, 0)] * (array.ndim - 2), (0, len(SAVINGS) - array.shape[-2]), (0, 0)])
 
 
 def _link_keys(network: Network) -> tuple[np.ndarray, ...]:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyrel.equilibrium.solver.common_paths import has_generated_paths
 from pyrel.errors import muted
 from pyrel.jobs.appraise.cases import PeriodCases
-from pyrel.jobs.appraise.measures import measure
+from pyrel.jobs.appraise.measures import Equilibrium
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.savings import Base, Task, appraise_scheme, at_gap
 from pyrel.jobs.appraise.tables import Appraisal
@@ -72,14 +73,14 @@ class Tightening:
         start = start_of(self.results[period] if period < len(self.results) else self._given.start)
         settings = at_gap(own.base, gap, own.base.settings.threads)
         with muted():
-            measures, readout, _ = measure(
-                own.base.network, replace(settings, record=settings.record | {"gap": gap}), own.pairs, start, True
-            )
+            solved = Equilibrium(own.base.network, replace(settings, record=settings.record | {"gap": gap}), start)
+            (measures, readout), generated = solved.measure(own.pairs, True), has_generated_paths(solved.solved.traffic)
+            del solved
             if self._stop.reason:
                 raise Stopped(self._stop.reason)
             assert readout
             self.results[period : period + 1] = [result_of(Result, "assign", readout, self._bases[period])]
-        base = SharedInput(Base(measures, (readout.solution.saved, measures.gap)), gap)
+        base = SharedInput(Base(measures, (readout.solution.saved, measures.gap), generated), gap)
         tasks, size = [Task(k, names[k], gap) for k in schemes], settings.size(len(own.base.network.link_id))
         for index, record in self._workers.each(appraise_scheme, [cases, base], tasks, size, self._stop):
             self.records[schemes[index]][period : period + 1], self._done = [record], self._done + 1

@@ -15,7 +15,7 @@ from pyrel.jobs.appraise.scheme import Scheme
 from pyrel.network import Demand
 
 _AMBIGUITY_MARGIN = 2.0  # two other equilibria show only a part of the range
-_PARTS = ("time_benefit", "reliability_benefit", "distance_benefit", "toll_benefit")
+_PARTS = ("time_benefit", "reliability_benefit", "distance_benefit", "toll_benefit", "choice_benefit")
 FIGURES = (*SAVINGS[:2], "benefit", *SAVINGS[2:4], *_PARTS, "user_benefit", SAVINGS[4])
 
 
@@ -43,27 +43,43 @@ class Valued(NamedTuple):
 
 
 def values_of_time(given: AppraiseParameters, classes: Sequence[ClassSettings]) -> list[float] | None:
-    """By class. None if benefits stay in units of time."""
-    own = {} if isinstance(given.demand, Demand) else {each.name: each.value_of_time for each in given.demand}
-    values = [own.get(each.name) or given.value_of_time for each in classes]
-    if not any(values):
+    """By class: the one by which its drivers weigh tolls. None if none is stated, so that benefits are in time."""
+    own = {} if isinstance(given.demand, Demand) else {each.name: each for each in given.demand}
+    if not (given.value_of_time or any(each.value_of_time for each in own.values())):
         for name in ("distance_cost", "years"):
             if getattr(given, name) is not None:
                 raise InputError(f"{name} needs benefits in money, so give a value_of_time; none is assumed")
         return None
+    values = []
+    for each in classes:
+        weights, stated = each.cost_weights, own.get(each.name)
+        implied = weights.toll_factor and weights.mean_weight / weights.toll_factor
+        if stated and (stated.value_of_time or stated.toll_factor):
+            values.append(stated.value_of_time or implied)
+        else:
+            values.append(given.value_of_time or implied)
     if lacking := [each.name for each, value in zip(classes, values, strict=True) if not value]:
         raise InputError(f"only some classes have a value_of_time; give the job one, for {first_few(lacking)}")
-    return [value or 0.0 for value in values]
+    return values
 
 
 def weights_of(given: AppraiseParameters, own: ClassSettings, value_of_time: float | None) -> Floats:
-    """`FIGURES` x `SAVINGS`. Tolls are a loss to users and a gain to whoever collects them."""
+    """`FIGURES` x `SAVINGS`. What the job gives no value is worth what drivers make of it in choosing their routes.
+
+    Tolls are a loss to users and a gain to whoever collects them.
+    """
     costs, time = own.cost_weights, value_of_time or 1.0
-    distance = time * costs.distance_factor / costs.mean_weight if given.distance_cost is None else given.distance_cost
-    toll = 1.0 if value_of_time else costs.toll_factor / costs.mean_weight
-    parts = np.diag([time, time * (given.reliability_ratio or 0), distance, toll, 0.0])[:4]
-    rows = dict(zip(SAVINGS, np.eye(len(SAVINGS)), strict=True)) | dict(zip(_PARTS, parts, strict=True))
-    rows |= {"user_benefit": parts.sum(axis=0), "benefit": parts.sum(axis=0) + toll * rows["revenue_change"]}
+    per_cost, rows = time / costs.mean_weight, dict(zip(SAVINGS, np.eye(len(SAVINGS)), strict=True))
+    if given.reliability_ratio is None:
+        reliability = per_cost * (costs.risk_sd * rows["sd_saved"] + costs.risk_variance * rows["variance_saved"])
+    else:
+        reliability = time * given.reliability_ratio * rows["sd_saved"]
+    distance = per_cost * costs.distance_factor if given.distance_cost is None else given.distance_cost
+    toll = 1.0 if value_of_time else per_cost * costs.toll_factor
+    parts = [time * rows["time_saved"], reliability, distance * rows["distance_saved"], toll * rows["toll_saved"]]
+    parts.append(time * rows["choice_saved"])
+    rows |= dict(zip(_PARTS, parts, strict=True))
+    rows |= {"user_benefit": sum(parts), "benefit": sum(parts) + toll * rows["revenue_change"]}
     return np.array([rows[name] for name in FIGURES])
 
 
@@ -77,14 +93,15 @@ def with_present_values(table: pd.DataFrame, given: AppraiseParameters, schemes:
     benefit, error = whole * table["benefit"].to_numpy(), whole * table["benefit_error"].to_numpy()
     cost = table["cost"].to_numpy() + annuity * np.array([each.annual_cost for each in schemes])
     known = np.where(np.isnan(cost), np.nan, 1)
+    outlay = np.maximum(cost, 0)  # a scheme that saves money has no ratio
     return table.assign(
         present_benefit=benefit,
         present_benefit_error=error,
         present_cost=cost,
         npv=benefit - cost,
         npv_error=error * known,
-        bcr=ratio(benefit, cost, np.nan),
-        bcr_error=ratio(error, cost, np.nan),
+        bcr=ratio(benefit, outlay, np.nan),
+        bcr_error=ratio(error, outlay, np.nan),
     )
 
 
