@@ -50,7 +50,8 @@ def random_case(seed, nodes=7, extra=13, powers=(1, 2, 2.5, 4, 6)):
     )
     trips = rng.uniform(1, 25, (nodes + 1,) * 2) * (rng.random((nodes + 1,) * 2) > 0.5)
     trips[0, 1] = 10
-    return pyrel.Network(links, blocked_nodes=[nodes]), pyrel.Demand.from_matrix(trips, range(nodes + 1))
+    network = pyrel.Network(links, blocked_nodes=[nodes], toll_factor=0)
+    return network, pyrel.Demand.from_matrix(trips, range(nodes + 1))
 
 
 AS_IF_LARGE = Tuning(
