@@ -10,7 +10,10 @@ TRIP = pyrel.Demand({"origin": [1], "destination": [3], "demand": [1000]})
 
 
 def road(**columns):
-    return pyrel.Network({"from_node": [1, 2], "to_node": [2, 3], "capacity": np.inf, "free_flow_time": 10} | columns)
+    return pyrel.Network(
+        {"from_node": [1, 2], "to_node": [2, 3], "capacity": np.inf, "free_flow_time": 10, "alpha": 0.15, "beta": 4}
+        | columns
+    )
 
 
 def deviations(network, **options):
@@ -56,7 +59,7 @@ def test_a_class_that_says_nothing_has_the_middle_value_and_a_warning(name):
 
 def test_a_mistyped_class_is_refused_until_it_is_listed():
     network = road(road_class=["street", "freway"])
-    with pytest.raises(pyrel.InputError, match="link 2.*'freway'; did you mean 'freeway'"):
+    with pytest.raises(pyrel.InputError, match=r"link 2.*'freway'; did you mean 'freeway'"):
         deviations(network)
     table = {"road_class": ["street", "freway"], "base_sd_ratio": [0.2, 0.05]}
     assert deviations(network, road_classes=table) == pytest.approx([2, 0.5])
@@ -85,7 +88,7 @@ def test_columns_imply_their_model(columns, name):
 
 def test_columns_of_another_model_are_refused_unless_plain_times_are_asked_for():
     column = road(time_factor=1.7, capacity_cv=0.1).column
-    with pytest.raises(pyrel.InputError, match="capacity_cv for lognormal or poisson .* time_factor for empirical"):
+    with pytest.raises(pyrel.InputError, match=r"capacity_cv for lognormal or poisson .* time_factor for empirical"):
         model_with_columns(None, column, "links")
     with pytest.raises(pyrel.InputError, match="time_factor for empirical uncertainty, which poisson"):
         model_with_columns(pyrel.Poisson(), column, "links")
