@@ -12,13 +12,15 @@ MATRIX = [["zone", 1, 2], [1, 0, 10], [2, 5, 0]]
 
 @pytest.fixture
 def book(tmp_path):
-    def save(edits=(), **sheets):
+    def save(edits=(), merged=(), **sheets):
         """`edits` replace parts of the XML."""
         made = openpyxl.Workbook()
         for name, rows in sheets.items():
             sheet = made.create_sheet(name)
             for row in rows:
                 sheet.append(row)
+            for cells in merged:
+                sheet.merge_cells(cells)
         made.save(tmp_path / "made.xlsx")
         with zipfile.ZipFile(tmp_path / "made.xlsx") as old, zipfile.ZipFile(tmp_path / "book.xlsx", "w") as new:
             for member in old.namelist():
@@ -75,3 +77,47 @@ def test_saved_values_of_formulas(book):
         pyrel.read_demand(book([("<v/>", "<v>0</v>")], od=rows))
     with pytest.warns(pyrel.PyrelWarning, match="line 3: demand is blank"):
         assert pyrel.read_demand(book([('<c r="C3">', '<c r="C3" t="str">')], od=rows)).total == 5
+
+
+PAIRS = [[1, 2, 10], [1, 3, 20], [2, 1, 5]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "merged"),
+    [
+        ([["Trips in the morning"], HEAD, *PAIRS], ["A1:C1"]),
+        ([HEAD, *PAIRS], ["A2:A3"]),
+        ([["Zones", None, "demand"], HEAD[:2], *PAIRS], ["A1:B1", "C1:C2"]),
+        ([HEAD, [], *PAIRS], ["A1:A2", "B1:B2", "C1:C2"]),
+        ([HEAD, PAIRS[0], [], *PAIRS[1:]], ["A2:A4", "B2:B3", "C2:C3"]),
+        ([[row[0], None, *row[1:]] for row in (HEAD, *PAIRS)], ["A1:B1", "A2:B3", "A4:B4"]),
+        (
+            [["From \\ to", None, "To"], [0, 0, 1, 2, 3], ["From", 1, 0, 10, 20], [0, 2, 5, 0, 0], [0, 3, 0, 0, 0]],
+            ["A1:B2", "C1:E1", "A3:A5"],
+        ),
+    ],
+    ids=["title", "origins", "two rows of headings", "tall headings", "a tall row", "a wide column", "captions"],
+)
+def test_merged_cells_give_the_clean_files_trips(book, rows, merged):
+    assert pyrel.read_demand(book(merged=merged, od=rows)).pairs.values.tolist() == PAIRS
+
+
+def test_merged_cells_of_an_ods_file(tmp_path):
+    def cell(value, more=""):
+        kind = f'float" office:value="{value}' if isinstance(value, int) else "string"
+        return f'<table:table-cell office:value-type="{kind}" {more}><text:p>{value}</text:p></table:table-cell>'
+
+    rows = [list(map(cell, row)) for row in (HEAD, *PAIRS)]
+    rows[1][0], rows[2][0] = cell(1, 'table:number-rows-spanned="2"'), "<table:covered-table-cell/>"
+    spaces = (
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    body = "".join(f"<table:table-row>{''.join(row)}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "od.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        table = f'<table:table table:name="od">{body}</table:table>'
+        archive.writestr(
+            "content.xml", f"<office:document-content {' '.join(spaces)}>{table}</office:document-content>"
+        )
+    assert pyrel.read_demand(tmp_path / "od.ods").pairs.values.tolist() == PAIRS

@@ -1,32 +1,40 @@
 """The one place where an input file becomes text."""
 
 import codecs
-import gzip
-import io
 import os
 import re
 import tempfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from pyrel.errors import InputError
 from pyrel.inputs.headings import ADVICE
 from pyrel.io.limits import check_size
+from pyrel.io.packed import is_gzipped, parts, start_of
 from pyrel.runtime import PathLike
 
 UNSAVED = "#FORMULA with no saved value"  # stands for such a cell of a workbook
 SPREADSHEET_ERROR = re.compile(rf"#(?:(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!|NAME\?|N/A)|{UNSAVED}")
-_GZIP = b"\x1f\x8b"
+_IN_MEMORY = 1 << 27  # bytes of a file that may yet prove too large
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark begins this one
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+class Merged(NamedTuple):
+    """A range of a sheet's cells, with its ends. Lines count from 1, and columns from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class Text:
     first_line: int = 1  # above 1 for a later part of a large file
     # Of a sheet: the numbers with a point that were typed as text, by column and line.
     typed: Mapping[int, Mapping[int, str]] = field(default_factory=dict, compare=False)
+    merged: Sequence[Merged] = field(default=(), compare=False)  # of a sheet
 
     def below(self, line: int) -> str:
         skipped = line + 1 - self.first_line
@@ -58,8 +67,9 @@ def file_and_part(name: str) -> tuple[str, str | None]:
 
 def read_bytes(name: str) -> bytes:
     """A file's content, unpacked if it is gzipped."""
-    with _reading(name), Path(name).open("rb") as file:
-        return b"".join(_parts(file, 1 << 26))
+    with unpacked(name, _IN_MEMORY) as file, _reading(name):
+        check_size(Path(name).stat().st_size)
+        return file.read()
 
 
 def first_bytes(name: str, count: int) -> bytes:
@@ -67,19 +77,21 @@ def first_bytes(name: str, count: int) -> bytes:
     if not os.path.isfile(name):  # noqa: PTH113 (this one never raises)
         return b""
     with _reading(name), Path(name).open("rb") as file:
-        return next(_parts(file, count), b"")
+        return start_of(file, count)
 
 
 @contextmanager
-def unpacked(name: str) -> Iterator[IO[bytes]]:
-    """A file to seek in. One that is gzipped is unpacked into a temporary file."""
+def unpacked(name: str, in_memory: int = 1) -> Iterator[IO[bytes]]:
+    """A file to seek in. One that is gzipped, or a pipe, is unpacked into a temporary file, beyond so many bytes."""
     with ExitStack() as stack:
         with _reading(name):
             packed = stack.enter_context(Path(name).open("rb"))
             file: IO[bytes] = packed
-            if packed.peek(2).startswith(_GZIP):
-                file = stack.enter_context(tempfile.TemporaryFile())
-                file.writelines(_parts(packed, 1 << 20))
+            if is_gzipped(packed) or not Path(name).is_file():
+                file = stack.enter_context(tempfile.SpooledTemporaryFile(in_memory))
+                for part in parts(packed):  # `writelines` would keep them all in memory
+                    file.write(part)
+                file.seek(0)
         yield file
 
 
@@ -108,14 +120,6 @@ def decoded(name: str, data: bytes) -> Text:
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Text(name, content)
-
-
-def _parts(file: io.BufferedReader, most: int) -> Iterator[bytes]:
-    source, size = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file, 0
-    while part := source.read(most):
-        size += len(part)
-        check_size(size)
-        yield part
 
 
 def is_binary(data: bytes) -> bool:

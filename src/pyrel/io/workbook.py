@@ -11,15 +11,18 @@ from typing import Any
 from xml.etree import ElementTree
 
 from pyrel.errors import InputError, first_few, optional
-from pyrel.io.text import UNSAVED, Text
+from pyrel.io.merged import fill_down
+from pyrel.io.packed import check_members
+from pyrel.io.text import UNSAVED, Merged, Text
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LARGEST = 1 << 30  # unpacked
 _MOST_ROWS, _MOST_COLUMNS = 1 << 20, 1 << 14  # Excel's own
+_ODS_CELLS, _ODS_TABLE = "content.xml", "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _POINTED = re.compile(r"\s*[+-]?[0-9]*\.[0-9]*\s*")
 _FORMULA_END = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)"
 _SUSPECT = re.compile(rb"""t=["']e["']|""" + _FORMULA_END + rb"(?!\s*<(?:\w+:)?v>(?!0<)[^<])")
-_DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, ElementTree.ParseError
+_DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, ElementTree.ParseError
 
 
 def read_sheets(name: str, data: bytes, wanted: str | None) -> list[Text]:
@@ -29,14 +32,17 @@ def read_sheets(name: str, data: bytes, wanted: str | None) -> list[Text]:
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
         if archive and sum(each.file_size for each in archive.infolist()) > _LARGEST:
             raise ValueError(f"it unpacks to more than {_LARGEST >> 30} GiB")
+        if archive:
+            check_members(archive)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         if wanted is not None and wanted not in book.sheet_names:
             raise ValueError(f"it has no sheet {wanted!r}, only {first_few(book.sheet_names)}")
-        sheets = {
-            sheet: book.get_sheet_by_name(sheet, load_merged_cells=False).to_python(False)
-            for sheet in book.sheet_names
-            if wanted in (None, sheet)
-        }
+        names = [sheet for sheet in book.sheet_names if wanted in (None, sheet)]
+        is_ods = archive is not None and _ODS_CELLS in archive.namelist()
+        loaded = {sheet: book.get_sheet_by_name(sheet, load_merged_cells=not is_ods) for sheet in names}
+        sheets = {sheet: each.to_python(False) for sheet, each in loaded.items()}
+        ranges = _merged_in_ods(archive) if archive and is_ods else {sheet: _merged(loaded[sheet]) for sheet in names}
+        merged = {sheet: fill_down(rows, ranges.get(sheet, ())) for sheet, rows in sheets.items()}
         for sheet, row, column, fault in _faults(archive, list(sheets)) if archive else ():
             rows = sheets[sheet]
             rows += [[] for _ in range(row + 1 - len(rows))]
@@ -44,25 +50,49 @@ def read_sheets(name: str, data: bytes, wanted: str | None) -> list[Text]:
             rows[row][column] = fault
     except (calamine.CalamineError, *_DAMAGE) as error:
         raise InputError(f"{name}: cannot be read as a workbook: {error}") from None
-    texts = [_text(f"{name}#{sheet}", rows) for sheet, rows in sheets.items()]
+    texts = [_text(f"{name}#{sheet}", rows, merged[sheet]) for sheet, rows in sheets.items()]
     if not (texts := [text for text in texts if text.content.strip(',\n" ')]):
         raise InputError(f"{name}: the workbook is empty")
     return texts
 
 
-def _text(name: str, rows: list[list[Any]]) -> Text:
+def _text(name: str, rows: list[list[Any]], merged: list[Merged]) -> Text:
     csv.writer(written := io.StringIO(), lineterminator="\n").writerows([list(map(_cell, row)) for row in rows])
     typed: dict[int, dict[int, str]] = {}
     for line, row in enumerate(rows, 1):
         for column, cell in enumerate(row):
             if isinstance(cell, str) and "." in cell and _POINTED.fullmatch(cell):
                 typed.setdefault(column, {})[line] = cell.strip()
-    return Text(name, written.getvalue(), typed=typed)
+    return Text(name, written.getvalue(), typed=typed, merged=merged)
 
 
 def _cell(value: Any) -> str:
     """On one line, so that lines are the sheet's rows."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else " ".join(str(value).splitlines())
+
+
+def _merged(sheet: Any) -> list[Merged]:
+    return [Merged(top + 1, left, bottom + 1, right) for (top, left), (bottom, right) in sheet.merged_cell_ranges]
+
+
+def _merged_in_ods(archive: zipfile.ZipFile) -> dict[str, list[Merged]]:
+    """By sheet. Calamine does not read them."""
+
+    def count(element: ElementTree.Element, what: str) -> int:
+        return int(element.get(f"{_ODS_TABLE}number-{what}", 1))
+
+    xml, found = archive.read(_ODS_CELLS), dict[str, list[Merged]]()
+    for sheet in ElementTree.fromstring(xml).iter(f"{_ODS_TABLE}table") if b"-spanned" in xml else ():
+        ranges, line = found.setdefault(sheet.get(f"{_ODS_TABLE}name", ""), []), 1
+        for row in sheet.iter(f"{_ODS_TABLE}table-row"):
+            column = 0
+            for cell in row:
+                down, across = count(cell, "rows-spanned"), count(cell, "columns-spanned")
+                if down * across > 1:
+                    ranges.append(Merged(line, column, line + down - 1, column + across - 1))
+                column += count(cell, "columns-repeated")
+            line += count(row, "rows-repeated")
+    return found
 
 
 def _faults(archive: zipfile.ZipFile, sheets: list[str]) -> Iterator[tuple[str, int, int, str]]:

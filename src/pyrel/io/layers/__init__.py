@@ -4,7 +4,6 @@ GDAL follows paths and URLs, in a file's name and in its contents. So it is give
 in a folder of its own, of a file whose format has been checked here.
 """
 
-import gzip
 import os
 import sqlite3
 import tempfile
@@ -15,6 +14,7 @@ from pathlib import Path
 from pyrel.errors import InputError
 from pyrel.io.layers import geojson, geopackage, shapefile
 from pyrel.io.layers.layer import LINES, Layer, Request
+from pyrel.io.packed import start_of
 
 _KINDS = (geopackage, shapefile, geojson)
 
@@ -47,6 +47,6 @@ def _start(file: str) -> bytes | None:
         return None
     try:
         with Path(file).open("rb") as stream:
-            return (gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream).read(4096)
+            return start_of(stream, 4096)
     except (OSError, EOFError, zlib.error):
         return None

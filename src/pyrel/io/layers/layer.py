@@ -1,18 +1,17 @@
 """What the readers of GIS files share. What is wrong with a file is a ValueError, which holds only the cause."""
 
-import gzip
 import re
-import shutil
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pyrel.errors import InputError, first_few, ignoring, optional, warn
-from pyrel.io.limits import check_rows, check_size
+from pyrel.io.limits import check_rows
+from pyrel.io.packed import parts
 
 LINES, POINTS, AREAS = ("LINE", "CURVE"), ("POINT",), ("POLYGON", "SURFACE")  # words in the names of geometry types
 _LINE, _CURVES = 2, range(8, 13)  # WKB's types
@@ -54,19 +53,8 @@ class Request(NamedTuple):
 
 def copy_file(source: Path, target: Path) -> None:
     """Unpacked, if it is gzipped."""
-    with source.open("rb") as stream:
-        if stream.peek(2)[:2] == b"\x1f\x8b":
-            copy_stream(gzip.GzipFile(fileobj=stream), target)
-            return
-    check_size(source.stat().st_size)
-    shutil.copyfile(source, target)
-
-
-def copy_stream(stream: IO[bytes] | gzip.GzipFile, target: Path) -> None:
-    with target.open("wb") as copy:
-        while block := stream.read(1 << 24):
-            check_size(copy.tell() + len(block))
-            copy.write(block)
+    with source.open("rb") as stream, target.open("wb") as copy:
+        copy.writelines(parts(stream))
 
 
 def check_definition(crs: str) -> None:

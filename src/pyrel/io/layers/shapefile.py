@@ -1,6 +1,7 @@
 """A Shapefile, which is several files of one name, loose or in a zip archive; or its table of attributes alone."""
 
 import re
+import shutil
 import struct
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.inputs.headings import ADVICE, column_name
-from pyrel.io.layers.layer import Layer, Request, check_definition, copy_file, copy_stream, through_gdal
+from pyrel.io.layers.layer import Layer, Request, check_definition, copy_file, through_gdal
 from pyrel.io.limits import check_size
 from pyrel.network.columns import link_form
 
@@ -91,14 +92,15 @@ def _unzip(request: Request) -> str:
         by_name = by_name if len(by_name) == len(paths) else {path: path for path in paths}
         members, types = {each.filename.lower(): each for each in archive.infolist()}, {}
         for name, path in by_name.items():
+            check_size(members[f"{path.lower()}.shp"].file_size)
             with archive.open(members[f"{path.lower()}.shp"]) as stream:
                 types[name] = _TYPES.get(int.from_bytes(stream.read(36)[32:], "little") % 10, "")
         path = by_name[name := request.choice(types)].lower()
         parts = {suffix: members[path + suffix] for suffix in _PARTS if path + suffix in members}
         check_size(sum(each.file_size for each in parts.values()))
         for suffix, member in parts.items():
-            with archive.open(member) as stream:
-                copy_stream(stream, request.folder / f"layer{suffix}")
+            with archive.open(member) as stream, (request.folder / f"layer{suffix}").open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
     return name
 
 

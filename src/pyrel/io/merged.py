@@ -1,0 +1,71 @@
+"""The merged cells of a sheet. Only the first cell of a range holds its value."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyrel.inputs.table import Table
+from pyrel.io.text import Merged, Text
+
+
+def fill_down(rows: list[list[Any]], ranges: Iterable[Merged]) -> list[Merged]:
+    """Repeat each value in the rows that it spans, and return the ranges that have one.
+
+    A row with nothing of its own stays empty, since it is only the lower half of a tall one.
+    """
+    valued = [each for each in ranges if any(cell != "" for cell in _cells(rows, each.top, each.left, each.left))]
+    for each in valued:  # what a range hides is not what its reader sees
+        for line in range(each.top, min(each.bottom, len(rows)) + 1):
+            first = each.left + (line == each.top)
+            rows[line - 1][first : each.right + 1] = [""] * len(_cells(rows, line, first, each.right))
+    has_own = [any(cell != "" for cell in row) for row in rows] if valued else []
+    for each in valued:
+        for line in range(each.top + 1, min(each.bottom, len(rows)) + 1):
+            if has_own[line - 1]:
+                rows[line - 1][each.left] = rows[each.top - 1][each.left]
+    return valued
+
+
+def refuse_merged(
+    text: Text, table: Table, names: Sequence[str], header: int, ids: Collection[str], numbers: Collection[str]
+) -> None:
+    """A number that spans several cells of a table may be the value of each, or their sum.
+
+    `names` are those of the sheet's columns, and `header` is the line of the headings.
+    """
+    if not text.merged or table.line_of is None:
+        return
+    lines = np.array([table.line_of(row) for row in range(len(table))])
+    filled = {name for name in table.frame if table.frame[name].notna().any()}
+    for each in text.merged:
+        name = names[each.left] if each.left < len(names) else ""
+        if name not in numbers and name not in ids:
+            continue
+        spanned = [other for other in names[each.left : each.right + 1] if other in table]
+        first, end = np.searchsorted(lines, [each.top, each.bottom + 1])
+        if each.top <= header <= each.bottom:
+            if end > first or len(filled.intersection(spanned)) > 1:
+                raise text.error(
+                    header,
+                    f"the heading of {name} is in the merged cells {_reference(each)}; unmerge them, and give each "
+                    "column one heading, in one row",
+                )
+        elif (end - first) * len(spanned) > 1 and name in numbers:
+            raise text.error(
+                each.top,
+                f"{name} is in the merged cells {_reference(each)}, so it may be the value of each or their sum; "
+                "unmerge them, and fill in each",
+            )
+
+
+def _cells(rows: list[list[Any]], line: int, left: int, right: int) -> list[Any]:
+    return rows[line - 1][left : right + 1] if line <= len(rows) else []
+
+
+def _reference(cells: Merged) -> str:
+    return f"{_letters(cells.left)}{cells.top}:{_letters(cells.right)}{cells.bottom}"
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
