@@ -20,7 +20,7 @@ def fill_down(rows: list[list[Any]], ranges: Iterable[Merged]) -> list[Merged]:
             first = each.left + (line == each.top)
             rows[line - 1][first : each.right + 1] = [""] * len(_cells(rows, line, first, each.right))
     has_own = [any(cell != "" for cell in row) for row in rows] if valued else []
-    for each in valued:
+    for each in (each for each in valued if not _is_caption(rows, each)):
         for line in range(each.top + 1, min(each.bottom, len(rows)) + 1):
             if has_own[line - 1]:
                 rows[line - 1][each.left] = rows[each.top - 1][each.left]
@@ -57,6 +57,13 @@ def refuse_merged(
                 f"{name} is in the merged cells {_reference(each)}, so it may be the value of each or their sum; "
                 "unmerge them, and fill in each",
             )
+
+
+def _is_caption(rows: list[list[Any]], cells: Merged) -> bool:
+    """A word such as From, beside the origins of a matrix, whose destinations are in the row above."""
+    beside = [cell for row in rows[cells.top - 1 : cells.bottom] for cell in row[cells.right + 1 : cells.right + 2]]
+    above = rows[cells.top - 2][cells.right + 2 :] if cells.top > 1 else []
+    return isinstance(rows[cells.top - 1][cells.left], str) and len(set(beside) & set(above) - {""}) > 1
 
 
 def _cells(rows: list[list[Any]], line: int, left: int, right: int) -> list[Any]:
