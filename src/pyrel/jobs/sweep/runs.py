@@ -16,7 +16,7 @@ from pyrel.inputs.table import Table
 from pyrel.network import Network, VehicleClass
 from pyrel.network.columns import link_form
 from pyrel.network.network import with_closed
-from pyrel.network.selection import chosen_links
+from pyrel.network.selection import chosen_roads
 
 CHANGES = ("change", "scale", "close")
 _CLOSED_IN_ALL = "closed_in_all"  # the sweep's own `close`, which a run's adds to
@@ -93,7 +93,7 @@ def arguments_for(fixed: Mapping[str, Any], run: Run) -> dict[str, Any]:
             if key in ("change", "scale"):
                 arguments["network"] = _changed(network, key, change)
             else:
-                closed += chosen_links(network, "close", change)
+                closed += chosen_roads(network, "close", change)
     return arguments | ({"network": with_closed(arguments["network"], closed), "close": closed} if closed else {})
 
 
@@ -110,7 +110,7 @@ def _changed(network: Network, how: str, change: Any) -> Network:
     for each in change if isinstance(change, list | tuple) else [change]:
         if not (isinstance(each, Mapping) and "links" in each and len(each) > 1):
             raise InputError(f"{how} needs links and a column's value, such as links = [10, 12] and capacity = 0.5")
-        links = chosen_links(network, how, each["links"])
+        links = chosen_roads(network, how, each["links"])
         values = {name: value for name, value in each.items() if name != "links"}
         if how == "scale":
             rows = network.rows(links)
