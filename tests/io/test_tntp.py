@@ -105,10 +105,10 @@ def test_factors_come_from_the_file_unless_given(write):
 @pytest.mark.parametrize(
     ("read", "text", "message"),
     [
-        (pyrel.read_network, NET.replace("LINKS> 3", "LINKS> 4"), "the header says 4 links, and the file has 3"),
+        (pyrel.read_network, NET.replace("LINKS> 3", "LINKS> 2"), "the header says 2 links, and the file has 3"),
         (pyrel.read_network, NET.replace("\t1\t0\t0\t", "\t0\t0\t\t"), "line 8: free_flow_time is empty"),
         (pyrel.read_demand, TRIPS.replace("13.5", "20"), "the header says 20 trips, and the rows have 13.5"),
-        (pyrel.read_demand, "<TOLL FACTOR> 2\n" + TRIPS, "line 1: <TOLL FACTOR> is not read"),
+        (pyrel.read_demand, TRIPS.replace("13.5", "9"), "the header says 9 trips, and the rows have 13.5"),
     ],
 )
 def test_notes(write, read, text, message):
@@ -127,6 +127,11 @@ def test_notes(write, read, text, message):
         (pyrel.read_network, NET.replace("1\t;\n\t3", "1\t;\t3", 1), "line 7: there is more after"),
         (pyrel.read_network, NET.replace("NODE> 3", "NODE> three"), "line 2: <FIRST THRU NODE> is 'three'"),
         (pyrel.read_network, NET.replace("length\tfree_flow_time", "zeit\tlength"), "line 6: this header is not in"),
+        (pyrel.read_network, NET.replace("LINKS> 3", "LINKS> 4"), "line 3: the header says 4 links.*cut short"),
+        (pyrel.read_network, "<DEMAND MULTIPLIER> 2\n" + NET, "line 1: .* move it to the trips file"),
+        (pyrel.read_network, "<TOLL FACTOR> 2\n<toll_factor> 3\n" + NET, "line 2: <TOLL FACTOR> is also in"),
+        (pyrel.read_demand, "<DEMAND FACTOR> 2\n" + TRIPS, "line 1: <DEMAND FACTOR> could change the answer"),
+        (pyrel.read_demand, "<DEMAND MULTIPLIER> 0\n" + TRIPS, "leaves no trips"),
         (pyrel.read_network, TRIPS, "this is a demand file"),
         (pyrel.read_demand, NET, "this is a network file"),
         (pyrel.read_demand, TRIPS.replace("3 : 0", "3 : -1"), "line 7: demand is -1"),
@@ -141,6 +146,28 @@ def test_notes(write, read, text, message):
 def test_mistakes_are_named(write, read, text, message):
     with pytest.raises(pyrel.InputError, match=message):
         read(write(text))
+
+
+def test_trips_that_are_cut_short_anywhere_are_refused(write):
+    whole = TRIPS.replace("2 : 1;", "1 : 4; 2 : 125;").replace("13.5", "141.5").rstrip()
+    assert pyrel.read_demand(write(whole)).total == 141.5
+    for end in range(whole.index("Origin"), len(whole) - 1):
+        with pytest.raises(pyrel.InputError, match=r"cut short|expected|no origins"):
+            pyrel.read_demand(write(whole[:end]))
+
+
+@pytest.mark.parametrize(
+    ("tags", "total"),
+    [
+        ("<TOTAL OD FLOW> 14", 13.6),
+        ("<TOTAL OD FLOW> 1.36001e+001", 13.6),
+        ('<SCENARIO> "Build"\n<PCE> 1', 13.6),
+        ("<TOTAL OD FLOW> 13.6\n<DEMAND MULTIPLIER> 2.5", 34),
+        ("<TOTAL OD FLOW> 34\n<Demand multiplier> 2.5 ~ growth", 34),
+    ],
+)
+def test_rounded_totals_and_the_multiplier(write, tags, total):
+    assert pyrel.read_demand(write(f"{tags}\nOrigin 1\n1 : 3; 2 : 10.6;")).total == pytest.approx(total)
 
 
 def test_an_unknown_zone_is_named_with_its_line(write):

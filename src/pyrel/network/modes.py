@@ -3,25 +3,34 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 
+import pandas as pd
+
 from pyrel.errors import InputError
 from pyrel.network.demand import Demand
-from pyrel.network.network import Network
-from pyrel.network.uses import names_of
+from pyrel.network.network import Network, other_columns
+from pyrel.network.uses import GENERAL, names_of, uses_in
 
 
 @dataclass(frozen=True)
 class Mode:
     """A value is None where the files give none. The factors are in the network's unit of time."""
 
-    names: tuple[str, ...] = ()  # as uses are spelt
+    names: tuple[str, ...] = ()
     pce: float | None = None
     toll_factor: float | None = None
     distance_factor: float | None = None
     refusal: str | None = None  # why the network, as it was read, is wrong for these vehicles
 
 
-def with_modes(network: Network, modes: Iterable[Mode]) -> Network:
-    return network._replaced(_modes=tuple(modes))
+def with_modes(network: Network, modes: Iterable[Mode], use: str | None) -> Network:
+    """The factors of general traffic, which has this `use`, become the network's. Toll factors need tolls."""
+    by_class = other_columns(network).filter(regex="^toll_").apply(pd.to_numeric, errors="coerce").fillna(0)
+    tolled = network.column("toll").any() or by_class.any(axis=None)
+    modes = tuple(mode if tolled else replace(mode, toll_factor=None) for mode in modes)
+    general = mode_named(modes, use or GENERAL) or Mode()
+    return network._replaced(
+        _modes=modes, _toll_factor=general.toll_factor, _distance_factor=general.distance_factor or 0.0
+    )
 
 
 def with_mode(demand: Demand, mode: Mode) -> Demand:
@@ -30,9 +39,8 @@ def with_mode(demand: Demand, mode: Mode) -> Demand:
 
 def mode_named(modes: Iterable[Mode], use: str) -> Mode | None:
     """The one of this very name, or else the first of a name that means the same, as trk does for truck."""
-    modes, spelt = list(modes), use if len(use) == 1 else use.lower()
-    found = (mode for names in ({spelt}, names_of(use)) for mode in modes if not names.isdisjoint(mode.names))
-    return next(found, None)
+    named = [(mode, set(uses_in(";".join(mode.names)))) for mode in modes]
+    return next((mode for wanted in (set(uses_in(use)), names_of(use)) for mode, own in named if own & wanted), None)
 
 
 def stated_mode(network: Network, demand: Demand, use: str) -> Mode:

@@ -1,4 +1,4 @@
-"""OMX: square matrices under /data of an HDF5 file, and their zones under /lookup."""
+"""OMX: an HDF5 file with square matrices under /data or AequilibraE's /sparse, and their zones under /lookup."""
 
 import io
 from collections.abc import Iterator, Mapping
@@ -35,9 +35,11 @@ def read_demand(source: Source) -> Demand:
     record_use(DEMAND.columns)
     content = unpacked(str(source.path)) if source.on_disk else io.BytesIO(source.data or b"")
     with content as stream, _opened(source.name, stream) as file:
-        matrices, lookups = _datasets(file, "data"), _datasets(file, "lookup")
-        name = _one(source, matrices, wanted, "matrix", "")
-        cells = _square(matrices[name])
+        dense, sparse, lookups = _datasets(file, "data"), _members(file, "sparse"), _datasets(file, "lookup")
+        name = _one(source, dense | sparse, wanted, "matrix", "")
+        if name in dense and name in sparse:
+            raise ValueError(f"it has a dense and a sparse matrix named {name}")
+        cells = _square(dense[name] if name in dense else _Sparse(file, name))
         fitting = {key: each for key, each in lookups.items() if each.shape == cells.shape[:1]}
         if lookups and not fitting:
             raise ValueError(f"no lookup has a label for each of the {len(cells):,} zones")
@@ -53,6 +55,40 @@ def read_demand(source: Source) -> Demand:
     if not labelled:
         matrix.note(f"{source.name}: there is no lookup, so the zones are taken as 1 to {len(zones):,}")
     return Demand(matrix)
+
+
+class _Sparse:
+    """Compressed sparse rows, which are read as the rows of a dense matrix are."""
+
+    chunks = None
+
+    def __init__(self, file: Any, name: str) -> None:
+        group, parts = file["sparse"][name], _datasets(file["sparse"], name)
+        if np.asarray(group.attrs.get("FORMAT"), str) != "csr" or not parts.keys() >= {
+            "row_index",
+            "col_index",
+            "data",
+        }:
+            raise ValueError(f"{group.name} is not in the format csr, with row_index, col_index and data")
+        self._starts, self._columns, self._values = parts["row_index"], parts["col_index"], parts["data"]
+        self.name, self.attrs, self.dtype = group.name, group.attrs, self._values.dtype
+        self.shape = (len(self._starts) - 1, int(np.ravel(file.attrs.get("SHAPE", len(self._starts) - 1))[-1]))
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: slice) -> Any:
+        from scipy.sparse import csr_array
+
+        starts = self._starts[rows.start : rows.stop + 1].astype(np.int64)
+        first, end, shape = int(starts[0]), int(starts[-1]), (len(starts) - 1, self.shape[1])
+        is_whole = (rows.start or not first) and (rows.stop < len(self) or end == len(self._values))
+        if not (is_whole and 0 <= first <= end <= first + shape[0] * shape[1] and (np.diff(starts) >= 0).all()):
+            raise ValueError(f"the row_index of {self.name} is damaged")
+        values = self._values[first:end].astype(np.result_type(self.dtype, np.float32))
+        block = csr_array((values, self._columns[first:end], starts - first), shape)
+        block.check_format()
+        return block.toarray()
 
 
 def _missing_value(attribute: Any) -> float:
@@ -105,13 +141,19 @@ def _opened(name: str, content: Any) -> Iterator[Any]:
         raise InputError(f"{name}: cannot be read as OMX: {error}") from None
 
 
-def _datasets(file: Any, group: str) -> dict[str, Any]:
+def _members(parent: Any, group: str) -> dict[str, Any]:
     """Only those that the file itself holds: HDF5 can also point at other files."""
 
     def own(parent: Any, name: str) -> bool:
         return type(parent.get(name, getlink=True)).__name__ == "HardLink"
 
-    found = {name: file[group][name] for name in file[group] if own(file[group], name)} if own(file, group) else {}
+    return (
+        {name: parent[group][name] for name in parent[group] if own(parent[group], name)} if own(parent, group) else {}
+    )
+
+
+def _datasets(parent: Any, group: str) -> dict[str, Any]:
+    found = _members(parent, group)
     return {
         name: each for name, each in found.items() if hasattr(each, "shape") and not (each.external or each.is_virtual)
     }

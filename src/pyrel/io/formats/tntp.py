@@ -1,15 +1,14 @@
 """The TNTP format of the Transportation Networks for Research collection."""
 
-import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from pyrel._core.tntp_trips import plain_entries
-from pyrel.errors import InputError, counted, warn
+from pyrel.errors import InputError, warn
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.forms import DEMAND, NODES
 from pyrel.inputs.table import NUMBER, PROBLEMS, Table
@@ -17,9 +16,11 @@ from pyrel.io.delimited import guarded, numbers_in
 from pyrel.io.formats.column_notes import MEANINGS
 from pyrel.io.formats.plain import read_nodes
 from pyrel.io.formats.reading import Reading
+from pyrel.io.formats.tntp_tags import FACTORS, MULTIPLIER, Tags
 from pyrel.io.source import Source
 from pyrel.io.text import Text
 from pyrel.network import Demand, Network
+from pyrel.network.modes import Mode, with_mode
 from pyrel.network.network import with_crossing_stated
 from pyrel.network.nodes import Coordinates
 from pyrel.network.units import METRES, SECONDS, spelt_as
@@ -51,7 +52,6 @@ _HEADINGS = {
 
 _Entries = tuple[dict[str, Any], list[int], list[int]]  # the columns, and for each origin its offset and its entries
 
-_TAG = re.compile(r"[ \t]*<([^<>\n]*)>([^\n]*)")
 _ORIGIN = re.compile(r"origin", re.IGNORECASE)
 _ZONE = r"[0-9]{1,18}"
 _ENTRY = re.compile(rf"\s*+{_ZONE}\s*+:\s*+(?>{NUMBER})(?![^\s;])[\s;]*+")
@@ -91,9 +91,10 @@ def read_network(source: Source, reading: Reading) -> Network:
 
 
 def _links(source: Source, notes: list[str]) -> Network:
-    tags, body = _metadata(text := source.texts[0])
+    body = (tags := Tags(text := source.texts[0])).body
     if re.search(r"(?im)^\s*origin\s*[0-9]", text.content[body : body + 65536]):
         raise InputError(f"{text.name}: this is a demand file, where the network belongs; the network comes first")
+    tags.refuse_others(FACTORS)
     lines = text.content[body:].split("\n")
     first_line = text.line_at(body)
     rows = [(first_line + k, row) for k, line in enumerate(lines) if (row := line.partition("~")[0]).strip(" \t;")]
@@ -123,9 +124,7 @@ def _links(source: Source, notes: list[str]) -> Network:
     if "link_type" in table:
         kinds = pd.to_numeric(table.frame["link_type"], errors="coerce")
         table.frame["link_type"] = table.frame["link_type"] if kinds.isna().any() else kinds
-    stated = _number(text, tags, "NUMBER OF LINKS")
-    if stated is not None and stated != len(rows):
-        table.note(f"{text.name}: the header says {counted(stated, 'link')}, and the file has {len(rows):,}")
+    tags.check_links(table)
 
     for end in ("from_node", "to_node"):
         node = table.numbers(end)
@@ -135,9 +134,9 @@ def _links(source: Source, notes: list[str]) -> Network:
     table.facts += ["TNTP", *(f"column {name}: {MEANINGS[name]}" for name in table.frame if name in MEANINGS)]
     network = Network(
         table,
-        blocked_nodes=nodes[nodes.astype(float) < (_number(text, tags, "FIRST THRU NODE") or 0)],
-        toll_factor=_number(text, tags, "TOLL FACTOR"),
-        distance_factor=_number(text, tags, "DISTANCE FACTOR") or 0,
+        blocked_nodes=nodes[nodes.astype(float) < (tags.number("FIRST THRU NODE") or 0)],
+        toll_factor=tags.number("TOLL FACTOR"),
+        distance_factor=tags.number("DISTANCE FACTOR") or 0,
         time_unit=_stated_unit(headers, r"time|fftt?", SECONDS),
         length_unit=_stated_unit(headers, "length", METRES),
     )
@@ -152,24 +151,23 @@ def _stated_unit(headers: list[tuple[int, str]], heading: str, known: Iterable[s
 
 def read_demand(source: Source) -> Demand:
     record_use(DEMAND.columns)
-    tags, body = _metadata(text := source.texts[0])
+    body = (tags := Tags(text := source.texts[0])).body
     if text.content.find("~", body) >= 0:
         head = text.content[:body]
-        text = Text(text.name, head + re.sub(r"~[^\n]*", "", text.content[body:]))
+        tags.text = text = Text(text.name, head + re.sub(r"~[^\n]*", "", text.content[body:]))
     columns, starts, counts = _plain_entries(text, body) or _entries_as_csv(text, body) or _entries(text, tags, body)
     table = Table(pd.DataFrame(columns, copy=False), text.name, _EntryLines(text, starts, counts))
 
-    stated, total = _number(text, tags, "TOTAL OD FLOW"), float(columns["demand"].sum())
-    if stated is not None and math.isfinite(total) and not math.isclose(stated, total, rel_tol=1e-5):
-        table.note(
-            f"{text.name}: the header says {stated:,.8g} trips, and the rows have {total:,.8g}; the rows are used"
-        )
-    for tag in ("TOLL FACTOR", "DISTANCE FACTOR", "DEMAND MULTIPLIER"):
-        if _number(text, tags, tag) not in (None, tag == "DEMAND MULTIPLIER"):
-            table.note(
-                f"{text.name}, line {tags[tag][0]}: <{tag}> is not read from a demand file; give it as an option"
-            )
-    return Demand(table)
+    tags.refuse_others((*FACTORS, MULTIPLIER))
+    tags.check_trips(table)
+    if (multiplier := tags.number(MULTIPLIER)) == 0:
+        raise text.error(tags[MULTIPLIER][0], f"<{MULTIPLIER}> is 0, which leaves no trips; correct it, or remove it")
+    if multiplier not in (None, 1):
+        table.frame["demand"] *= multiplier
+        table.facts.append(f"the trips are multiplied by its <{MULTIPLIER}> of {multiplier:g}")
+    toll, distance = map(tags.number, FACTORS)
+    table.facts += [f"its <{name}> of {tags.number(name):g} holds for these trips" for name in FACTORS if name in tags]
+    return with_mode(Demand(table), Mode(toll_factor=toll, distance_factor=distance))
 
 
 def _plain_entries(text: Text, body: int) -> _Entries | None:
@@ -210,7 +208,7 @@ def _entries_as_csv(text: Text, body: int) -> _Entries | None:
     return columns, starts, counts.tolist()
 
 
-def _entries(text: Text, tags: dict[str, tuple[int, str]], body: int) -> _Entries:
+def _entries(text: Text, tags: Tags, body: int) -> _Entries:
     content = text.content
     words = list(_ORIGIN.finditer(content, body))
     if not words and ("NUMBER OF LINKS" in tags or "FIRST THRU NODE" in tags):
@@ -257,34 +255,6 @@ class _EntryLines:
             lines = self._content[self._starts[block] : end].split("\n")
             self._known = block, [k for k, line in enumerate(lines) for _ in range(line.count(":"))]
         return int(self._lines[block]) + self._known[1][row - int(self._first[block])]
-
-
-def _metadata(text: Text) -> tuple[dict[str, tuple[int, str]], int]:
-    """Each tag's line and value, and the offset at which the body starts."""
-    tags: dict[str, tuple[int, str]] = {}
-    body = 0
-    for number, (line, end) in enumerate(_lines(text.content), 1):
-        if tag := _TAG.match(line):
-            name, body = " ".join(tag[1].upper().split()), end
-            if name == "END OF METADATA":
-                return tags, end - len(tag[2]) + (tag[2] + "~").index("~")
-            tags[name] = number, tag[2]
-        elif re.match(r"(?i)\s*([0-9]|origin\b)", line):
-            break
-    return tags, body
-
-
-def _lines(content: str) -> Iterator[tuple[str, int]]:
-    return ((line[0], line.end()) for line in re.finditer(r"(?m)^.*$", content))
-
-
-def _number(text: Text, tags: dict[str, tuple[int, str]], name: str) -> float | None:
-    if name not in tags:
-        return None
-    line, value = tags[name][0], tags[name][1].partition("~")[0].strip(" \t;")
-    if not re.fullmatch(NUMBER, value) or not 0 <= float(value) < math.inf:
-        raise text.error(line, f"<{name}> is {value[:40]!r}, and must be a number, 0 or more")
-    return float(value)
 
 
 def _column_names(text: Text, comments: list[tuple[int, str]]) -> list[str]:

@@ -10,21 +10,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pyrel.errors import InputError, first_few
+from pyrel.errors import InputError, counted, first_few
+from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.table import Table
 from pyrel.io.formats import omx
+from pyrel.io.formats.aequilibrae.modes import Modes
+from pyrel.io.formats.aequilibrae.turns import turns_of
 from pyrel.io.formats.link_table import links_in, network_of
 from pyrel.io.formats.reading import Reading
 from pyrel.io.limits import MOST_ROWS
 from pyrel.io.source import Source, open_source
 from pyrel.network import Demand, Network
-from pyrel.network.network import with_centroids
+from pyrel.network.modes import with_modes
+from pyrel.network.network import with_centroids, with_crossing_stated
 from pyrel.network.nodes import Coordinates
 from pyrel.network.uses import USES
 
 _DATABASE = "project_database.sqlite"
 _SQLITE = b"SQLite format 3\0"
 _BOOKKEEPING = ("ogc_fid", "osm_id")
+_FIXED_COSTS = ["fixed_cost_ab", "fixed_cost_ba"]
 _LINES = (2, 1002, 2002, 3002)  # the SpatiaLite classes of plain lines, whose coordinates are laid out as in WKB
 _HEADER = 39  # the bytes before a SpatiaLite geometry's class
 
@@ -46,23 +51,56 @@ def read_network(source: Source, reading: Reading) -> Network:
     name = str(source.path / _DATABASE) if source.path.is_dir() else source.name
     with _opened(name, source) as database:
         frame, nodes = (_table(database, table, required=True) for table in ("links", "nodes"))
-        modes = _table(database, "modes")
+        mode_rows, listed, about = (_table(database, table) for table in ("modes", "turn_restrictions", "about"))
     places, crs = _places(Table(nodes, f"{name}, nodes"), reading.crs)
     frame = frame.drop(columns=list(_BOOKKEEPING), errors="ignore")
     if "geometry" in frame:
         frame["geometry"] = frame["geometry"].map(_line)
+    frame, facts = _with_tolls(frame, name)
+    letters = "".join(map(str, frame["modes"].dropna().unique())) if "modes" in frame else ""
+    modes = Modes(Table(mode_rows, f"{name}, modes"), letters or "c")
     if "modes" in frame:
-        frame[USES] = _uses(frame.pop("modes"), modes)
+        frame[USES] = modes.spelt(frame.pop("modes"))
     links = links_in(replace(source, name=name, frame=frame, data=None))
     if "link_id" in links:
         links.frame = links.frame.set_axis(pd.Index(links.frame["link_id"], name="link"))
     links.length_unit = "metre"
     links.facts.insert(0, "an AequilibraE project, with lengths in metres")
+    links.facts += facts
     network = network_of(links, reading, crs, places)
     marked = Table(nodes[nodes["is_centroid"] == 1] if "is_centroid" in nodes else nodes[:0], name)
     # AequilibraE blocks flows through centroids unless it is told not to, as it must be where every node is one.
     centroids = marked.ids("node_id")[0] if len(marked) else np.empty(0, np.int64)
-    return with_centroids(network, centroids, blocked=len(marked) < len(nodes))
+    network = with_centroids(network, centroids, blocked=len(marked) < len(nodes))
+    network = network if len(marked) < len(nodes) else with_crossing_stated(network)
+
+    u_turns = dict(zip(about.get("infoname", ()), about.get("infovalue", ()), strict=False)).get("allow_uturns")
+    # Where every other turn is free, no path gains by a U-turn.
+    if len(listed) or (reading.turns is not None and u_turns is not None):
+        rows = Table(listed.set_axis(pd.RangeIndex(1, len(listed) + 1)), f"{name}, turn_restrictions")
+        turns, refusals = turns_of(network, rows, modes, reading.use, str(u_turns) != "1")
+        modes.update({letter: replace(modes[letter], refusal=why) for letter, why in refusals.items()})
+        fact = f"{counted(len(turns), 'turn')} banned or penalised" + ", with the U-turns" * (str(u_turns) != "1")
+        network = network.with_turns(turns)._replaced(facts=(*network.facts, fact))
+    return with_modes(network, modes.values(), reading.use)
+
+
+def _with_tolls(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, list[str]]:
+    """The fixed costs are the tolls, unless the user has said what those are. A blank is no cost."""
+    costs = [each for each in _FIXED_COSTS if each in frame]
+    frame = frame.assign(**{each: frame[each].where(frame[each].notna(), 0) for each in costs})
+    if ADVICE.get().columns.keys() & {"toll", "toll_ab", "toll_ba", "fixed_cost", *costs}:
+        return frame, []
+    if (frame[costs] == 0).all(axis=None):
+        return frame.drop(columns=costs), []
+    others = [each for each in ("toll", "toll_ab", "toll_ba") if each in frame]
+    if (frame[others].notna() & (frame[others] != 0)).any(axis=None):
+        raise InputError(
+            f"{name}: the tolls may be {costs[0]} or {others[0]}; say which with --columns toll=fixed_cost, or give "
+            "--columns " + ",".join(f"{each}=unused" for each in costs)
+        )
+    tolls = {each.replace("fixed_cost", "toll"): frame.get(each, 0) for each in _FIXED_COSTS}
+    return frame.drop(columns=[*costs, *others]).assign(**tolls), ["fixed_cost is read as toll"]
 
 
 @contextmanager
@@ -104,17 +142,6 @@ def _places(nodes: Table, crs: str | None) -> tuple[Coordinates | None, str | No
     xy = np.array([point[1:] if point else (np.nan, np.nan) for point in points])
     crs = crs or (f"EPSG:{srid}" if srid > 0 else None)
     return Coordinates.read(Table(nodes.frame[["node_id"]].assign(x=xy[:, 0], y=xy[:, 1]), nodes.source), crs), crs
-
-
-def _uses(cells: pd.Series, modes: pd.DataFrame) -> pd.Series:
-    """Each letter, and the name of its mode, so that a class may go by either. No letters means no mode."""
-    names = dict(zip(modes.get("mode_id", ()), modes.get("mode_name", ()), strict=False))
-
-    def spelt(letters: object) -> str:
-        words = ("_".join(str(word).split()) for letter in str(letters) for word in (letter, names.get(letter, letter)))
-        return ";".join(dict.fromkeys(words)) or "none"
-
-    return cells.fillna("").map({letters: spelt(letters) for letters in cells.fillna("").unique()})
 
 
 def _line(blob: object) -> bytes | None:
