@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from pyrel.errors import InputError, first_few
 
+UNUSED = "unused"  # `--columns price=unused` sets a column aside
 _OF_TIMES_TOO = ("link_id", "segment")
 
 
@@ -21,7 +22,8 @@ class ColumnUse:
     seen: set[str] = field(default_factory=set)  # the headings of all tables
 
     def unused(self) -> list[tuple[str, str]]:
-        return [pair for pair in self.told if pair not in self.used]
+        set_aside = {(heading, UNUSED) for heading in self.seen}
+        return [pair for pair in self.told if pair not in self.used and pair not in set_aside]
 
     def refuse_unused(self) -> None:
         """Once all the tables of a job have been read."""
@@ -31,7 +33,9 @@ class ColumnUse:
     def refuse_own(self, known: Collection[str]) -> None:
         """After only some of them. What may be meant for another table, such as a `known` column, is let be."""
         for name, heading in self.unused():
-            if name in self.headings:
+            if heading == UNUSED:
+                wrong = False
+            elif name in self.headings:
                 wrong = not (name in _OF_TIMES_TOO and name in self.seen)
             else:
                 wrong = name not in known and (heading in self.seen or bool(self._like(name)))
@@ -40,6 +44,8 @@ class ColumnUse:
 
     def complaint(self, name: str, heading: str) -> str:
         start = f"--columns {name}={heading} has no effect"
+        if heading == UNUSED:
+            return f"{start}: no table has the heading {name}"
         if name not in self.headings:
             guess = "".join(f"; did you mean {each}?" for each in self._like(name))
             return f"{start}: no table here takes a column {name}{guess or '; write it as COLUMN=HEADING'}"

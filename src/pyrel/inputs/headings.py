@@ -9,7 +9,7 @@ from itertools import count
 from typing import NamedTuple
 
 from pyrel.errors import InputError
-from pyrel.inputs.column_use import COLUMN_USE, ColumnUse, record_use, tallied
+from pyrel.inputs.column_use import COLUMN_USE, UNUSED, ColumnUse, record_use, tallied
 
 # Headings are matched without their underscores and any unit in brackets.
 _USUAL = {
@@ -33,7 +33,16 @@ _USUAL = {
     "from_gate": "fromgate|entry|from",
     "to_gate": "togate|exit|to",
 }
-_LAST_RESORT = {"from_node": "a", "to_node": "b"}
+_OF_TIME = "(s|secs?|seconds|mins?|minutes|h|hrs?|hours)?"
+_LAST_RESORT = {
+    "from_node": "a",
+    "to_node": "b",
+    "free_flow_time": f"({_USUAL['free_flow_time']}){_OF_TIME}",
+    "penalty": f"(turn)?penalty{_OF_TIME}",
+    "cycle": f"cycle{_OF_TIME}",
+    "green": f"green{_OF_TIME}",
+    "background_flow": "backgroundflow",
+}
 # Columns of one of the tables that Python reads one by one, which a mapping for all of them may name.
 _KNOWN = {*_USUAL, "free_speed", "lanes", "zone_id", "segment", "time", "speed", "period", "time_of_day"}
 
@@ -46,6 +55,7 @@ def column_name(heading: object) -> str:
 class Advice(NamedTuple):
     columns: Mapping[str, str]  # the heading that holds each
     encoding: str | None
+    unused: frozenset[str] = frozenset()  # headings that the user has set aside
 
 
 ADVICE: ContextVar[Advice] = ContextVar("advice", default=Advice({}, None))  # noqa: B039 (it is never changed)
@@ -62,7 +72,9 @@ def advised(columns: Mapping[str, str] | None, encoding: str | None) -> Iterator
     except (LookupError, UnicodeError):
         raise InputError(f"there is no encoding {encoding!r}; some are utf-8, cp1252 and shift_jis") from None
     outer, named = ADVICE.get(), {column_name(name): column_name(heading) for name, heading in (columns or {}).items()}
-    token = ADVICE.set(Advice({**outer.columns, **named}, encoding or outer.encoding))
+    unused = {heading for heading, word in named.items() if word == UNUSED}
+    chosen = {name: heading for name, heading in named.items() if name not in unused}
+    token = ADVICE.set(Advice({**outer.columns, **chosen}, encoding or outer.encoding, outer.unused | unused))
     shared = COLUMN_USE.get()
     try:
         with nullcontext(shared) if shared else tallied(ColumnUse()) as use:
@@ -82,6 +94,7 @@ def advised(columns: Mapping[str, str] | None, encoding: str | None) -> Iterator
 
 def meanings(headings: Sequence[str], wanted: Collection[str]) -> dict[str, list[str]]:
     """The headings that may be each wanted column. The user's word comes first, and then the column's own name."""
+    headings = [heading for heading in headings if heading not in ADVICE.get().unused]
     told = {name: [heading] for name, heading in ADVICE.get().columns.items() if name in wanted and heading in headings}
     found = {name: [name] for name in wanted if name in headings and [name] not in told.values()} | told
     bare = [(heading, re.sub(r"[(\[].*|_", "", heading)) for heading in headings]
@@ -114,7 +127,22 @@ def renamed(headings: Sequence[str], wanted: Collection[str], place: str) -> lis
     for name, alike in found.items():
         if len(set(alike)) > 1:
             raise InputError(f"{place}: {name} may be {' or '.join(alike)}; say which with --columns {name}={alike[0]}")
+    names |= {heading: set_aside(heading) for heading in ADVICE.get().unused}
     return [names.get(heading, f"other_{heading}" if heading in found else heading) for heading in headings]
+
+
+def set_aside(heading: str) -> str:
+    """The name of a column that the user does not want used. It stays so when the table is saved and read again."""
+    return f"{UNUSED}_{heading}"
+
+
+def is_set_aside(name: str) -> bool:
+    return name.startswith(set_aside(""))
+
+
+def cure_by_setting_aside(heading: str, in_file: bool = True) -> str:
+    """What to do about a column that plays no part."""
+    return f"give --columns {heading}={UNUSED}" if in_file else "drop the column"
 
 
 def distinct(names: Sequence[str], wanted: Collection[str]) -> tuple[list[str], dict[str, str]]:

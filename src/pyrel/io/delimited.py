@@ -14,6 +14,7 @@ from pyrel.arrays import Flags
 from pyrel.errors import InputError, ignoring
 from pyrel.inputs.headings import column_name, distinct, meanings, renamed
 from pyrel.inputs.table import NUMBER, Table
+from pyrel.io.merged import refuse_merged
 from pyrel.io.text import SPREADSHEET_ERROR, Text
 
 # Before version 3.1, pandas misses the last bit of some numbers unless it is told not to.
@@ -48,14 +49,15 @@ def read_delimited(
     headings = {name: heading or name for name, heading in zip(names, written, strict=True)}
     rows = _Rows(text, skipped + 1, delimiter)
     facts = [*dict.fromkeys(f"{old} is read as {new}" for old, new in zip(written, header, strict=True) if old != new)]
-    quick = delimiter == "," and set(names) <= {*ids, *numbers} and not text.typed
+    quick = delimiter == "," and set(names) <= {*ids, *numbers} and not text.typed and not text.merged
     if quick and (plain := rows.of_numbers(names, ids)) is not None:
         table = Table(plain, text.name, lambda row: skipped + 2 + int(row), facts=facts, headings=headings)
         return table.without_totals(ids, numbers, texts) if totals else table
     # A comma-separated file has no decimal commas outside quotes, so there pandas may parse the numbers.
     textual = [name for name in [*names, _BEYOND] if delimiter != "," or name not in numbers]
     frame = rows.frame([*names, _BEYOND], textual)
-    if any(frame[name].dtype.kind not in "iuf" for name in names if name not in textual):
+    has_plus = "+" in text.content and re.search(r'[,\n" ]\+', text.content)  # the sign may mean a change
+    if has_plus or any(frame[name].dtype.kind not in "iuf" for name in names if name not in textual):
         frame = rows.frame([*names, _BEYOND], [*names, _BEYOND])
 
     filled = {name: _filled(frame[name]) for name in frame}
@@ -70,6 +72,7 @@ def read_delimited(
     table = table.without_totals(ids, numbers, texts) if totals else table
     table.refuse(too_long[kept[: len(table)]], lambda _: f"the row has more cells than the header's {named}")
     table.drop_repeats(repeats, place)
+    refuse_merged(text, table, names, skipped + 1, ids, numbers)
     _refuse_typed_points(
         table, {names[k]: cells for k, cells in text.typed.items() if names[k:] and names[k] in numbers}
     )

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pyrel.errors import InputError, optional
-from pyrel.io.limits import check_rows
+from pyrel.io.limits import check_rows, check_size
 
 
 def read_parquet(name: str, data: bytes) -> tuple[pd.DataFrame, pd.Index | None]:
@@ -15,6 +15,7 @@ def read_parquet(name: str, data: bytes) -> tuple[pd.DataFrame, pd.Index | None]
     try:
         file = parquet.ParquetFile(arrow.BufferReader(data))
         check_rows(file.metadata.num_rows)
+        check_size(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
         table = file.read()
         names = table.column_names  # they may be repeated
         numbered = table.rename_columns([str(k) for k in range(len(names))]).replace_schema_metadata(None)

@@ -1,6 +1,7 @@
 """Trips between zones."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,9 @@ from pyrel.inputs.table import Columns, Table
 from pyrel.network.demand_columns import account_for_columns, trips_in
 from pyrel.network.matrix import Matrix
 from pyrel.network.read_only import ReadOnly
+
+if TYPE_CHECKING:
+    from pyrel.network.modes import Mode
 
 
 class Demand(ReadOnly):
@@ -53,6 +57,7 @@ class Demand(ReadOnly):
     source: str
     notes: tuple[str, ...]
     facts: tuple[str, ...]
+    _mode: "Mode | None" = None
 
     def __init__(self, pairs: Columns | Matrix) -> None:
         given = pairs if isinstance(pairs, Matrix) else Table.of(pairs, DEMAND)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from pyrel.arrays import Floats, Ids
 from pyrel.inputs.headings import meanings
@@ -66,9 +67,26 @@ def link_ids_of(table: Table) -> Ids:
     return distinct[codes]
 
 
+def refuse_changes(table: Table, name: str) -> None:
+    """A plus sign on some cells of a column, and not on all, is somebody's way to add to a value."""
+    if table.frame[name].dtype.kind in "iuf":
+        return
+    codes, cells = pd.factorize(table.frame[name])
+    signed = np.array([str(cell).lstrip().startswith("+") for cell in cells], bool)
+    if signed.any() and not signed.all():
+        table.refuse(
+            np.append(signed, False)[codes],
+            lambda row: (
+                f"{name} is {cells[codes[row]]!r}, which looks like a change; write the new value, or give a "
+                "scheme as a table of changes, with a column change"
+            ),
+        )
+
+
 def link_values(table: Table, name: str) -> Floats:
     if name not in table:
         return np.full(len(table), USUAL_DEFAULTS[name])
+    refuse_changes(table, name)
     if name in FILLED_PARAMETERS:
         return filled_parameter(table, name)
     if name not in ("toll", "background_flow"):

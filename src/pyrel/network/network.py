@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,8 +31,10 @@ from pyrel.network.turns import Turns
 from pyrel.network.two_way import BACK, locate_links
 from pyrel.network.units import METRES, time_unit_named, unit
 from pyrel.network.uses import GENERAL, RESTRICTED_TIME
+from pyrel.uncertainty.road_classes import road_classes_in
 
 if TYPE_CHECKING:
+    from pyrel.network.modes import Mode
     from pyrel.network.shapes import Shapes
 
 
@@ -106,6 +109,8 @@ class Network(ReadOnly):
     reserved_links: Ids
     _general_use: str = GENERAL  # whose links are the open ones
     _crossing_stated: bool = False
+    _turns_stated: bool = False
+    _modes: "tuple[Mode, ...]" = ()
 
     def __init__(
         self,
@@ -152,6 +157,7 @@ class Network(ReadOnly):
         self.coordinates = self.shapes = self.zoning = None
         self.centroids = self.reserved_links = np.empty(0, np.int64)
         self.turns = None if turns is None else Turns.read(turns, self.link_id, self.node_id, self.tail, self.head)
+        self._turns_stated = turns is not None
 
     @property
     def links(self) -> pd.DataFrame:
@@ -281,7 +287,9 @@ class Network(ReadOnly):
         is_blocked = locate(new.node_id, self.node_id[self.is_blocked]) >= 0
         new = new._replaced(centroids=self.centroids, shapes=self.shapes, _general_use=self._general_use)
         new = new._replaced(time_unit=self.time_unit, length_unit=self.length_unit)
-        new = new._replaced(_crossing_stated=self._crossing_stated)
+        new = new._replaced(
+            _crossing_stated=self._crossing_stated, _turns_stated=self._turns_stated, _modes=self._modes
+        )
         return new._replaced(is_blocked=is_blocked, turns=self.turns, coordinates=self.coordinates, zoning=self.zoning)
 
     def with_condition(self, condition: Columns) -> "Network":
@@ -351,7 +359,7 @@ class Network(ReadOnly):
         """
         table = Table.of(turns, forms.TURNS)
         read = Turns.read(table, self.link_id, self.node_id, self.tail, self.head)
-        return self._replaced(turns=read, notes=tuple(dict.fromkeys((*self.notes, *table.notes))))
+        return self._replaced(turns=read, _turns_stated=True, notes=tuple(dict.fromkeys((*self.notes, *table.notes))))
 
     def __content__(self) -> object:
         ends, factors = (self.link_id, self.node_id, self.tail, self.head), (self.toll_factor, self._distance_factor)
@@ -376,8 +384,7 @@ def text_column(network: Network, name: str) -> Ids:
 
 def road_classes_of(network: Network) -> Ids:
     """For reports by class: each link's `road_class`, or else its type as TNTP or GMNS has it."""
-    names = (name for name in ("road_class", "facility_type", "link_type") if name in network._other)
-    return text_column(network, next(names, "road_class"))
+    return road_classes_in(partial(text_column, network))
 
 
 def with_closed(network: Network, link_ids: Iterable[int | str]) -> Network:
@@ -468,6 +475,11 @@ def with_crossing_stated(network: Network) -> Network:
 
 def is_crossing_stated(network: Network) -> bool:
     return network._crossing_stated
+
+
+def are_turns_stated(network: Network) -> bool:
+    """Whether it was given a table of turns, if only one with no rows."""
+    return network._turns_stated or network.turns is not None
 
 
 def with_blocked_flags(network: Network, nodes: Flags) -> Network:

@@ -143,7 +143,7 @@ def _names_and_groups(network: Network, option: str, given: LinkGroups | None, r
         raise InputError(f"{option} must be link ids, lists of them, or a table, not {given!r}")
     if any(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
         groups = [id_list(item).tolist() for item in items]
-        return as_ids(name for each in groups for name in each), np.repeat(range(len(groups)), list(map(len, groups)))
+        return as_ids(name for each in groups for name in each), np.arange(len(groups)).repeat(list(map(len, groups)))
     names = as_ids(items)
     if roads:  # a way back that goes with its row is no group of its own
         names = names[~np.isin(network.rows(names), ways_back(network, names))]

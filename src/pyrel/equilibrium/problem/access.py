@@ -74,7 +74,7 @@ def toll_column(network: Network, own: ClassSettings) -> str | None:
     return next((_TOLL + name for name in names if _TOLL + name in other_columns(network)), None)
 
 
-def notes_on_access(network: Network, classes: Sequence[ClassSettings], block_zones: object = None) -> list[str]:
+def notes_on_access(network: Network, classes: Sequence[ClassSettings]) -> list[str]:
     """What the network says of some class or use, and no class takes up; and the reverse."""
     others, notes = other_columns(network), []
     taken = {toll_column(network, own) for own in classes}

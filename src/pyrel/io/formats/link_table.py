@@ -19,7 +19,7 @@ from pyrel.network.columns import REQUIRED_COLUMNS, link_form
 from pyrel.network.network import with_node_data
 from pyrel.network.nodes import Coordinates
 from pyrel.network.shapes import has_shapes, with_shapes
-from pyrel.network.two_way import GIVEN_TIMES, direction_column, has_direction, one_way_rows, sided
+from pyrel.network.two_way import GIVEN_TIMES, direction_column, one_way_rows, sided
 from pyrel.network.units import METRES, METRES_AN_HOUR, SECONDS, unit, unit_in
 from pyrel.network.uses import GENERAL, USES, names_of, restrict, take_modes, usable
 
@@ -72,10 +72,7 @@ def texts_told(*more: str) -> list[str]:
 def network_of(rows: LinkTable, reading: Reading, crs: str | None = None, places: Coordinates | None = None) -> Network:
     """A column `geometry` has the shapes, and `shape_metres` their lengths."""
     time_unit, length_unit, a_to_b, drawn = rows.time_unit, rows.length_unit, rows.a_to_b, SHAPE_METRES in rows
-    drawn_once = drawn and not has_direction(rows.frame.columns)
     links, backwards = one_way_rows(rows, a_to_b)
-    if drawn_once:
-        _note_one_way_lines(links)
     if drawn and "length" not in links:
         length_unit = unit(reading.length_unit or "km", METRES, f"{links.source}: the unit of length")
         lengths = values_in(links, SHAPE_METRES) / METRES[length_unit]  # a link with a time may have no line
@@ -168,13 +165,3 @@ def _usual_length(links: Table, usual: str, a_to_b: bool) -> str:
             "or the unit that you know to be right"
         )
     return usual
-
-
-def _note_one_way_lines(links: Table) -> None:
-    ids, (tail, head) = links.ids("from_node", "to_node")
-    opposed = np.isin(head.astype(np.int64) * len(ids) + tail, tail.astype(np.int64) * len(ids) + head)
-    if len(links) >= 20 and opposed.mean() < 0.1:
-        links.note(
-            f"{links.source}: each line is one way, as it was drawn, and few have an opposite; for two-way roads, "
-            "give the layer a column direction, with 0 for both ways"
-        )

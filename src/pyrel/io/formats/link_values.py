@@ -86,4 +86,4 @@ def _fill_capacities(links: Table, needed: Flags, reading: Reading, defaults: De
             else f"capacity is blank; {advice}"
         ),
     )
-    links.frame["capacity"] = np.nan_to_num(capacity, posinf=np.inf)
+    links.frame["capacity"] = np.where(np.isnan(capacity), 1.0 * needed, capacity)  # `check` goes on with 1

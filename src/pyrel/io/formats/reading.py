@@ -15,7 +15,8 @@ class TableReading(Parameters):
     columns: Annotated[
         Mapping[str, str] | None,
         Setting(
-            "The heading that holds a column, where pyrel cannot tell: capacity=cap_am,demand=cars.",
+            "The heading that holds a column, where pyrel cannot tell: capacity=cap_am,demand=cars. A pair such as "
+            "price=unused sets a column aside.",
             "Reading",
             form=Form.NAMES,
         ),
@@ -29,7 +30,10 @@ class TableReading(Parameters):
 class Reading(TableReading):
     """For a network."""
 
-    turns: Annotated[PathLike | None, Setting("A table of turn penalties and bans.", "Input", form=Form.PATH)] = None
+    turns: Annotated[
+        PathLike | None,
+        Setting("A table of turn penalties and bans, beside those of the network's files.", "Input", form=Form.PATH),
+    ] = None
     blocked_nodes: Annotated[
         PathLike | None,
         Setting(
