@@ -67,7 +67,7 @@ def with_connectors(seed):
     network, demand = random_case(seed, powers=(1, 2))
     ends = {"from_node": [20, 1, 20, 4, 21, 2], "to_node": [1, 20, 4, 20, 2, 21]}
     links = pd.concat([network.links.drop(columns="link_id"), pd.DataFrame(ends).assign(capacity=100, beta=1)])
-    return pyrel.Network(links.fillna(0), blocked_nodes=network.blocked_nodes), demand
+    return pyrel.Network(links.fillna(0), blocked_nodes=network.blocked_nodes, toll_factor=0), demand
 
 
 @each_risk

@@ -113,7 +113,7 @@ def test_a_reward_may_not_outweigh_the_time():
         pyrel.assign(network.changed([2], toll=-21), demand, toll_factor=1)
 
 
-@pytest.mark.parametrize("options", [{"risk_sd": 1}, {"toll_factor": 1}, {"distance_factor": 1}])
+@pytest.mark.parametrize("options", [{"risk_sd": 1}, {"toll_factor": 1}])
 def test_a_setting_with_no_effect_is_noted(options):
     with pytest.warns(pyrel.PyrelWarning, match="no effect") as caught:
         result = pyrel.assign(network_of((1, 2, 1, 1)), demand_of((1, 2, 1)), **options)
@@ -169,13 +169,22 @@ def test_ctrl_c_keeps_the_flows_and_a_second_one_aborts():
 
 def test_certify_finds_what_a_weak_search_missed():
     options = AVERSE | {"tuning": ONE_LABEL}
-    weak = pyrel.assign(*small_city(), gap=1e-7, **options)
+    weak = pyrel.assign(*small_city(), gap=1e-7, certify=False, **options)
     assert (weak.converged, weak.gap_scope) == (True, "generated paths")
     checked = pyrel.assign(*small_city(), gap=1, certify=True, start=weak, **options)
     assert checked.gap_scope == "all paths"
     assert checked.gap > 1e-6
-    certified = pyrel.assign(*small_city(), gap=1e-7, certify=True, **options)
-    assert (certified.converged, certified.gap_scope) == (True, "all paths")
+    for certify in (True, None):
+        certified = pyrel.assign(*small_city(), gap=1e-7, certify=certify, **options)
+        assert (certified.converged, certified.gap_scope) == (True, "all paths")
+
+
+def test_a_certificate_that_was_not_asked_for_may_be_left_unfinished():
+    tuning = replace(ONE_LABEL, cheap_certificate_work=0, origin_search_work=1)
+    by_default = pyrel.assign(*small_city(), gap=1e-3, tuning=tuning, **AVERSE)
+    assert (by_default.converged, by_default.gap_scope) == (True, "generated paths")
+    with pytest.warns(pyrel.PyrelWarning, match="too hard to certify"):
+        pyrel.assign(*small_city(), gap=1e-3, tuning=tuning, certify=True, **AVERSE)
 
 
 def test_a_certificate_from_a_sample_is_labelled():

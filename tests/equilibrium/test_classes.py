@@ -108,7 +108,6 @@ def test_the_published_flows_give_the_published_costs(data, when):
 
 
 @pytest.mark.parametrize(("share", "name"), [(0, "human"), (1, "av")])
-@pytest.mark.filterwarnings("ignore:av_share also switches")
 def test_an_av_share_that_leaves_one_class(share, name):
     network, demand = two_routes()
     result = pyrel.assign(network, demand, av_share=share, gap=1e-12)
@@ -120,7 +119,7 @@ def test_an_av_share_that_leaves_one_class(share, name):
 @pytest.mark.filterwarnings("ignore:av_share also switches")
 def test_mixed_fleet_on_a_real_network(real):
     network, demand = real("Anaheim")
-    result = pyrel.assign(network, demand, uncertainty=VARIED, risk_sd=1, av_share=0.6, gap=1e-7, paths=True)
+    result = pyrel.assign(network, demand, uncertainty=VARIED, risk_sd=1, av_share=0.6, theta=0.1, gap=1e-7, paths=True)
     assert (result.converged, result.gap_scope) == (True, "generated paths")
     trips = result.paths.groupby("class").flow.sum().to_dict()
     assert trips == pytest.approx({"human": 0.4 * demand.total, "av": 0.6 * demand.total})

@@ -26,10 +26,9 @@ def test_successive_averages_reach_the_same_flows_slowly():
     assert slow.summary["iterations"] > 10 * fast.summary["iterations"]
 
 
-@pytest.mark.filterwarnings("ignore:av_share also switches")
 def test_successive_averages_beside_user_equilibrium():
     network, demand = random_case(2)
-    result = pyrel.assign(network, demand, av_share=0.5, method="msa", gap=1e-3, paths=True)
+    result = pyrel.assign(network, demand, av_share=0.5, theta=0.1, method="msa", gap=1e-3, paths=True)
     assert max(Oracle(network, result, name).gap() for name in ("human", "av")) <= 1e-3
 
 

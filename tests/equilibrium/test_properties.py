@@ -69,7 +69,7 @@ def test_names_and_order_change_nothing(seed):
     pairs = rename(demand.pairs, "origin", "destination").sample(frac=1, random_state=seed)
     blocked = [f"node {99 - node}" for node in network.blocked_nodes]
     other = pyrel.assign(
-        pyrel.Network(links, blocked_nodes=blocked), pyrel.Demand(pairs), uncertainty=VARIED, gap=1e-13
+        pyrel.Network(links, blocked_nodes=blocked, toll_factor=0), pyrel.Demand(pairs), uncertainty=VARIED, gap=1e-13
     )
     assert other.links.link_id.tolist() == links.link_id.tolist()
     assert other.links.sort_values("link_id").time_mean.tolist() == pytest.approx(result.links.time_mean, abs=1e-5)
@@ -104,7 +104,9 @@ def test_extreme_values_give_a_result_or_a_message(seed):
         links[column] = np.where(rng.random(len(links)) < 0.04, rng.choice(extremes, len(links)), links[column])
     options = MODELS[rng.choice(list(MODELS))] | {"demand_scale": rng.choice([1e-300, 1e-9, 1, 1, 1, 1e9, 1e300])}
     try:
-        result = pyrel.assign(pyrel.Network(links), demand, drop_unreachable=True, max_iterations=30, **options)
+        result = pyrel.assign(
+            pyrel.Network(links, toll_factor=0), demand, drop_unreachable=True, max_iterations=30, **options
+        )
     except pyrel.InputError as error:
         assert "too large" in str(error)  # noqa: PT017
     else:

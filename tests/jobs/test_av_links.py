@@ -177,7 +177,7 @@ def test_a_stop_keeps_the_best_so_far():
         ({"av_share": None}, "needs both"),
         ({"candidates": [99]}, "no link 99"),
         ({"search": "exhaustive"}, "over 400 designs"),
-        ({"search": "control-sets", "path_set": "generated"}, "control sets need"),
+        ({"search": "control-sets", "theta": 0.1, "path_set": "generated"}, "control sets need"),
         ({"max_length": 3}, "no length column"),
     ],
 )

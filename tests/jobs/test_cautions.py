@@ -21,42 +21,15 @@ def warned(match, job, *arguments, **options):
     return result, note
 
 
-def tolled():
+def test_route_counts_only_time():
     network, demand = crossing()
-    return network.changed([3], toll=2.0), demand
+    warned("the tolls on 1 link (3) are ignored", pyrel.route, network.changed([3], toll=2.0), demand)
 
 
-@pytest.mark.parametrize(
-    ("job", "options"),
-    [
-        (pyrel.assign, {}),
-        (pyrel.simulate, {"demand_cv": 0.1}),
-        (pyrel.closures, {"links": [4]}),
-        (pyrel.av_links, {"av_share": 0.5, "theta": 1}),
-        (pyrel.route, {}),
-    ],
-)
-def test_tolls_that_nobody_weighs(job, options):
-    _, note = warned("the tolls on 1 link (3) are ignored", job, *tolled(), **options)
-    assert ("--toll-factor" in note) == (job is not pyrel.route)
-
-
-def test_tolls_that_one_class_does_not_weigh():
-    network, demand = tolled()
-    car = pyrel.VehicleClass("car", demand, value_of_time=0.3)
-    warned("ignored by class van,", pyrel.assign, network, [car, pyrel.VehicleClass("van", demand)])
-    assert pyrel.assign(network, [car, pyrel.VehicleClass("bus", demand, toll_factor=0)]).summary["notes"] == []
-    assert pyrel.assign(network, demand, toll_factor=1).summary["notes"] == []
-    assert pyrel.demand_limit(network, demand).share == pytest.approx(1.2)
-
-
-def test_a_warning_is_shown_with_quiet(tmp_path):
-    network, demand = tolled()
-    network.links.to_csv(tmp_path / "net.csv", index=False)
-    demand.pairs.to_csv(tmp_path / "trips.csv", index=False)
-    done = command("assign", "net.csv", "trips.csv", "--quiet", cwd=tmp_path)
+def test_a_warning_is_shown_with_quiet(small_files):
+    done = command("assign", *small_files, "--risk-sd", 1, "--quiet", cwd=small_files[0].parent)
     assert (done.returncode, done.stdout) == (0, "")
-    assert done.stderr.startswith("Warning: net.csv: the tolls on 1 link")
+    assert done.stderr.startswith("Warning: risk has no effect")
 
 
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim", "ChicagoSketch"])
@@ -100,16 +73,6 @@ def test_simulate_headlines_its_own_days(real):
     )
     labels = [label for label, _ in lines_of(result.summary)]
     assert labels.index("Simulated") < labels.index("Average trip")
-
-
-def test_an_av_share_says_that_it_brings_logit(real):
-    case = real("SiouxFalls")
-    mixed, note = warned("from user equilibrium to logit", pyrel.assign, *case, av_share=0.01)
-    human = mixed.od.query("`class` == 'human'")
-    assert f"cost {human.demand @ human.time_mean / (human.demand @ human.cost) - 1:.1%} more" in note
-    warned("second result choose by logit", pyrel.compare, pyrel.assign(*case), mixed)
-    for theta in (0.1, np.inf):
-        assert pyrel.assign(*case, av_share=0.01, theta=theta).summary["notes"] == []
 
 
 def test_headlines_own_up_to_their_errors():

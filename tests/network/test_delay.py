@@ -120,6 +120,10 @@ def test_values_by_hand(flow, name, columns, time):
         ("inrets", {"inrets_alpha": 1.05}, "would fall"),
         ("conical", {"conical_beta": 4}, "negative time"),
         ("table", {}, "--delay-table"),
+        ("signal", {"cycle": 60, "green": 0.5}, "both in seconds"),
+        ("signal", {"cycle": 1.5, "green": 1}, "both in seconds"),
+        ("signal", {}, "no cycle"),
+        ("polynomial", {}, "no terms"),
     ],
 )
 def test_parameters_that_make_no_function(name, columns, cause):
@@ -130,16 +134,11 @@ def test_parameters_that_make_no_function(name, columns, cause):
 @pytest.mark.parametrize(
     ("name", "columns", "cause"),
     [
-        ("signal", {"cycle": 60, "green": 30, "fftime": 40}, "another unit"),
-        ("signal", {"cycle": 60, "green": 30, "fftime": 0.01}, "another unit"),
-        ("signal", {"cycle": 60, "green": 0.5}, "too short"),
-        ("signal", {}, "no cycle"),
-        ("polynomial", {}, "does not grow"),
         ("bpr", {"cycle": 60, "green": 30}, "no link has signal delay.*: cycle, green"),
         ("conical", {"alpha": 6, "beta": 4}, "no link has bpr delay.*: alpha$"),
     ],
 )
-def test_doubtful_parameters_are_named(name, columns, cause):
+def test_columns_that_the_chosen_function_lacks_are_named(name, columns, cause):
     with pytest.warns(pyrel.PyrelWarning, match=cause):
         time_at(1, name, **columns)
 

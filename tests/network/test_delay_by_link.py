@@ -95,9 +95,11 @@ def test_models_that_cannot_have_it(job, options, cause):
         job(named("bpr", "queue"), DEMAND, **options)
 
 
-def test_capacity_cv_implies_lognormal_only_with_bpr():
-    with pytest.warns(pyrel.PyrelWarning, match="capacity_cv has no effect"):
-        assert not pyrel.assign(named("", "conical", capacity_cv=0.1), DEMAND).links.time_sd.any()
+def test_capacity_cv_needs_bpr():
+    network = named("", "conical", capacity_cv=0.1)
+    with pytest.raises(pyrel.InputError, match="conical"):
+        pyrel.assign(network, DEMAND)
+    assert not pyrel.assign(network, DEMAND, uncertainty="none").links.time_sd.any()
     assert pyrel.assign(named("bpr", "bpr", capacity_cv=0.1), DEMAND, delay="conical").links.time_sd.all()
 
 
@@ -107,13 +109,17 @@ def test_an_unknown_name():
 
 
 def test_numbers_are_names_only_if_curves_have_them():
-    with pytest.warns(pyrel.PyrelWarning, match="the column delay is not used"):
-        assert pyrel.assign(named(7, 0.5), DEMAND).links.flow[0] == pytest.approx(200)
+    with pytest.raises(pyrel.InputError, match="give --delay bpr"):
+        pyrel.assign(named(7, 0.5), DEMAND)
+    assert pyrel.assign(named(7, 0.5), DEMAND, delay="bpr").links.flow[0] == pytest.approx(200)
+    assert pyrel.assign(named(0, 0.0), DEMAND).links.flow[0] == pytest.approx(200)
     result = pyrel.assign(named(7, np.nan), DEMAND, delay_table=STEEP | {"curve": [7, 7]})
     assert result.links.flow[0] == pytest.approx(40 / 0.3)
 
 
-@pytest.mark.parametrize(("how", "cause"), [(BY_TABLE, "no link uses the delay table"), (BY_CODE, "of yours: steep")])
+@pytest.mark.parametrize(
+    ("how", "cause"), [(BY_TABLE | {"delay": "bpr"}, "no link uses the delay table"), (BY_CODE, "of yours: steep")]
+)
 def test_what_no_link_uses(how, cause):
     with pytest.warns(pyrel.PyrelWarning, match=cause):
         pyrel.assign(NETWORK, DEMAND, **how)

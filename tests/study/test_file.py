@@ -32,7 +32,7 @@ def test_settings_replace_values(write):
         (STUDY + "gap = ", [], "not valid TOML"),
         (STUDY + "risk_sd = 2", [], "risk_sd is given twice"),
         (STUDY + 'job = "fly"', [], "line 5: job is 'fly'"),
-        (STUDY + "format_version = 2", [], "this pyrel reads 1"),
+        (STUDY + "format_version = 3", [], "this pyrel reads 1 to 2"),
         ('network = "a"', [], "needs a value for demand"),
         (STUDY, ["gap=small"], "--set gap: gap is 'small'"),
         (STUDY, ["gap"], "needs KEY=VALUE"),

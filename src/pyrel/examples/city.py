@@ -56,7 +56,6 @@ def city(links: int = 10_000, zones: int | None = None, seed: int = 1) -> Exampl
             "demand": "demand.csv",
             "time_unit": "minutes",
             "length_unit": "km",
-            "block_zones": True,
             "demand_cv": 0.1,
             "capacity_cv": 0.1,
             "risk_sd": 1.0,

@@ -68,7 +68,10 @@ class VehicleClass:
     demand: Annotated[Demand, Setting("Its trips, in vehicles.", form=Form.DEMAND)]
     _: KW_ONLY
     share: Annotated[float, Setting("Multiplies that demand, so that classes can divide one table.", above=0)] = 1.0
-    pce: Annotated[float, Setting("The passenger cars that one vehicle counts as.", above=0)] = 1.0
+    pce: Annotated[
+        float | None,
+        Setting("The passenger cars that one vehicle counts as. Default: what the network's files say, or 1.", above=0),
+    ] = None
     automated: Annotated[bool, Setting("Its vehicles keep shorter headways, and so raise capacity.")] = False
     banned_links: Annotated[Iterable[int | str], Setting("The ids of links that it may not use.", form=Form.IDS)] = ()
     use: Annotated[

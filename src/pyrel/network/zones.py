@@ -25,6 +25,12 @@ def nodes_of_zones(network: Network, demand: Demand) -> Integers:
     return np.append(locate(zoning.node_id, network.node_id), -1)[locate(demand.zone_id, zoning.zone_id)]
 
 
+def listed_zones(network: Network) -> Flags:
+    """The nodes that the network's own files give as zones, whether or not they have trips."""
+    loading = network.zoning.node_id if network.zoning and network.zoning.used else network.centroids
+    return (locate(network.node_id, network.centroids) >= 0) | (locate(network.node_id, np.unique(loading)) >= 0)
+
+
 def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Network:
     """A copy in which no path may cross a centroid, unless the network's file says itself which nodes may be crossed.
 
@@ -34,7 +40,7 @@ def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Netwo
     if is_crossing_stated(network):
         return network
     marked = locate(network.node_id, network.centroids) >= 0
-    zones = marked.copy()
+    zones = listed_zones(network)
     for demand in demands:
         nodes = nodes_of_zones(network, demand)
         zones[nodes[nodes >= 0]] = True

@@ -15,6 +15,7 @@ from pyrel.jobs import commands, job_named
 from pyrel.jobs.common.record import Job
 from pyrel.jobs.common.study_text import FORMAT_VERSION
 from pyrel.jobs.sweep.runs import CHANGES, listed
+from pyrel.migrations.studies import from_format_1
 from pyrel.settings import REQUIRED, Declared
 from pyrel.study.options import (
     RUNNING,
@@ -63,9 +64,11 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
     def refuse(key: str, cause: str) -> InputError:
         return InputError(f"{f'--set {key}' if key in texts else _place(text, key)}: {cause}")
 
-    version = values.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise refuse("format_version", f"format_version is {version!r}, and this pyrel reads {FORMAT_VERSION}")
+    version = values.pop("format_version", 1)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise refuse("format_version", f"format_version is {version!r}, and this pyrel reads 1 to {FORMAT_VERSION}")
+    if version == 1:
+        values = from_format_1(values, text.content, outside) | values
     name = values.pop("job", _USUAL_JOB)
     if not isinstance(name, str) or name not in commands():
         raise refuse("job", f"job is {name!r}, and must be one of: {', '.join(commands())}")

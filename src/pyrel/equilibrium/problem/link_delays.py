@@ -18,6 +18,7 @@ from pyrel.inputs.table import NUMBER
 from pyrel.network import Network
 from pyrel.network.columns import USUAL_DEFAULTS, delay_cells
 
+UNUSED_TABLE = "no link uses the delay table; name its curves in the column delay, or give --delay table"
 _TABLE = "table"
 _LIKELY_MINUTES = (0.02, 15)  # the median free-flow time of an approach to a signal
 
@@ -59,6 +60,10 @@ class LinkDelays:
     def by_link(self) -> Ids:
         return np.array(self.names, object)[self.which]
 
+    @property
+    def uses_table(self) -> bool:
+        return not self._curves.keys().isdisjoint(self.names)
+
     def build(self, layout: Layout, links: Links) -> Delay:
         """Where there is only one function, it is that function itself."""
         groups = self._groups(layout)
@@ -99,8 +104,8 @@ class LinkDelays:
             f"no link has {name} delay, so these columns have no effect: {', '.join(own)}"
             for name, own in columns.items()
         ]
-        if self._points and _TABLE not in groups:
-            notes.append("no link uses the delay table; name its curves in the column delay, or give --delay table")
+        if self._points and not self.uses_table:
+            notes.append(UNUSED_TABLE)
         if unused := [name for name in self._own if name not in groups]:
             notes.append(f"no link uses these functions of yours: {first_few(unused)}; see the column delay")
         return [warn(f"{network.source}: {note}") for note in notes]

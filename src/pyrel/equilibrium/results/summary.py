@@ -95,6 +95,7 @@ def read_out(solved: Solved, settings: Settings, extend: Extension | None = None
         **totals,
         "classes": by_class,
         "delay_functions": settings.delays(traffic.layout.network).counts,
+        "blocked_nodes": int(traffic.layout.blocked.sum()),
         "path_flows": solved.path_flows,
         "least_reliable_links": _ranking(links),
         "example_trip": trip,

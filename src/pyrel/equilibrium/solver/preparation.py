@@ -18,10 +18,10 @@ from pyrel.equilibrium.solver.cost_checks import notes_on_costs
 from pyrel.equilibrium.solver.logit import LogitClass
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, counted, warn
-from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.network import Network
 from pyrel.network.alignment import hint
+from pyrel.network.zones import listed_zones
 from pyrel.runtime import LOADING, WORK_FOR_THREADS, Stop
 
 LEFT_OUT = "They are left out, and listed as unassigned"
@@ -40,7 +40,7 @@ def prepare(network: Network, settings: Settings, start: SavedPaths | None, stop
 
 
 def lay_out(network: Network, settings: Settings) -> Layout:
-    zones = locate(network.node_id, network.centroids) >= 0
+    zones = listed_zones(network)
     for vehicle_class in settings.classes:
         nodes = zone_nodes(network, vehicle_class.demand)
         zones[nodes[nodes >= 0]] = True

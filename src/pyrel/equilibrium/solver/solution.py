@@ -77,7 +77,9 @@ def choose_path_flows(solved: Solved, settings: Settings, progress: Progress | N
     traffic, stopping = solved.traffic, settings.stopping
     if not traffic.ue_classes:
         return replace(solved, path_flows="logit")
-    wanted = settings.path_flows == "auto" and (settings.paths or settings.uncertainty.coupled or traffic.times.random)
+    # Trips' deviations follow from the path flows, and so does each class's part of a link's flow.
+    matter = settings.paths or settings.uncertainty.coupled or traffic.times.random or len(traffic.ue_classes) > 1
+    wanted = settings.path_flows == "auto" and matter
     if not (wanted or settings.path_flows in ("settled", "most-likely")) or traffic.stop.reason:
         return solved
     if not any(state.costs.additive for state in traffic.ue_classes):

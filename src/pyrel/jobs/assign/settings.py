@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from pyrel.equilibrium.problem.costs import CostWeights
@@ -15,6 +15,7 @@ from pyrel.jobs.assign.stopping import stopping_rule
 from pyrel.jobs.common.delay import check_delays_are_used, delay_settings, period_of
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import Corridors
+from pyrel.network.modes import stated_mode
 from pyrel.network.network import stated_toll_factor
 from pyrel.network.selection import chosen_links, chosen_roads
 from pyrel.runtime import thread_count
@@ -36,14 +37,9 @@ _AS_GIVEN = (
 
 def engine_settings(given: AssignParameters) -> Settings:
     """What the engine is to solve. Its `record` is the `settings` of the summary."""
-    weights = CostWeights(
-        given.risk_sd,
-        given.risk_variance,
-        given.mean_weight,
-        _toll_factor(given, given.mean_weight) or 0.0,
-        given.network.distance_factor if given.distance_factor is None else given.distance_factor,
-    )
-    classes = tuple(_class_settings(each, given, weights) for each in vehicle_classes(given.demand, given.av_share))
+    general = VehicleClass("all", given.demand if isinstance(given.demand, Demand) else given.demand[0].demand)
+    weights = _class_settings(general, given).cost_weights
+    classes = tuple(_class_settings(each, given) for each in vehicle_classes(given.demand, given.av_share))
     _check_logit_settings(given, classes)
     _check_link_lists(given)
     check_delays_are_used(given, given.network)
@@ -134,36 +130,39 @@ def vehicle_classes(demand: Demand | Sequence[VehicleClass], av_share: float | N
     return [replace(each, share=share) for each, share in zip(classes, (1 - av_share, av_share), strict=True) if share]
 
 
-def _toll_factor(job: AssignParameters, mean_weight: float, own: VehicleClass | None = None) -> float | None:
-    """A class's word goes before the job's, and that before the network's. None if nobody has valued tolls."""
-    for each in (job,) if own is None else (own, job):
-        if each.toll_factor is not None:
-            return each.toll_factor
-        if each.value_of_time is not None:
-            return mean_weight / each.value_of_time
-    return stated_toll_factor(job.network)
+def _first_given(*values: float | None) -> float | None:
+    return next((value for value in values if value is not None), None)
 
 
-def _class_settings(own: VehicleClass, job: AssignParameters, weights: CostWeights) -> ClassSettings:
-    changes = {field.name: value for field in fields(CostWeights) if (value := getattr(own, field.name)) is not None}
-    toll_factor = _toll_factor(job, own.mean_weight or weights.mean_weight, own)
-    changes["toll_factor"] = toll_factor or 0.0
-    if changes.keys() & {"risk_sd", "risk_variance"}:  # its own price of risk replaces both of the job's
-        changes = {"risk_sd": 0.0, "risk_variance": 0.0} | changes
+def _class_settings(own: VehicleClass, job: AssignParameters) -> ClassSettings:
+    """A class's word goes before the job's, and that before what the files say."""
+    network, mean_weight = job.network, own.mean_weight or job.mean_weight
+    mode = stated_mode(network, own.demand, own.use or own.name)
+    said = [(each.toll_factor, each.value_of_time and mean_weight / each.value_of_time) for each in (own, job)]
+    toll_factor = _first_given(*said[0], *said[1], mode.toll_factor, stated_toll_factor(network))
+    distance_factor = _first_given(own.distance_factor, job.distance_factor, mode.distance_factor)
+    risk = job if own.risk_sd is None and own.risk_variance is None else own  # its price replaces both of the job's
+    weights = CostWeights(
+        risk.risk_sd or 0.0,
+        risk.risk_variance or 0.0,
+        mean_weight,
+        toll_factor or 0.0,
+        network.distance_factor if distance_factor is None else distance_factor,
+    )
     theta = own.theta or job.theta
     paths = job.path_set if own.path_set is None else own.path_set
     return ClassSettings(
         own.name,
         own.demand,
         job.demand_scale * own.share,
-        own.pce,
+        own.pce or mode.pce or 1.0,
         own.automated,
         tuple(chosen_roads(job.network, "banned_links", own.banned_links)) if own.banned_links else (),
-        replace(weights, **changes),
+        weights,
         None if theta == math.inf else theta,
         job.path_size if own.path_size is None else own.path_size,
         paths if isinstance(paths, str) else Table.of(paths, forms.PATHS),
         own.use,
         tolls_valued=toll_factor is not None,
-        expects_tolls=bool(job.toll_factor if own.toll_factor is None else own.toll_factor),
+        expects_tolls=bool(_first_given(own.toll_factor, job.toll_factor)),
     )

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pyrel.delay import DELAYS
 from pyrel.delay.own import TimeFunction
 from pyrel.delay.points import DELAY_TABLE, UNNAMED, Points, function_name
-from pyrel.equilibrium.problem.link_delays import LinkDelays
+from pyrel.equilibrium.problem.link_delays import UNUSED_TABLE, LinkDelays
 from pyrel.errors import InputError
 from pyrel.inputs.table import Columns
 from pyrel.network import Network
@@ -84,6 +84,11 @@ def check_delays_are_used(given: DelayParameters, network: Network) -> None:
     """If the user has chosen no function, nothing in the network may point to another than BPR."""
     if given.delay is None:
         link_delays(given, network).refuse_unused()
+
+
+def check_table_is_used(given: DelayParameters, network: Network) -> None:
+    if given.delay is None and given.delay_table is not None and not link_delays(given, network).uses_table:
+        raise InputError(f"{network.source}: {UNUSED_TABLE}")
 
 
 def link_delays(given: DelayParameters, network: Network) -> LinkDelays:

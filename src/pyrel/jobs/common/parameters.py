@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Annotated, Any, ClassVar, Self
 
 from pyrel.errors import InputError
-from pyrel.jobs.common.delay import DelayParameters
+from pyrel.jobs.common.delay import DelayParameters, check_table_is_used
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.network import Demand, Network, VehicleClass, vehicles
 from pyrel.network.network import with_closed, with_time_unit
@@ -204,7 +204,10 @@ class RouteChoiceParameters(DelayParameters, SolverParameters, ModelKeywords):
     def given(cls, arguments: dict[str, Any]) -> Self:
         settings = {name: arguments.pop(name) for name in cls.keywords().keys() - declared(cls) if name in arguments}
         arguments["uncertainty"] = model_for(arguments.get("uncertainty"), settings, cls.usual_model(arguments))
-        return cls(**arguments)
+        given = cls(**arguments)
+        if not (arguments.get("scheme") is not None or arguments.get("periods")):  # their networks may use it
+            check_table_is_used(given, given.network)
+        return given
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,7 +238,7 @@ class EquilibriumParameters(RouteChoiceParameters):
         Setting(
             "most-likely gives the path flows of greatest entropy, and solver the few paths that the solver ends "
             "with. settled gives the most likely ones wherever they are defined, which is where costs add over links. "
-            "auto does so only if times vary or a result is about paths.",
+            "auto does so only if they matter: if times vary, if there are classes, or if paths are asked about.",
             "Results",
             choices=("auto", "settled", "most-likely", "solver"),
         ),

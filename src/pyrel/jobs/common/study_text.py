@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INFINITY = "inf"  # stands for a class's or a job's infinite theta, since a summary is JSON
 
 

@@ -1,0 +1,41 @@
+"""Studies of format 1, whose defaults were others.
+
+Most of those defaults gave a wrong answer, and a study does not get them back. It keeps one where it can only have
+meant it, and a calibrated model keeps all that it was fitted with.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+_CALIBRATED = "# A model that pyrel calibrate fitted"
+_THETA = 0.1  # of the human drivers, with an av_share
+_PLAIN_CHOICE = {"method": "newton", "path_size": 0, "path_set": "auto", "logsum_scale": "theta"}
+
+
+def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str]) -> dict[str, Any]:
+    """The values that the file's `text` had without saying so. `replaced` has the keys that are set from outside."""
+    if text.startswith(_CALIBRATED):
+        implied = _fitted_with(values)
+        if {"job", "value_of_time"} & {*replaced} or "value_of_time" in values:  # tolls may be the very question then
+            del implied["toll_factor"]
+        return implied
+    grid = values.get("grid")
+    parts = [values, grid, *(runs if isinstance(runs := values.get("runs"), list) else ())]
+    given = [pair for part in parts if isinstance(part, Mapping) for pair in part.items()]
+    logit = any(
+        value != _PLAIN_CHOICE[key] if key in _PLAIN_CHOICE else (key, value) == ("search", "control-sets")
+        for key, value in given
+    )
+    return {"theta": _THETA} if logit and any(key == "av_share" for key, _ in given) else {}
+
+
+def calibrated_model(study: Mapping[str, Any]) -> dict[str, Any]:
+    """The study in the summary of a calibration."""
+    return _fitted_with(study) | dict(study)
+
+
+def _fitted_with(study: Mapping[str, Any]) -> dict[str, Any]:
+    implied: dict[str, Any] = {"block_zones": False, "toll_factor": 0.0, "delay": "bpr", "period": 60.0}
+    if study.get("uncertainty") == "empirical":
+        implied["road_class_column"] = "road_class"
+    return implied | ({"theta": _THETA} if "av_share" in study else {})

@@ -1,0 +1,40 @@
+"""Studies of format 1 keep what they meant, and do not get a wrong default back."""
+
+import pytest
+
+from pyrel.study.file import read_study
+
+STUDY = 'network = "links.csv"\ndemand = "demand.csv"\n'
+CALIBRATED = f"# A model that pyrel calibrate fitted to measurements.\nformat_version = 1\n{STUDY}"
+
+
+@pytest.mark.parametrize(
+    ("text", "theta"),
+    [
+        ("av_share = 0.5", None),
+        ("av_share = 0.5\npath_set = 'all'", 0.1),
+        ("av_share = 0.5\npath_set = 'auto'", None),
+        ("av_share = 0.5\npath_set = 'all'\nformat_version = 2", None),
+        ("av_share = 0.5\npath-size = 1\nformat_version = 1", 0.1),
+        ("av_share = 0.5\npath_size = 1\ntheta = 0.3", 0.3),
+        ("av_share = 0.5\njob = 'av-links'\nsearch = 'control-sets'", 0.1),
+        ("method = 'msa'\n[grid]\nav_share = [0.2, 0.4]", 0.1),
+        ("path_size = 1", None),
+    ],
+)
+def test_only_a_fleet_that_meant_logit_keeps_it(write, text, theta):
+    assert read_study(write(STUDY + text)).options.theta == theta
+
+
+def test_an_ordinary_study_gets_the_right_defaults(write):
+    options = read_study(write(STUDY + "format_version = 1")).options
+    assert [options[key] for key in ("gap", "toll_factor", "block_zones", "period")] == [None] * 4
+
+
+def test_a_calibrated_model_keeps_what_it_was_fitted_with(write):
+    path = write(CALIBRATED + "uncertainty = 'empirical'")
+    options = read_study(path).options
+    assert (options.block_zones, options.toll_factor, options.road_class_column) == (False, 0, "road_class")
+    assert read_study(write(CALIBRATED + "block_zones = true", "own.toml")).options.block_zones is True
+    for setting in ("value_of_time=0.3", "job=closures"):
+        assert read_study(path, [setting]).options.toll_factor is None
