@@ -10,7 +10,7 @@ import pyrel
 from bench.parts import main, read, timed
 from pyrel.examples.nguyen_dupuis import av_links
 
-MIXED = {"av_share": 0.7, "uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), "risk_sd": 1}
+MIXED = {"av_share": 0.7, "theta": 0.1, "uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), "risk_sd": 1}
 
 
 def logit(folder: Path) -> None:
@@ -18,7 +18,7 @@ def logit(folder: Path) -> None:
     case = read(folder, "ChicagoSketch")
     for theta in (0.1, 1):
         timed(f"logit, theta {theta}, 1e-8", pyrel.assign, theta=theta, gap=1e-8, **case)
-        fast, result = timed(f"logit, theta {theta}, 1e-4", pyrel.assign, theta=theta, **case)
+        fast, result = timed(f"logit, theta {theta}, 1e-4", pyrel.assign, theta=theta, gap=1e-4, **case)
         slow, averaged = timed("the same by msa", pyrel.assign, theta=theta, method="msa", time_limit=40 * fast, **case)
         set_up = averaged.history.seconds[0]
         paths = result.summary["classes"]["all"]["paths"]

@@ -71,9 +71,8 @@ def approximations(folder: Path) -> None:
 
 def region(folder: Path) -> None:
     """It runs first, for the sake of the peak memory."""
-    summary = timed("all links and pairs", pyrel.assign, uncertainty=POISSON, **read(folder, "ChicagoRegional"))[
-        1
-    ].summary
+    case = read(folder, "ChicagoRegional") | {"uncertainty": POISSON, "gap": 1e-4}
+    summary = timed("all links and pairs", pyrel.assign, **case)[1].summary
     print(f"  {summary['path_flows']}; {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MB")
 
 

@@ -51,9 +51,9 @@ def aged(network: pyrel.Network, demand: pyrel.Demand, **options: Any) -> dict[s
 
 def prepared(name: str, network: pyrel.Network, demand: pyrel.Demand, **options: Any) -> Run:
     """All that is not to be timed is done here."""
-    assign, days = partial(pyrel.assign, **options), pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
+    assign, days = partial(pyrel.assign, gap=1e-4, **options), pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
     if name == "classes":
-        return partial(assign, network, six_classes(network, demand))
+        return partial(assign, network, six_classes(network, demand), path_flows="solver")
     if name == "turns":
         return partial(assign, with_turns(network), demand)
     if name == "repair":
@@ -64,7 +64,7 @@ def prepared(name: str, network: pyrel.Network, demand: pyrel.Demand, **options:
         return partial(pyrel.closures, network, demand, links=links, **options)
     settings: dict[str, dict[str, Any]] = {
         "ordinary": {"gap": 1e-6},
-        "risk": {"uncertainty": days, "risk_sd": 1},
+        "risk": {"uncertainty": days, "risk_sd": 1, "certify": False},
         "certified": {"uncertainty": days, "risk_sd": 1, "certify": True},
         "logit": {"theta": 0.5},
         "fleet": {"uncertainty": days, "risk_sd": 1, "av_share": 0.7, "theta": 0.1},
