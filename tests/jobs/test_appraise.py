@@ -2,39 +2,15 @@ import json
 import signal
 
 import numpy as np
-import pandas as pd
 import pytest
-from scipy.optimize import brentq
 
 import pyrel
 from bench import appraisal as bench
 from bench.parts import read
+from tests.jobs.schemes import LINKS, NETWORK, WIDER, by_hand, notes_of, one, trips
 from tests.support import command, run_example, small_city
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyrel.PyrelWarning")
-LINKS = pd.DataFrame(
-    {"from": [1, 1, 2], "to": [2, 2, 3], "cap": [1000, 2000, np.inf], "fftime": [10, 15, 5], "length": [8, 14, 3]}
-).assign(alpha=1, beta=1)
-NETWORK = pyrel.Network(LINKS)
-WIDER = {"link_id": [1], "capacity": [1500]}
-
-
-def trips(to_2=2000, to_3=0):
-    return pyrel.Demand({"origin": 1, "destination": [2, 3], "demand": [to_2, to_3]})
-
-
-def by_hand(total, capacity=1000, extra=0):
-    """The first link's flow and both times, if it has an `extra` cost."""
-    first = brentq(lambda v: 10 * (1 + v / capacity) + extra - 15 * (1 + (total - v) / 2000), 0, total, xtol=1e-13)
-    return first, 10 * (1 + first / capacity), 15 * (1 + (total - first) / 2000)
-
-
-def one(*inputs, **options):
-    return pyrel.appraise(*inputs, **options).schemes.iloc[0]
-
-
-def notes_of(result):
-    return "\n".join(result.summary["notes"])
 
 
 def test_a_widening_is_worth_what_a_hand_calculation_gives():
@@ -112,38 +88,6 @@ def test_stranded_trips_are_named_and_are_no_saving(scheme):
     assert "cut strands 300 trips (1 → 3" in notes_of(found)
 
 
-def test_a_table_of_changes_is_the_network_that_it_describes():
-    changes = pd.DataFrame(
-        [
-            {"link_id": 1, "capacity_factor": 1.2, "cost": 5},
-            {"link_id": 2, "change": "Close"},
-            {
-                "link_id": "bypass",
-                "change": "add",
-                "from_node": 1,
-                "to_node": 3,
-                "capacity": 900,
-                "free_flow_time": 18,
-                "cost": 7,
-            },
-        ]
-    )
-    whole = pd.concat(
-        [
-            LINKS.assign(cap=[1200, 2000, np.inf]).drop(1),
-            pd.DataFrame([[1, 3, 900, 18, 0, 0.15, 4]], columns=LINKS.columns),
-        ]
-    )
-    found = pyrel.appraise(NETWORK, trips(900, 800), scheme=[changes, pyrel.Network(whole)])
-    for name in ("time_saved", "distance_saved"):
-        assert found.schemes[name][0] == pytest.approx(found.schemes[name][1])
-    assert found.schemes.cost[0] == 12
-    assert "bypass get the alpha 0.15" in notes_of(found)
-    flows = found.flow_changes.query("scheme == '1'").set_index("link_id")
-    assert (flows.flow_scheme["2"], flows.flow_base["bypass"]) == (0, 0)
-    assert flows.flow_scheme["1"] + flows.flow_scheme["bypass"] == pytest.approx(1700)
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -153,7 +97,7 @@ def test_a_table_of_changes_is_the_network_that_it_describes():
             {"scheme": {"link_id": [9], "change": ["add"], "from_node": [1], "to_node": [3]}},
             "new link needs a capacity",
         ),
-        ({"scheme": {"link_id": [1], "lanes": [3]}}, "nothing is changed on link 1"),
+        ({"scheme": {"link_id": [1], "name": ["High Street"]}}, "nothing is changed on link 1"),
         ({"scheme": {"link_id": [1], "change": ["demolish"]}}, "should be add, close or set"),
         ({"scheme": {"link_id": [1, 1], "toll": [1, 2]}}, "in an earlier row too"),
         ({"scheme": {"link_id": [1], "to_node": [3], "toll": [1]}}, "joins other nodes"),
@@ -284,148 +228,56 @@ def test_classes_of_unlike_size_make_the_equilibrium_ambiguous_when_times_vary()
     assert found.ambiguity > 0
 
 
-def test_a_whole_network_is_told_what_it_lacks_of_the_base():
-    """As when a TNTP network's links are saved as a table, and edited."""
-    links = pd.DataFrame({"from": [1, 2, 1, 4], "to": [2, 3, 4, 3], "cap": 1000, "fftime": [1, 1, 5, 5]})
-    turns = {"from_link": [3], "to_link": [4], "penalty": [1]}
-    full = links.assign(length=2, alpha=1, delay=["bpr2", None, None, None], road_class="street")
-    base, demand = pyrel.Network(full, blocked_nodes=[1, 2, 3], turns=turns), trips(100, 100)
-    said = notes_of(pyrel.appraise(base, demand, scheme=pyrel.Network(links), uncertainty="empirical"))
-    assert "scheme 1 lets paths cross 3 nodes that the base blocks (1, 2, 3)" in said
-    assert "scheme 1 has none of the base's turn penalties and bans" in said
-    assert "scheme 1 lacks these columns of the base: length, alpha, delay, road_class" in said
-    same = pyrel.Network(full, turns=turns)
-    assert "the base" not in notes_of(pyrel.appraise(base, demand, scheme=same, block_zones=True))
+TWO_ROADS = {"from": 1, "to": 2, "cap": np.inf, "fftime": [10, 12]}
+TOLL = {"link_id": [1], "toll": [3]}
 
 
-def test_a_few_edited_rows_are_not_taken_for_a_whole_network_in_silence():
-    said = notes_of(pyrel.appraise(NETWORK, trips(), scheme=LINKS[:1].assign(link_id=1, cap=1500)))
-    assert "scheme 1 is taken as a whole network, and has 1 link where the base has 3" in said
+def test_a_toll_that_only_a_scheme_has_is_weighed_by_the_value_of_time_or_refused_at_once():
+    network, steps = pyrel.Network(TWO_ROADS), []
+    assert one(network, trips(1000), scheme=TOLL, value_of_time=0.3).benefit == pytest.approx(-600)
+    assert one(network, trips(1000), scheme=TOLL, value_of_time=0.3, mean_weight=2).benefit == pytest.approx(-600)
+    ignored = one(network, trips(1000), scheme=TOLL, value_of_time=0.3, toll_factor=0)
+    assert (ignored.benefit, ignored.revenue_change) == pytest.approx((0, 3000))
+    for tolled in (TOLL, network.changed([1], toll=3)):
+        with pytest.raises(pyrel.InputError, match=r"scheme 2: .*tolls on 1 link .*--value-of-time"):
+            pyrel.appraise(network, trips(), scheme=[{"link_id": [1], "fftime": [9]}, tolled], progress=steps.append)
+    assert steps == []
 
 
-def test_a_whole_network_has_the_length_unit_of_the_base():
-    base, other = (pyrel.Network(LINKS, length_unit=unit) for unit in ("km", "mile"))
-    with pytest.raises(pyrel.InputError, match="scheme 1 has its lengths in mile, and the base in km"):
-        pyrel.appraise(base, trips(), scheme=other)
+@pytest.mark.parametrize("owner", ["job", "class", "network"])
+def test_a_toll_factor_alone_values_tolls_in_time(owner):
+    network = pyrel.Network(TWO_ROADS, toll_factor=0.5 if owner == "network" else None)
+    demand = [pyrel.VehicleClass("car", trips(1000), toll_factor=0.5 if owner == "class" else None)]
+    found = one(network, demand, scheme=TOLL, toll_factor=0.5 if owner == "job" else None)
+    assert (found.user_benefit, found.benefit, found.revenue_change) == pytest.approx((-1500, 0, 3000))
 
 
-def test_links_that_a_whole_network_numbers_differently_get_the_ids_of_the_base():
-    """A file with no ids numbers its rows, so one more row at the top moves them all."""
-    links = pd.DataFrame({"from": [1, 1, 3], "to": [2, 3, 2], "cap": 1000, "fftime": [10, 6, 6]})
-    new = pd.DataFrame({"from": [2], "to": [1], "cap": 1000, "fftime": 9})
-    turn = {"from_node": [1], "via_node": [3], "to_node": [2], "penalty": [2]}
-    base, *schemes = (pyrel.Network(each, turns=turn) for each in (links, pd.concat([new, links]), links[::-1]))
-    found = pyrel.appraise(base, trips(), scheme=schemes, close=[1])
-    assert found.schemes.time_saved.tolist() == pytest.approx([0, 0], abs=1e-6)
-    assert "scheme 2 changes nothing" in notes_of(found)
-    flows = found.flow_changes.query("scheme == '1'")
-    assert flows[["link_id", "from_node", "to_node"]].to_numpy().tolist() == [
-        [1, 1, 2],
-        [2, 1, 3],
-        [3, 3, 2],
-        [4, 2, 1],
-    ]
-    assert flows.flow_scheme.tolist() == pytest.approx([0, 2000, 2000, 0])
+def test_a_toll_factor_of_a_class_is_its_value_of_time():
+    classes = [pyrel.VehicleClass("car", trips(1000)), pyrel.VehicleClass("van", trips(100), toll_factor=1)]
+    found = pyrel.appraise(pyrel.Network(TWO_ROADS), classes, scheme=TOLL, value_of_time=0.3)
+    assert found.benefits_by_class.benefit.tolist() == pytest.approx([-2 * 1000 * 0.3, -2 * 100 * 1.0])
 
 
-NEW_ROAD = {"link_id": [9], "change": "add", "from_node": 2, "to_node": 1, "capacity": 900, "free_flow_time": 11}
-
-
-@pytest.mark.parametrize("both_ways", [{"direction": 0}, {"two_way": "yes"}, {"directed": "false"}])
-def test_a_new_link_may_run_both_ways(both_ways):
-    one_way = one(NETWORK, trips(), scheme=NEW_ROAD | {"from_node": 1, "to_node": 2})
-    found = pyrel.appraise(
-        NETWORK, trips(), scheme=[NEW_ROAD | both_ways, NEW_ROAD | both_ways | {"allowed_uses": "bus"}]
+@pytest.mark.parametrize("risk", [{"risk_sd": 1.5}, {"risk_variance": 0.2}])
+def test_reliability_is_worth_what_drivers_make_of_it(risk):
+    """Every path that is used has the pair's cost, so the benefit is the fall in that."""
+    options = {"demand_cv": 0.2, "mean_weight": 2, "distance_factor": 0.3, "value_of_time": 0.5, **risk}
+    found = pyrel.appraise(NETWORK, trips(), scheme=WIDER, **options)
+    before, after = (
+        pyrel.assign(each, trips(), gap=1e-12, **options).od.cost[0]
+        for each in (NETWORK, NETWORK.changed([1], capacity=1500))
     )
-    assert found.schemes.time_saved.tolist() == pytest.approx([one_way.time_saved, 0], abs=1e-6)
-    assert "9:back" in found.flow_changes.link_id.tolist()
+    assert found.schemes.benefit[0] == pytest.approx(2000 * (before - after) * 0.5 / 2, rel=1e-5)
+    assert found.schemes.reliability_benefit[0] > 0
+    assert found.summary["notes"] == []
+    stated = one(NETWORK, trips(), scheme=WIDER, reliability_ratio=0.1, **options)
+    assert stated.reliability_benefit == pytest.approx(0.5 * 0.1 * stated.sd_saved)
 
 
-def test_a_new_time_does_not_open_a_bus_lane_to_cars():
-    network = pyrel.Network(LINKS.assign(allowed_uses=["bus", None, None]))
-    classes = [pyrel.VehicleClass("car", trips()), pyrel.VehicleClass("bus", trips(100))]
-    found = pyrel.appraise(network, classes, scheme={"link_id": [1], "free_flow_time": [8]})
-    assert found.benefits_by_class.time_saved.tolist() == pytest.approx([0, 100 * 2 * 1.1], abs=1e-6)
-    assert one(network, trips(), scheme={"link_id": [1], "free_flow_time": [8]}).time_saved == pytest.approx(
-        0, abs=1e-6
-    )
-
-
-def test_a_blank_column_of_costs_is_no_cost_of_zero():
-    life = {"years": 20, "discount_rate": 0.04, "annualisation": 500, "value_of_time": 1}
-    assert np.isnan(one(NETWORK, trips(), scheme=WIDER | {"cost": [None]}, **life).npv)
-
-
-@pytest.mark.parametrize(
-    ("scheme", "options", "note"),
-    [
-        (NEW_ROAD | {"peak_toll": 3, "name": "Bypass"}, {}, "on new links, these columns are not used: 'peak_toll'\n"),
-        (NEW_ROAD | {"direction": "north"}, {}, "on new links, these columns are not used: 'direction'"),
-        (
-            {"link_id": [1], "change": "widened", "capacity": 500},
-            {},
-            "row 0: this link is widened, and its capacity does",
-        ),
-        (WIDER, {"close": [1]}, "row 0: this link is closed in the base, and stays so"),
-    ],
-)
-def test_changes_that_do_less_than_they_seem_to_get_a_warning(scheme, options, note):
-    assert note in notes_of(pyrel.appraise(NETWORK, trips(), scheme=scheme, **options))
-
-
-@pytest.mark.parametrize(("heading", "unit"), [("Free-flow time (s)", "seconds"), ("length (m)", "metre")])
-def test_changes_in_another_unit_are_refused(heading, unit):
-    network = pyrel.Network(LINKS, time_unit="minutes", length_unit="km")
-    with pytest.raises(pyrel.InputError, match=f"is in {unit}, and the base has (minutes|km)"):
-        pyrel.appraise(network, trips(), scheme={"link_id": [1], heading: [500]})
-
-
-@pytest.mark.parametrize("scheme", [WIDER, {"link_id": [1], "change": ["close"]}])
-def test_a_change_to_one_way_of_a_two_way_row_says_so(scheme):
-    network = pyrel.Network(LINKS.assign(direction=0))
-    assert "row 0: only one direction of this two-way row changes; the other has the id 1:back" in notes_of(
-        pyrel.appraise(network, trips(), scheme=scheme)
-    )
-    both = {"link_id": [1, "1:back"], "capacity": 1500}
-    assert "only one direction" not in notes_of(pyrel.appraise(network, trips(), scheme=both))
-
-
-def roads_of(write, name, *lines):
-    """A layer with no ids, of two-way roads from one x to another, each with its time."""
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"direction": 0, "capacity": 900, "free_flow_time": time},
-            "geometry": {"type": "LineString", "coordinates": [[start, 51], [end, 51]]},
-        }
-        for start, end, time in lines
-    ]
-    return write(json.dumps({"type": "FeatureCollection", "features": features}), name)
-
-
-@pytest.mark.parametrize("has_zones", [False, True])
-def test_a_dead_end_drawn_into_a_layer_is_worth_nothing(write, has_zones):
-    """Its end is the first node from the west, and its speed changes the typical one, which connectors have."""
-    pytest.importorskip("pyogrio")
-    lines = (1.01, 1.02, 1), (1.02, 1.03, 3)
-    options = {"centroids": write("taz,x,y\n1,1.011,51.002\n3,1.031,51.002\n", "zones.csv"), "connectors": 1}
-    base, scheme = (
-        pyrel.read_network(path, **options if has_zones else {})
-        for path in (roads_of(write, "base.geojson", *lines), roads_of(write, "new.geojson", *lines, (1, 1.01, 0.5)))
-    )
-    found = pyrel.appraise(base, trips(0, 900), scheme=scheme)
-    assert found.schemes[["time_saved", "distance_saved"]].iloc[0].tolist() == pytest.approx([0, 0], abs=1e-6)
-    assert found.flow_changes.flow_change.tolist() == pytest.approx([0] * (len(base.link_id) + 2))
-    assert ("another speed on all its connectors" in notes_of(found)) == has_zones
-    faster = base.changed(base.link_id, free_flow_time=base.column("free_flow_time") / 2)
-    assert one(base, trips(0, 900), scheme=faster).time_saved == pytest.approx(found.summary["total_time"] / 2)
-
-
-def test_changes_keep_the_use_of_general_traffic(write):
-    links = LINKS.assign(allowed_uses=["bus", "truck", "truck"]).to_csv(index=False)
-    network = pyrel.read_network(write(links, "links.csv"), use="truck")
-    schemes = [{"link_id": [1], "allowed_uses": [use]} for use in ("truck", "auto")]
-    schemes.append(NEW_ROAD | {"allowed_uses": "truck", "from_node": 1, "to_node": 2})
-    saved = pyrel.appraise(network, trips(), scheme=schemes).schemes.time_saved
-    assert saved[:2].tolist() == pytest.approx([2000 * (30 - by_hand(2000)[1]), 0], abs=1e-6)
-    assert saved[2] > 0
+def test_distance_has_no_value_if_the_base_has_no_lengths():
+    network, new = pyrel.Network(TWO_ROADS), {"link_id": [3], "change": "add", "from": 1, "to": 2, "cap": np.inf}
+    new |= {"fftime": 9, "length": 4}
+    found = one(network, trips(1000), scheme=new)
+    assert (found.time_saved, found.distance_saved) == pytest.approx((1000, 0))
+    with pytest.raises(pyrel.InputError, match=r"has no lengths.*leave distance_cost out"):
+        pyrel.appraise(network, trips(), scheme=new, value_of_time=0.3, distance_cost=0.1)

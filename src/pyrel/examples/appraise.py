@@ -7,14 +7,12 @@ from pyrel.examples.example import Example
 from pyrel.jobs.assign.run import assign
 from pyrel.network import Demand, Network
 
-_VALUE_OF_TIME = 0.3
-
 
 def appraise(links: int = 2000, zones: int | None = None, seed: int = 1) -> Example:
     """A generated town, and what a widening, a new road and a toll would be worth to it."""
     tables = city(links, zones, seed).tables
     roads = tables["links"].rename(columns={"link_type": "road_class"})
-    result = assign(Network(roads), Demand(tables["demand"]), block_zones=True)
+    result = assign(Network(roads), Demand(tables["demand"]))
     delay = result.links["flow"].to_numpy() * (
         result.links["time_mean"].to_numpy() - roads["free_flow_time"].to_numpy()
     )
@@ -37,11 +35,9 @@ def appraise(links: int = 2000, zones: int | None = None, seed: int = 1) -> Exam
             "demand": "demand.csv",
             "time_unit": "minutes",
             "length_unit": "km",
-            "block_zones": True,
             "uncertainty": "empirical",
-            "toll_factor": 1 / _VALUE_OF_TIME,
             "scheme": ["widening.csv", "new_road.csv", "toll.csv"],
-            "value_of_time": _VALUE_OF_TIME,
+            "value_of_time": 0.3,
             "reliability_ratio": 0.8,
             "years": 30,
             "discount_rate": 0.035,

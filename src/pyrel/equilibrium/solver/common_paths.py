@@ -56,4 +56,4 @@ def _add_paths(traffic: Traffic, state: LogitClass, other: SavedPaths) -> None:
 
 def _hashes(store: PathStore, keys: Floats, threads: int) -> Integers:
     pair, _, sums = store.path_sums(keys, 0, store.origins, threads)
-    return (sums[0].astype(np.uint64) + _MIXER * pair.astype(np.uint64)).view(np.int64)
+    return np.asarray(sums[0].astype(np.uint64) + _MIXER * pair.astype(np.uint64)).view(np.int64)

@@ -1,19 +1,24 @@
 """The equilibria that an appraisal needs: in each period, the base's and each scheme's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pyrel.arrays import Floats
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.errors import InputError, first_few
-from pyrel.inputs.ids import alike, locate
+from pyrel.equilibrium.solver.cost_checks import notes_on_costs
+from pyrel.equilibrium.solver.preparation import empty_traffic, lay_out
+from pyrel.errors import InputError, first_few, muted
+from pyrel.inputs.ids import alike, locate, words
 from pyrel.inputs.table import Table, id_list
+from pyrel.jobs.appraise.changes import with_changes
+from pyrel.jobs.appraise.effects import Model
 from pyrel.jobs.appraise.measures import Pairs, has_further_costs
 from pyrel.jobs.appraise.parameters import AppraiseParameters
-from pyrel.jobs.appraise.scheme import Scheme, with_changes
+from pyrel.jobs.appraise.scheme import Scheme
 from pyrel.jobs.appraise.whole_network import comparable
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.settings import engine_settings
@@ -22,8 +27,11 @@ from pyrel.jobs.common.periods import Period, in_period, with_capacity, with_tri
 from pyrel.network import Demand, Network
 from pyrel.network.columns import link_defaults
 from pyrel.network.demand import with_zones
-from pyrel.network.network import other_columns, text_column, with_closed
+from pyrel.network.network import other_columns, text_column, with_blocked_flags, with_closed
+from pyrel.network.two_way import locate_links
 from pyrel.network.uses import RESTRICTED_TIME, USES
+from pyrel.network.zones import with_centroids_blocked
+from pyrel.runtime import Stop
 from pyrel.work.digest import digest
 
 _NO_TABLES: dict[str, Any] = dict.fromkeys(("select_links", "covariance", "corridors")) | {
@@ -50,25 +58,32 @@ class PeriodCases:
     pairs: list[Pairs]  # by class
     ambiguous: bool
     further_costs: bool = False  # its records have the savings of variance and of choice
+    facts: Sequence[str] = field(default=(), compare=False)  # what the schemes take from the base
 
 
 def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, AssignParameters]:
     """And the parameters of the base's equilibrium."""
-    arguments = in_period(values_of(given, AssignParameters, progress=None, time_limit=None), period)
-    base = AssignParameters(**arguments)
-    settings = [engine_settings(base)]
+    values = values_of(given, AssignParameters, progress=None, time_limit=None)
+    base = AssignParameters(**(arguments := in_period(values, period)))
+    unscaled = AssignParameters(**in_period(values, replace(period, capacity_factor=1))).network
+    settings, facts = [engine_settings(base)], list[str]()
+    _check_before_solving(base.network, settings[0])
     networks, names = [base.network], [each.name for each in settings[0].classes]
+    models: list[Any] = [
+        settings[0].uncertainty,
+        given.uncertainty,
+        *(each.uncertainty for each in given.periods or ()),
+    ]
     for scheme in given.schemes:
-        networks.append(_network_of(scheme, given, period, settings[0]))
         demand = with_trips_of(base.demand, _demand_of(scheme, given, period), f"scheme {scheme.name}")
-        # A scheme's file need not repeat the weights that the base's has, and may not change them.
-        weights = {name: settings[0].record[name] for name in ("toll_factor", "distance_factor")}
-        own: dict[str, Any] = (
-            _NO_TABLES | weights | {"network": base.network, "demand": demand, "drop_unreachable": True}
-        )
+        # With the base's network, since a scheme may not change the weights or the model that follow from that.
+        own: dict[str, Any] = _NO_TABLES | {"network": base.network, "demand": demand, "drop_unreachable": True}
         settings.append(engine_settings(AssignParameters(**arguments | own)))
         if [each.name for each in settings[-1].classes] != names:
             raise InputError(f"scheme {scheme.name} must have the same classes as the base: {first_few(names)}")
+        model = Model(settings[-1], models)
+        networks.append(with_capacity(_network_of(scheme, unscaled, given, period, model), period))
+        facts += [f"{scheme.name}: {fact}" for fact in model.facts]
     if any(map(_has_tolls, networks)):  # then a toll_factor is of use, also where there are none
         networks = [each if "toll" in each.given_columns else each.changed([], toll=0) for each in networks]
     pairs = [_pairs_of([own.classes[k].demand for own in settings]) for k in range(len(names))]
@@ -81,6 +96,11 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
         _case(network, replace(own, path_flows=path_flows, paths=own.paths and k == 0), pairs, k > 0)
         for k, (network, own) in enumerate(zip(networks, settings, strict=True))
     ]
+    for scheme, case in zip(given.schemes, cases[1:], strict=True):
+        try:
+            _check_before_solving(case.network, case.settings)
+        except InputError as cause:
+            raise InputError(f"scheme {scheme.name}: {cause}") from None
     same = _fingerprint(cases[0])
     schemes = [None if _fingerprint(case) == same else case for case in cases[1:]]
     mixed = varies and len({each.pce for each in first.classes}) > 1  # then a link's time depends on its mix
@@ -90,24 +110,64 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
         or (each.theta is not None and each.path_set in ("auto", "generated"))
         for each in first.classes
     )
-    return PeriodCases(cases[0], schemes, pairs, ambiguous, has_further_costs(first)), base
+    return PeriodCases(cases[0], schemes, pairs, ambiguous, has_further_costs(first), facts), base
 
 
 def _has_tolls(network: Network) -> bool:
     return "toll" in network.given_columns or any(str(name).startswith("toll_") for name in other_columns(network))
 
 
-def _network_of(scheme: Scheme, given: AppraiseParameters, period: Period, settings: Settings) -> Network:
-    closed = id_list(given.close or ())
-    if not isinstance(scheme.network, Network):
-        base = with_closed(period.network, closed) if period.network else given.network
-        return with_capacity(with_changes(base, scheme.network) if isinstance(scheme.network, Table) else base, period)
-    if period.network:
+def _check_before_solving(network: Network, settings: Settings) -> None:
+    """Refuse what the engine would, such as tolls that have no value, before any time is spent on other cases."""
+    layout = lay_out(network, settings)
+    with muted():
+        notes_on_costs(empty_traffic(layout, settings.delay_on(layout), settings, 1, Stop()), settings)
+
+
+def _network_of(scheme: Scheme, base: Network, given: AppraiseParameters, period: Period, model: Model) -> Network:
+    if scheme.network is None:
+        return base
+    if isinstance(scheme.network, Table):
+        network = with_changes(base, scheme.network, model, not any(each.network for each in given.periods or ()))
+    elif period.network:
         raise InputError(
             f"period {period.name} has its own network, so scheme {scheme.name} must be a table of changes"
         )
-    network = comparable(scheme.name, scheme.network, given.network, settings)
-    return with_capacity(with_closed(network, closed[locate(closed, network.link_id) >= 0]), period)
+    else:
+        assert isinstance(scheme.network, Network)
+        network, closed = comparable(scheme.name, scheme.network, base, model), id_list(given.close or ())
+        network = with_closed(network, closed[locate_links(closed, network.link_id) >= 0])
+    if given.block_zones is not False and (is_new := locate(network.node_id, base.node_id) < 0).any():
+        network = with_blocked_flags(network, is_new & with_centroids_blocked(network, model.demands).is_blocked)
+    _check_given_paths(scheme.name, base, network, model.settings)
+    return _with_lengths_as_in(scheme.name, base, network, given, model.settings)
+
+
+def _check_given_paths(name: str, base: Network, network: Network, settings: Settings) -> None:
+    tables = [each.path_set for each in settings.classes if each.theta is not None and isinstance(each.path_set, Table)]
+    new = network.link_id[locate(network.link_id, base.link_id) < 0].astype(str)
+    if len(tables) == len(settings.classes) and len(new):
+        listed = {link for table in tables for cell in table.frame.get("links", ()) for link in words(cell)}
+        if listed.isdisjoint(new):
+            raise InputError(
+                f"scheme {name}: no path of {tables[0].source} has its new links ({first_few(new.tolist())}), so no "
+                "trip can use them; add such paths there, or let the paths be generated"
+            )
+
+
+def _with_lengths_as_in(
+    name: str, base: Network, network: Network, given: AppraiseParameters, settings: Settings
+) -> Network:
+    """If the base has no lengths, a scheme's own would all count as further distance."""
+    if base.column("length").any():
+        return network
+    weighed = any(each.cost_weights.distance_factor for each in settings.classes)
+    if given.distance_cost or (weighed and network.column("length").any()):
+        raise InputError(
+            f"{base.source} has no lengths, so the distance that scheme {name} saves has no value; give it a column "
+            f"length, or leave {'distance_cost' if given.distance_cost else 'distance_factor'} out"
+        )
+    return network.changed(network.link_id, length=0) if network.column("length").any() else network
 
 
 def _demand_of(scheme: Scheme, given: AppraiseParameters, period: Period) -> Any:
@@ -151,19 +211,17 @@ def _case(network: Network, settings: Settings, pairs: list[Pairs], is_scheme: b
                 )
             demand = Pairs(own.zones, demand.origin, demand.destination).demand(demand.trips, network)
         # A link that a scheme removes need not be banned any more.
-        banned = tuple(link for link in each.banned_links if not is_scheme or str(link) in _texts(network))
+        banned = each.banned_links
+        if is_scheme and banned:
+            banned = tuple(compress(banned, locate_links(id_list(banned), network.link_id) >= 0))
         classes.append(replace(each, demand=demand, banned_links=banned))
     return Case(network, replace(settings, classes=tuple(classes)), trips)
-
-
-def _texts(network: Network) -> Any:
-    return network.link_id.astype(str)
 
 
 def _fingerprint(case: Case) -> str:
     """Of all that decides the equilibrium, however the links and nodes are named and ordered in a file."""
     network = case.network
-    order = np.argsort(_texts(network), kind="stable")
+    order = np.argsort(network.link_id.astype(str), kind="stable")
     ends = [network.node_id[nodes[order]] for nodes in (network.tail, network.head)]
     columns = {name: network.column(name)[order] for name in ("capacity", "free_flow_time")}
     for name, default in link_defaults().items():  # one that has only its default is as good as absent
@@ -178,6 +236,6 @@ def _fingerprint(case: Case) -> str:
     functions = delays.names if len(delays.names) == 1 else delays.by_link[order]
     # A user's own function may read any column.
     read = network.links.iloc[order].reset_index(drop=True) if case.settings.own_delays else None
-    road_class = text_column(network, getattr(case.settings.uncertainty, "road_class_column", "road_class"))[order]
+    road_class = Model(case.settings, [case.settings.uncertainty]).road_classes(network)[order]
     rest = network.node_id[network.is_blocked], network.turns, network.zoning, case.settings.classes
     return digest((network.link_id[order], ends, columns, functions, read, road_class, rest))

@@ -21,7 +21,6 @@ def notes_on_values(
     varies = any(own.base.settings.uncertainty.name != "none" for own in cases)
     weights = [each.cost_weights for own in cases for each in own.base.settings.classes]
     averse = any(each.risk_sd or each.risk_variance for each in weights)
-    costs = table["cost"].notna() | pd.Series([bool(each.annual_cost) for each in given.schemes])
     cases_and_notes = [
         (not in_money, "there is no value_of_time, so benefits are in units of time, and not in money"),
         (
@@ -33,11 +32,7 @@ def notes_on_values(
             "reliability_ratio has no effect while times are certain: give an uncertainty model, such as empirical",
         ),
         (
-            given.distance_cost and not any(own.base.network.column("length").any() for own in cases),
-            "distance_cost has no effect: the links have no length",
-        ),
-        (
-            given.years is None and costs.any(),
+            given.years is None and table["cost"].notna().any(),
             "the schemes' costs are not used: a net present value needs years, discount_rate and annualisation",
         ),
         (

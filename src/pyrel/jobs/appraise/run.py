@@ -50,7 +50,7 @@ def appraise(given: AppraiseParameters) -> AppraiseResult:
         0  wider       889.0    267.0
     """
     periods = given.periods or [Period("all")]
-    with muted() as said:
+    with muted() as said, quietly():
         cases, bases = zip(*(cases_in(given, period) for period in periods), strict=True)
     appraisal, threads = Appraisal(given, periods, cases), cases[0].base.settings.threads
     workers = Workers(threads, given.scheduler, given.checkpoint, given.tuning)
@@ -92,6 +92,7 @@ def appraise(given: AppraiseParameters) -> AppraiseResult:
         "benefit_unit": "money" if appraisal.in_money else "time",
         "ranked_by": ranked_by(table),
         "schemes": rows.astype(object).where(rows.notna(), None).to_dict("records"),
+        "from_the_base": list(dict.fromkeys(fact for own in cases for fact in own.facts)),
         "solve_seconds": stop.seconds,
         "notes": list(map(warn, dict.fromkeys(notes))),
         "settings": base.summary["settings"] | {name: getattr(given, name) for name in declared(Values)},

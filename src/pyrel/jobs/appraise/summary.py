@@ -32,6 +32,7 @@ def summary_lines(summary: Summary) -> Lines:
         ),
         ("Benefits", f"are in {unit}, {period_of(summary)}; a saving is the base less the scheme"),
     ]
+    lines += [("Scheme" * (k == 0), fact) for k, fact in enumerate(summary.get("from_the_base", [])[:_SHOWN])]
     for each in schemes[:_SHOWN]:
         saved = [key for key in _SAVED if each[key] or key == "time_saved"]
         lines.append((f"Rank {each['rank']}", f"{each['scheme']}: benefit {_figure(each, 'benefit')}"))

@@ -79,7 +79,8 @@ def weights_of(given: AppraiseParameters, own: ClassSettings, value_of_time: flo
     parts = [time * rows["time_saved"], reliability, distance * rows["distance_saved"], toll * rows["toll_saved"]]
     parts.append(time * rows["choice_saved"])
     rows |= dict(zip(_PARTS, parts, strict=True))
-    rows |= {"user_benefit": sum(parts), "benefit": sum(parts) + toll * rows["revenue_change"]}
+    rows["user_benefit"] = np.sum(parts, axis=0)
+    rows |= {"benefit": rows["user_benefit"] + toll * rows["revenue_change"]}
     return np.array([rows[name] for name in FIGURES])
 
 

@@ -1,147 +1,205 @@
-"""A scheme that is a whole network: every difference from the base counts, also those that nobody meant."""
+"""A scheme that is a whole network. What its files do not say is as in the base, so that it counts for nothing."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from pyrel.arrays import Ids, Integers
-from pyrel.equilibrium.problem.od_pairs import zone_nodes
-from pyrel.equilibrium.problem.settings import Settings
-from pyrel.errors import InputError, counted, first_few, warn
-from pyrel.inputs.ids import alike, as_ids, locate
+from pyrel.arrays import Flags, Integers, frozen, ratio
+from pyrel.errors import InputError, counted, first_few, muted
+from pyrel.inputs.ids import alike, locate
+from pyrel.jobs.appraise.cells import saying
+from pyrel.jobs.appraise.connection import check_connected
+from pyrel.jobs.appraise.derived import at, described, own_times, speed_headings
+from pyrel.jobs.appraise.effects import Model, why_unread
+from pyrel.jobs.appraise.matching import base_rows, with_ids_of
+from pyrel.jobs.appraise.new_links import NewLinks, Refusal, check_classes, completed
 from pyrel.network import Network
+from pyrel.network.access import with_uses
 from pyrel.network.columns import link_defaults
 from pyrel.network.connectors import with_connectors_as_in
-from pyrel.network.network import other_columns, text_column, with_link_ids, with_node_ids
-from pyrel.network.units import METRES_IN_A_DEGREE
-from pyrel.network.uses import USES
+from pyrel.network.inheritance import with_cells, with_read_turns, with_settings_of, with_zones_like
+from pyrel.network.network import are_turns_stated, other_columns, text_column
+from pyrel.network.uses import RESTRICTED_TIME, USES
 
-_SAME_PLACE = 0.2  # metres, or the coordinates' unit: a node lies at any one of the line ends that make it
+# The factors between units. No scheme changes most links by one of them.
+_UNIT_FACTORS = {"free_flow_time": (60, 3600), "length": (1000, 5280, 1609.344, 1.609344, 3280.84, 3.28084)}
 
 
-def comparable(name: str, scheme: Network, base: Network, settings: Settings) -> Network:
-    """The scheme's network with the base's ids. Warns of what it lacks. `settings` are the base's."""
-    units = {"times": (scheme.time_unit, base.time_unit), "lengths": (scheme.length_unit, base.length_unit)}
-    for what, (own, usual) in units.items():
-        if own and usual not in (None, own):
-            raise InputError(f"scheme {name} has its {what} in {own}, and the base in {usual}")
-    places = _places(scheme, base)
-    other_nodes = places and _is_renumbered(scheme.node_id, base.node_id, *places)
-    if places and other_nodes:
-        warn(f"scheme {name} numbers its nodes in another way, so they are matched to the base's by their places")
-        scheme = with_node_ids(scheme, _ids_in_base(scheme.node_id, base.node_id, *places))
-    ends = _ends(scheme, base)
-    if other_nodes or _is_renumbered(scheme.link_id, base.link_id, *ends):  # a connector's id may be its nodes'
-        warn(f"scheme {name} numbers its links in another way, so they are matched to the base's by their nodes")
-        scheme = with_link_ids(scheme, _ids_in_base(scheme.link_id, base.link_id, *ends))
-    for note in _lacks(scheme, base, settings):
-        warn(f"scheme {name} {note}")
+def comparable(name: str, scheme: Network, base: Network, model: Model) -> Network:
+    """The scheme's network with the base's ids, and with what it lacks of the base."""
+    scheme = with_ids_of(scheme, base, model.facts)
+    rows, refuse = base_rows(scheme, base), partial(_refuse, f"scheme {name}")
+    _check_is_whole(name, scheme, base, rows)
+    _check_units(name, scheme, base, rows)
+    _check_sources(scheme, base, rows, refuse)
     # A changed copy of the base has its connectors from there, so any difference is meant.
     if scheme.coordinates is not base.coordinates and (same := with_connectors_as_in(scheme, base)) is not scheme:
-        warn(f"scheme {name} has another speed on all its connectors, so they get that of the base")
-        return same
+        model.facts.append("its connectors get the speed of the base's")
+        scheme = same
+    lacking = [each for each in link_defaults() if each in base.given_columns and not _has(scheme, each)]
+    blank = {
+        each: np.isnan(scheme.column(each)) | (each in lacking)
+        for each in link_defaults()
+        if each in base.given_columns
+    }
+    with muted():
+        scheme = _with_columns(with_settings_of(scheme, base), base, rows, lacking, model)
+        scheme = _with_turns(name, _with_zones(name, scheme, base, model), base, rows, model)
+        new = NewLinks(rows < 0, blank, refuse)
+        check_connected(base, scheme, new, model)
+        _check_classes(scheme, base, rows, model, refuse)
+        _check_new_columns(scheme, base, model, refuse)
+        return completed(base, scheme, new, model) if new.is_new.any() else scheme
+
+
+def _refuse(place: str, links: Flags, cause: Callable[[int], str]) -> None:
+    if links.any():
+        more = f" ({counted(links.sum() - 1, 'more link')} like it)" * bool(links.sum() > 1)
+        raise InputError(f"{place}: {cause(int(links.argmax()))}{more}")
+
+
+def _has(network: Network, name: str) -> bool:
+    """A format that must have lengths has zeros where they are not known."""
+    return name in network.given_columns and (name != "length" or bool(network.column(name).any()))
+
+
+def _check_is_whole(name: str, scheme: Network, base: Network, rows: Integers) -> None:
+    """A few edited rows of the base have all the columns of a network."""
+    edited = rows < 0
+    for column in scheme.given_columns:
+        edited = edited | ~np.isclose(scheme.column(column), at(base.column(column), rows), equal_nan=True)
+    missing = len(base.link_id) - int((rows >= 0).sum())
+    if missing and (
+        (edited.all() and len(rows) < len(base.link_id)) or (edited.any() and len(rows) <= missing - (rows < 0).sum())
+    ):
+        raise InputError(
+            f"scheme {name} has the columns of a whole network, but lacks {missing:,} of the base's "
+            f"{len(base.link_id):,} links. To make it a table of changes, give it a column change, with set for a link "
+            "that changes, add for a new one, and close for one that is to go"
+        )
+
+
+def _check_units(name: str, scheme: Network, base: Network, rows: Integers) -> None:
+    units = {
+        "free_flow_time": ("times", scheme.time_unit, base.time_unit),
+        "length": ("lengths", scheme.length_unit, base.length_unit),
+    }
+    for column, (what, own, usual) in units.items():
+        if own and usual not in (None, own):
+            raise InputError(f"scheme {name} has its {what} in {own}, and the base in {usual}")
+        ratios = ratio(np.nan_to_num(scheme.column(column), posinf=0), at(base.column(column), rows))
+        ratios = ratios[ratios > 0]
+        for factor in _UNIT_FACTORS[column] if len(ratios) else ():
+            if np.isclose(np.abs(np.log(ratios)), np.log(factor), rtol=0, atol=0.002).mean() > 0.5:
+                raise InputError(
+                    f"scheme {name} seems to have its {what} in another unit: most differ from the base's by a factor "
+                    f"of {factor:g}. Write them in the base's unit"
+                )
+
+
+def _check_sources(scheme: Network, base: Network, rows: Integers, refuse: Refusal) -> None:
+    """Where a file has a capacity and a time, its lanes and speeds only describe them."""
+    sources = {"lanes": "capacity", "lane_capacity": "capacity"}
+    for name, column in (sources | dict.fromkeys(speed_headings(other_columns(base)), "free_flow_time")).items():
+        old, new, values = at(described(base, name), rows), described(scheme, name), scheme.column(column)
+        idle = (np.abs(new - old) > 1e-6 * old) & (values == at(base.column(column), rows)) & np.isfinite(values)
+
+        def cause(row: int, name: str = name, column: str = column) -> str:
+            return (
+                f"link {scheme.link_id[row]} has another {name} than in the base, and the same {column}, which is "
+                f"what counts. Change that too, or give the {name} in a table of changes, or leave it as it was"
+            )
+
+        refuse(idle & (values > 0), cause)
+
+
+def _with_columns(scheme: Network, base: Network, rows: Integers, lacking: list[str], model: Model) -> Network:
+    own, usual = np.flatnonzero(rows >= 0), rows[rows >= 0]
+    taken = [name for name in lacking if not np.array_equal(scheme.column(name)[own], base.column(name)[usual], True)]
+    if taken:
+        scheme = scheme.changed(scheme.link_id[own], **{name: base.column(name)[usual] for name in taken})
+    others = [name for name in map(str, other_columns(base)) if name not in other_columns(scheme)]
+    if "road_class" in others and np.array_equal(model.road_classes(scheme)[own], model.road_classes(base)[usual]):
+        others.remove("road_class")
+    for name in others:
+        cells = other_columns(base)[name].to_numpy(object)[usual]
+        if name == RESTRICTED_TIME:  # a link that the scheme opens, or closes to all, has none
+            cells = np.where(np.isinf(scheme.column("free_flow_time")[own]) & (USES in others), cells, np.nan)
+        scheme = with_cells(scheme, own, name, cells)
+    if USES in others and (listed := (uses := text_column(scheme, USES)) != "").any():
+        scheme = with_uses(scheme, np.flatnonzero(listed), uses[listed])
+    read = [name for name in others if name in ("delay", USES, model.class_column) or name.startswith("toll_")]
+    if taken := taken + [name for name in read if (text_column(base, name) != "").any()]:
+        model.facts.append(f"it takes these columns from the base: {first_few(taken, most=12)}")
     return scheme
 
 
-def _lacks(scheme: Network, base: Network, settings: Settings) -> list[str]:
-    notes, counts = [], "That counts in its benefit; if it is not meant, "
-    if 2 * len(scheme.link_id) <= len(base.link_id):
-        notes.append(
-            f"is taken as a whole network, and has {counted(len(scheme.link_id), 'link')} where the base has "
-            f"{len(base.link_id):,}. If it is a table of changes, give it a column change"
+def _with_zones(name: str, scheme: Network, base: Network, model: Model) -> Network:
+    """A network that blocks some of the base's nodes says itself which junctions are blocked, but not which zones."""
+    zoning = scheme.zoning
+    if base.zoning and base.zoning.used and not (zoning and zoning.used):
+        zoning = base.zoning
+    places = locate(scheme.node_id, base.node_id)
+    is_old, zones = places >= 0, model.zones(base)[places]
+    before, own = is_old & base.is_blocked[places], scheme.is_blocked
+    if (more := own & ~before & is_old & zones).any() and not model.settings.block_zones:
+        raise InputError(
+            f"scheme {name} blocks zones that the base lets paths cross ({first_few(scheme.node_id[more].tolist())}); "
+            "give --block-zones to block them on both sides, or a table of changes"
         )
-    if len(crossed := _opened_nodes(scheme, base, settings)):
-        notes.append(
-            f"lets paths cross {counted(len(crossed), 'node')} that the base blocks ({first_few(crossed.tolist())}). "
-            f"{counts}give --block-zones or --blocked-nodes, or a table of changes"
-        )
-    if base.turns and not scheme.turns:
-        notes.append(f"has none of the base's turn penalties and bans. {counts}give --turns, or a table of changes")
-    if base.zoning and base.zoning.used and not (scheme.zoning and scheme.zoning.used):
-        zones, nodes = alike(base.zoning.zone_id, base.zoning.node_id)
-        if (zones != nodes).any():
-            notes.append(
-                "has no zones of its own, so the demand's ids are taken for its nodes, and in the base they are not. "
-                "Give it in the base's format, or as a table of changes"
-            )
-    if columns := _lacking_columns(scheme, base, settings):
-        notes.append(f"lacks these columns of the base: {first_few(columns, most=12)}. {counts}add them")
-    return notes
+    blocked = own | (before & (zones | ~(own & is_old).any()))
+    if (blocked != own).any():
+        model.facts.append(f"it takes {counted((blocked != own).sum(), 'blocked node')} from the base")
+    centroids = np.concatenate(alike(base.centroids, scheme.centroids[locate(scheme.centroids, base.node_id) < 0]))
+    return with_zones_like(scheme, blocked, centroids, zoning)
 
 
-def _opened_nodes(scheme: Network, base: Network, settings: Settings) -> Ids:
-    """Those that paths may cross with the scheme, and not in the base."""
-    before, after = (
-        each.is_blocked | (settings.block_zones & (locate(each.node_id, each.centroids) >= 0))
-        for each in (base, scheme)
+def _with_turns(name: str, scheme: Network, base: Network, rows: Integers, model: Model) -> Network:
+    """A turn goes with its links, unless another link may have taken the place of one."""
+    if not (turns := base.turns) or scheme.turns or are_turns_stated(scheme):
+        return scheme
+    in_scheme = np.full(len(base.link_id) + 1, -1)
+    in_scheme[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
+    old = [locate(ids, base.link_id) for ids in (turns.from_link, turns.to_link)]
+    before, after = in_scheme[old]
+    junction = locate(base.node_id, scheme.node_id)[base.head[old[0]]]
+    replaced = (before < 0) & np.isin(junction, scheme.head[rows < 0]) | (after < 0) & np.isin(
+        junction, scheme.tail[rows < 0]
     )
-    for each in settings.classes if settings.block_zones else ():  # the demand's zones are blocked on both sides
-        nodes = zone_nodes(base, each.demand)
-        before[nodes[nodes >= 0]] = False
-    return base.node_id[before & (locate(base.node_id, scheme.node_id[~after]) >= 0)]
+    if (replaced := replaced & (old[0] >= 0) & (old[1] >= 0)).any():
+        raise InputError(
+            f"scheme {name} has no turns of its own, and replaces a link of the base's turn at node "
+            f"{scheme.node_id[junction[replaced][0]]}. Give it its own turns, or describe it as a table of changes"
+        )
+    kept = (before >= 0) & (after >= 0)
+    columns = vars(turns) | {"from_link": scheme.link_id[before], "to_link": scheme.link_id[after]}
+    model.facts.append("it takes the turn penalties and bans of the base")
+    own = replace(turns, **{key: frozen(each[kept]) for key, each in columns.items() if each is not None})
+    return with_read_turns(scheme, own) if kept.any() else scheme
 
 
-def _lacking_columns(scheme: Network, base: Network, settings: Settings) -> list[str]:
-    """Those that say something in the base."""
-    numbers = [
-        name
-        for name, default in link_defaults().items()
-        if name in base.given_columns - scheme.given_columns
-        and not np.array_equal(base.column(name), np.full(len(base.link_id), default), equal_nan=True)
-    ]
-    read = "delay", USES, getattr(settings.uncertainty, "road_class_column", None)
-    others = (str(name) for name in other_columns(base) if name not in other_columns(scheme))
-    return numbers + [
-        name for name in others if (name in read or name.startswith("toll_")) and (text_column(base, name) != "").any()
-    ]
+def _check_new_columns(scheme: Network, base: Network, model: Model, refuse: Refusal) -> None:
+    """Those that only the scheme has were meant to have an effect."""
+    for name in sorted(scheme.given_columns - base.given_columns):
+        values = scheme.column(name)
+        unread = ~np.isnan(values) & (values != link_defaults()[name]) & ~model.links_reading(scheme, name)
+        cause = f"the column {name} would have no effect: {why_unread(name)}"
+        refuse(unread & ~model.links_reading(scheme, name).any(), saying(cause))
 
 
-def _is_renumbered(ids: Ids, known: Ids, own: Integers, usual: Integers) -> bool:
-    """Whether a link or node of the base has in the scheme the id of another. The keys `own` and `usual` tell which."""
-    same_id = locate(ids, known)
-    agrees = (same_id >= 0) & (own == usual[same_id])
-    return bool(np.isin(own[(same_id >= 0) & ~agrees], np.delete(usual, same_id[agrees])).any())
-
-
-def _ids_in_base(ids: Ids, known: Ids, own: Integers, usual: Integers) -> Ids:
-    """Those with the same keys. New ones keep their ids, unless the base has them."""
-    is_known = locate(ids, known) >= 0
-    rows = _in_turn(usual).get_indexer(_in_turn(own))
-    ids, known = alike(ids, known)
-    ids = np.where(rows < 0, ids, known[rows])
-    taken = (rows < 0) & is_known
-    if ids.dtype == object:
-        ids[taken] = [f"{each}:new" for each in ids[taken]]
-    else:
-        ids[taken] = max(ids.max(), known.max()) + 1 + np.arange(taken.sum())
-    return as_ids(ids)
-
-
-def _places(scheme: Network, base: Network) -> tuple[Integers, Integers] | None:
-    """One number for each node's place, the same in both networks. A node with no place goes by its id."""
-    from scipy.spatial import KDTree
-
-    if not (scheme.coordinates and base.coordinates and scheme.coordinates.crs == base.coordinates.crs):
-        return None
-    sides = scheme.coordinates.of(scheme.node_id), base.coordinates.of(base.node_id)
-    known = np.unique(sides[1][np.isfinite(sides[1]).all(axis=1)], axis=0)
-    if not len(known):
-        return None
-    keys, reach = [], _SAME_PLACE / (METRES_IN_A_DEGREE if np.abs(known).max() <= 180 else 1)
-    for network, xy in zip((scheme, base), sides, strict=True):
-        keys.append(-2 - locate(network.node_id, base.node_id))
-        placed = np.isfinite(xy).all(axis=1)
-        keys[-1][placed] = KDTree(known).query(xy[placed], distance_upper_bound=reach)[1]  # len(known) if none is near
-    return keys[0], keys[1]
-
-
-def _ends(*networks: Network) -> list[Integers]:
-    """One number for each link's two nodes, the same in every network."""
-    ids = alike(*(each.node_id for each in networks))
-    nodes = np.unique(np.concatenate(ids))
-    places = [np.searchsorted(nodes, each).astype(np.int64) for each in ids]
-    return [own[each.tail] * len(nodes) + own[each.head] for own, each in zip(places, networks, strict=True)]
-
-
-def _in_turn(keys: Integers) -> pd.MultiIndex:
-    """Parallel links, and nodes in one place, are told apart by their order."""
-    return pd.MultiIndex.from_arrays([keys, pd.Series(keys).groupby(keys).cumcount()])
+def _check_classes(scheme: Network, base: Network, rows: Integers, model: Model, refuse: Refusal) -> None:
+    if not model.empirical:
+        return
+    usual, own = model.road_classes(base), model.road_classes(scheme)
+    changed = (rows >= 0) & (own != usual[rows]) & (own_times(scheme) > 0)
+    if not (usual != "").any():
+        refuse(
+            changed,
+            lambda row: (
+                f"link {scheme.link_id[row]} has the road class {own[row]!r}, and the base has no classes, so that "
+                "would count as a change. Give the base the same column, or remove it"
+            ),
+        )
+    check_classes(base, scheme, changed, model, refuse)

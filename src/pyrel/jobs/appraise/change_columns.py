@@ -1,0 +1,97 @@
+"""The columns of a table of changes that are no numbers of a link. None may be without effect in silence."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pyrel.arrays import Flags, Integers
+from pyrel.inputs.headings import is_set_aside
+from pyrel.inputs.table import Table, TableForm
+from pyrel.jobs.appraise.derived import OF_CAPACITY, speed_headings
+from pyrel.jobs.appraise.effects import Model
+from pyrel.network import Network
+from pyrel.network.columns import link_form
+from pyrel.network.network import other_columns, other_directions, text_column
+from pyrel.network.two_way import direction_column, one_way_rows
+from pyrel.network.units import METRES, SECONDS, unit_in
+from pyrel.network.uses import USES
+
+COSTS = ("cost", "annual_cost")
+_LINKS = link_form()
+CHANGES = TableForm(
+    "the table of changes",
+    _LINKS.ids,
+    (*_LINKS.numbers, *OF_CAPACITY, "free_speed", "speed", *COSTS),
+    ("change",),
+)
+_CLASSES = ("road_class", "facility_type", "link_type")
+_REMARK = re.compile(
+    r"(.*_)?(name|note|comment|desc|description|remark|label|title|reason|ref|reference|project|source|author|id)s?"
+    r"(_\d+)?|notes?_.*|street|road|route|segment|corridor|geometry|wkt|unnamed.*|column_\d+"
+)
+_PROSE = re.compile(r"[^\W\d]+\s+[^\W\d]+\s+[^\W\d]+")  # three words
+
+
+def class_tolls(table: Table) -> list[str]:
+    return [name for name in map(str, table.frame) if name.startswith("toll_")]
+
+
+def check_units(network: Network, table: Table) -> None:
+    """A base that states no unit of time is in minutes."""
+    units = ("free_flow_time", SECONDS, network.time_unit or "minutes"), ("length", METRES, network.length_unit)
+    for name, known, usual in units:
+        if usual and (own := unit_in(table.headings.get(name, name), known)) not in (None, usual):
+            table.fail(
+                f"{name} is in {own}, and the base has {usual}; pyrel converts nothing, so write it in that unit"
+            )
+
+
+def carried_columns(network: Network, table: Table, rows: Integers, model: Model) -> list[str]:
+    """The other columns whose cells go on the links. One that would change nothing is refused, unless it is a remark.
+
+    `rows` are the links' positions, with -1 for a new one.
+    """
+    direction, carried = direction_column(table), []
+    read = {*CHANGES.columns, *link_form().numbers, *class_tolls(table), *speed_headings(table.frame), "delay", USES}
+    for name in (name for name in map(str, table.frame) if name not in read and name != direction):
+        cells = table.texts(name)
+        if name in (*_CLASSES, model.class_column) or (model.settings.own_delays and name in other_columns(network)):
+            carried.append(name)
+        elif name == "scheme":
+            table.refuse((cells != "") & (cells != cells[0]), lambda _: "a table is one scheme; give each its own file")
+        elif not (_REMARK.fullmatch(name) or is_set_aside(name) or any(map(_PROSE.search, pd.unique(cells)))):
+            _refuse_unused(network, table, rows, name)
+    if direction:
+        table.refuse(
+            _turns_round(network, table, rows, direction),
+            lambda _: (
+                f"{direction} is only for new links. To close one direction of a two-way row, name it as ID:ahead or "
+                "ID:back. To change a link's opposite too, give that a row of its own"
+            ),
+        )
+    return carried
+
+
+def _refuse_unused(network: Network, table: Table, rows: Integers, name: str) -> None:
+    """A column of the base that pyrel does not read may be repeated, and filled in for new links."""
+    cells, heading = table.texts(name), table.headings.get(name, name)
+    is_other = np.where(rows < 0, name not in other_columns(network), cells != text_column(network, name)[rows])
+    table.refuse(
+        (cells != "") & is_other,
+        lambda _: (
+            f"the column {heading!r} would have no effect. A scheme can change capacity, lanes, free_flow_time, speed, "
+            f"length, toll, {USES}, road_class and the parameters of a model, and has a cost and an annual_cost. To "
+            f"close a link, write close in a column change. If the column is a remark, name it note_{heading}"
+        ),
+    )
+
+
+def _turns_round(network: Network, table: Table, rows: Integers, direction: str) -> Flags:
+    """The rows of links that exist, whose cell of the `direction` is not as the base has them."""
+    probe = pd.DataFrame({"from_node": 1, "to_node": 2, direction: table.texts(direction), "row": range(len(table))})
+    ways, _ = one_way_rows(Table(probe, table.source), certain=True)
+    two_way = np.bincount(ways.frame["row"]) > 1
+    return np.asarray(
+        (rows >= 0) & (table.texts(direction) != "") & (two_way != (other_directions(network, rows) >= 0))
+    )

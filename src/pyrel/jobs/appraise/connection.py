@@ -1,0 +1,118 @@
+"""Whether trips can use a scheme's new links."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from pyrel.arrays import Flags, Integers, ratio
+from pyrel.inputs.ids import locate
+from pyrel.jobs.appraise.effects import Model
+from pyrel.jobs.appraise.new_links import NewLinks
+from pyrel.network import Network
+from pyrel.network.nodes import in_degrees
+from pyrel.network.units import METRES_IN_A_DEGREE
+from pyrel.uncertainty.road_classes import is_connector
+
+_NEAR_MISS = 100.0  # metres, or the coordinates' unit: a line that ends this near a road was meant to meet it
+_SHORT_OF = 0.1  # of the line's own length: the gap must be within this too, or it is a cul-de-sac in a town
+_NO_LIMIT = 99_999  # a capacity from here on stands for infinity
+
+
+def check_connected(base: Network, network: Network, new: NewLinks, model: Model) -> None:
+    """A new node must be a zone, or lie on a way from the base's nodes back to them.
+
+    A dead end is let be only where the coordinates show that it is far from every other road.
+    """
+    ids, nodes, tail, head = network.link_id, network.node_id, network.tail, network.head
+    new.refuse(
+        new.is_new & (tail == head), lambda row: f"new link {ids[row]} starts and ends at node {nodes[tail[row]]}"
+    )
+    is_old = locate(nodes, base.node_id) >= 0
+    free = ~(is_old | model.zones(network) | network.is_blocked)
+    if not free.any():
+        return
+    group = np.where(free, np.arange(len(nodes)), len(nodes))  # all other nodes are one
+    apart = free & _apart(group[tail], group[head], len(nodes), "weak")
+    one_way = free & _apart(group[tail], group[head], len(nodes), "strong")
+    roads = np.unique(np.sort([tail, head], axis=0), axis=1)
+    at_end = free & (np.bincount(roads.ravel(), minlength=len(nodes)) == 1)
+    at_end |= free & ((np.bincount(tail, minlength=len(nodes)) == 0) | (np.bincount(head, minlength=len(nodes)) == 0))
+    loose = np.flatnonzero(at_end if at_end.any() else one_way)
+    bad = apart | np.isin(np.arange(len(nodes)), loose[~_far_from_roads(network, loose)])
+    spelt = {_plain(each): each for each in base.node_id.tolist()}
+
+    def cause(row: int) -> str:
+        node = tail[row] if bad[tail[row]] else head[row]
+        what = "joins no road of the base" if apart[node] else "is a dead end"
+        meant = spelt.get(_plain(nodes[node]))
+        cure = f"did you mean node {meant}?" if meant is not None else "join it to a node of the base, or remove it"
+        return f"new link {ids[row]} {what}, so no trip can use it. The base has no node {nodes[node]}; {cure}"
+
+    new.refuse(new.is_new & (bad[tail] | bad[head]), cause)
+
+
+def check_centroids(base: Network, network: Network, new: NewLinks, model: Model) -> None:
+    """A road that ends where no path may cross serves only that zone, so it must be marked as a connector."""
+    count, tail, head = len(network.node_id), network.tail, network.head
+    zones, connectors = model.zones(network), _connectors(network, model)
+    blocked = (network.is_blocked | (zones & model.settings.block_zones)) & (locate(network.node_id, base.node_id) >= 0)
+    roads = new.is_new & ~connectors
+
+    def touched(links: Flags, *ends: Integers) -> Flags:
+        return np.asarray(np.bincount(np.concatenate([each[links] for each in ends]), minlength=count) > 0)
+
+    neighbours = np.bincount(np.unique(np.sort([tail[roads], head[roads]], axis=0), axis=1).ravel(), minlength=count)
+    crossed = touched(roads, tail) & touched(roads, head) & (neighbours > 1)
+    bad = blocked & (crossed | ~zones | ~touched(~new.is_new & ~connectors, tail, head))
+
+    def cause(row: int) -> str:
+        node = network.node_id[tail[row] if bad[tail[row]] else head[row]]
+        return (
+            f"new link {network.link_id[row]} touches node {node}, which no path may cross, so it would serve only "
+            "trips that start or end there. Join it to a junction. If it is a zone's connector, give it the "
+            "road_class connector or a capacity of inf"
+        )
+
+    new.refuse(roads & (bad[tail] | bad[head]), cause)
+
+
+def _connectors(network: Network, model: Model) -> Flags:
+    classes = model.road_classes(network)
+    named = np.isin(classes, [name for name in set(classes) if is_connector(name)])
+    return np.asarray(named | (network.column("capacity") >= _NO_LIMIT) | (network.column("free_flow_time") == 0))
+
+
+def _apart(tail: Integers, head: Integers, last: int, how: Literal["weak", "strong"]) -> Flags:
+    """For each node before the `last`, whether it is in another component than that."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(tail)), (tail.astype(np.int32), head.astype(np.int32))), shape=(last + 1,) * 2)
+    part = connected_components(graph, connection=how)[1]
+    return np.asarray(part[:-1] != part[-1])
+
+
+def _far_from_roads(network: Network, nodes: Integers) -> Flags:
+    """From the straight line of every link that shares no node with their own links. False for a node with no place."""
+    if network.coordinates is None:
+        return np.zeros(len(nodes), bool)
+    xy = network.coordinates.of(network.node_id)
+    if in_degrees(xy):
+        xy = xy * METRES_IN_A_DEGREE * [np.cos(np.radians(np.nanmean(xy[:, 1]))), 1]
+    start, along = xy[network.tail], xy[network.head] - xy[network.tail]
+
+    def is_far(node: int) -> bool:
+        share = np.clip(ratio(((xy[node] - start) * along).sum(axis=1), (along**2).sum(axis=1)), 0, 1)
+        own = (network.tail == node) | (network.head == node)
+        near = np.append(network.tail[own], network.head[own])
+        others = ~(np.isin(network.tail, near) | np.isin(network.head, near))
+        reach = min(_NEAR_MISS, _SHORT_OF * np.hypot(*along[own].T).max())
+        return not (np.hypot(*(start + share[:, None] * along - xy[node])[others].T) < reach).any()
+
+    return np.array([np.isfinite(xy[node]).all() and is_far(node) for node in nodes], bool)
+
+
+def _plain(node: object) -> str:
+    """An id without what a slip of the hand changes: its case, spaces and zeros in front."""
+    return re.sub(r"\s|(?<![0-9])0+(?=[0-9])", "", str(node).lower())

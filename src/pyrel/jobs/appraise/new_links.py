@@ -1,0 +1,154 @@
+"""What a scheme leaves blank on its new links: it is the base's where all like roads agree, and else it is refused."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyrel.arrays import Flags, Ids
+from pyrel.equilibrium.problem.access import use_of
+from pyrel.errors import first_few
+from pyrel.inputs.headings import column_name
+from pyrel.jobs.appraise.derived import own_times
+from pyrel.jobs.appraise.effects import Model
+from pyrel.network import Network
+from pyrel.network.columns import with_delay_cells
+from pyrel.network.network import text_column
+from pyrel.network.uses import USES, allows
+from pyrel.uncertainty.road_classes import PARAMETERS, built_in, is_connector
+
+Refusal = Callable[[Flags, Callable[[int], str]], None]
+"""Fails at the first of some links, with the cause for the link at that position."""
+
+_OF_THE_PLACE = ("length", "toll", "background_flow", "age", "unit_cost", "cycle", "green")  # not of a kind of road
+
+
+class NewLinks(NamedTuple):
+    """Flags are by link of the scheme's network. `blank` says, by column of numbers, which links were given none."""
+
+    is_new: Flags
+    blank: dict[str, Flags]
+    refuse: Refusal
+
+
+def completed(base: Network, network: Network, new: NewLinks, model: Model) -> Network:
+    ids, is_road = network.link_id, new.is_new & (own_times(network) > 0)
+    if base.column("length").any():
+        new.refuse(
+            new.is_new & new.blank.get("length", False),
+            lambda row: f"new link {ids[row]} needs a length, as the base's links have; add a column length",
+        )
+    check_classes(base, network, is_road, model, new.refuse)
+    classes = _kinds(model.road_classes(network))
+    for kind in pd.unique(classes[is_road]):
+        own, like = is_road & (classes == kind), _roads_like(base, kind, model)
+        if not like.any():
+            continue
+        if base.column("toll")[like].all():
+            new.refuse(
+                own & new.blank.get("toll", False),
+                lambda row: f"new link {ids[row]} needs a toll, since all like roads have one; write 0 if it is free",
+            )
+        _check_uses(base, network, own, like, model, new.refuse)
+        network = _with_usual_delay(base, network, own, like, model, new.refuse)
+        for name in (name for name in new.blank if name not in _OF_THE_PLACE):
+            network = _with_usual_value(base, network, name, own & new.blank[name], like, kind, model, new.refuse)
+    return network
+
+
+def check_classes(base: Network, network: Network, links: Flags, model: Model, refuse: Refusal) -> None:
+    """Under the empirical model, the road class of these links must be one that says how their times vary."""
+    if not (model.empirical and links.any()):
+        return
+    usual, classes = pd.unique(model.road_classes(base)[own_times(base) > 0]), model.road_classes(network)
+    names = sorted({*usual, *model.listed_classes} - {""})
+    known = {*_kinds(usual), *_kinds(np.array(model.listed_classes, object))}
+    # A kind of road that pyrel knows will do, unless the base's classes were fitted.
+    is_fitted = bool(model.listed_classes) or np.isfinite(base.column("base_sd_ratio")).any()
+    unknown = [
+        name
+        for name in pd.unique(classes[links])
+        if column_name(name) not in known and (is_fitted or not name or built_in(name) == built_in(""))
+    ]
+    if "" in usual and names and not model.listed_classes and (model.road_classes(base) == "").mean() < 0.5:
+        unknown.append("")
+
+    def cause(row: int) -> str:
+        link, name = f"link {network.link_id[row]}", classes[row]
+        what = (
+            f"has the {model.class_column} {name!r}, which the base lacks" if name else f"needs a {model.class_column}"
+        )
+        guess = "".join(f"; did you mean {each!r}?" for each in get_close_matches(name, names, 1)) or "."
+        cure = f"Give it one of {first_few(names, most=12)}, or" if names else "Give it"
+        return f"{link} {what}{guess} Its reliability depends on that. {cure} a base_sd_ratio of its own"
+
+    refuse(links & np.isin(classes, unknown) & np.isnan(network.column("base_sd_ratio")), cause)
+
+
+def _kinds(classes: Ids) -> Ids:
+    codes, names = pd.factorize(classes)
+    return np.array([column_name(name) for name in names], object)[codes]
+
+
+def _roads_like(base: Network, kind: str, model: Model) -> Flags:
+    """Those of this class, or if there are none, all that are no connectors. If any have a limit, only those."""
+    time, classes = own_times(base), model.road_classes(base)
+    is_open = (time > 0) & np.isfinite(time)
+    if not (kind and (like := is_open & (_kinds(classes) == kind)).any()):
+        like = is_open & ~np.isin(classes, [name for name in pd.unique(classes) if is_connector(name)])
+    limited = like & np.isfinite(base.column("capacity"))
+    return np.asarray(limited if limited.any() else like)
+
+
+def _check_uses(base: Network, network: Network, own: Flags, like: Flags, model: Model, refuse: Refusal) -> None:
+    """A blank cell lets every class in, which is no guess only if some like road does so too."""
+    cells = text_column(base, USES)[like]
+    uses = {use for each in model.settings.classes if (use := use_of(base, each))}
+    if uses and not np.all([allows(cells, use) for use in uses], axis=0).any():
+        refuse(
+            own & (text_column(network, USES) == ""),
+            lambda row: (
+                f"new link {network.link_id[row]} needs {USES}, since no like road is open to every class; write all, "
+                f"or a list such as {cells[0]!r}"
+            ),
+        )
+
+
+def _with_usual_delay(
+    base: Network, network: Network, own: Flags, like: Flags, model: Model, refuse: Refusal
+) -> Network:
+    blank = own & (text_column(network, "delay") == "") & np.isfinite(network.column("capacity"))
+    usual = sorted(set(model.settings.delays(base).by_link[like]))
+    if not blank.any() or (text_column(base, "delay")[like] == "").any() or usual == [model.settings.delay]:
+        return network
+    if len(usual) > 1:
+        refuse(blank, lambda row: _differing(network, row, "delay", usual))
+    model.facts.append(f"new links get the delay {usual[0]} of like roads")
+    return with_delay_cells(network, np.flatnonzero(blank), np.array(usual, object))
+
+
+def _with_usual_value(
+    base: Network, network: Network, name: str, blank: Flags, like: Flags, kind: str, model: Model, refuse: Refusal
+) -> Network:
+    """A blank stays where it means something: if the table of road classes has the class, or like roads have blanks."""
+    blank = blank & model.links_reading(network, name)
+    if name not in PARAMETERS:
+        blank &= np.isfinite(network.column("capacity"))
+    elif kind in map(column_name, model.listed_classes):
+        return network
+    values = np.unique(base.column(name)[like & model.links_reading(base, name)])
+    if not (blank.any() and len(values)) or np.isnan(values).any() or (values == network.column(name)[blank][0]).all():
+        return network
+    if len(values) > 1:
+        refuse(blank, lambda row: _differing(network, row, name, [f"{value:g}" for value in values]))
+    model.facts.append(f"new links get the {name} {values[0]:g} of like roads")
+    return network.changed(network.link_id[blank], **{name: values[0]})
+
+
+def _differing(network: Network, row: int, name: str, values: list[str]) -> str:
+    return (
+        f"new link {network.link_id[row]} has no {name}, and like roads of the base differ in that "
+        f"({first_few(values)}); give it one in a column {name}"
+    )

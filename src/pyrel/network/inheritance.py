@@ -1,0 +1,32 @@
+"""Copies of a network that take cells, or rules, from another version of it."""
+
+import numpy as np
+
+from pyrel.arrays import Flags, Ids, Integers
+from pyrel.inputs.ids import locate
+from pyrel.network.network import Network
+from pyrel.network.nodes import Zoning
+from pyrel.network.turns import Turns
+
+
+def with_cells(network: Network, rows: Integers, name: str, cells: Ids) -> Network:
+    """A copy in which these links have these cells in a column that is none of pyrel's numbers."""
+    column = np.array(network._other.get(name, np.full(len(network.link_id), None)), object)
+    column[rows] = cells
+    return network._replaced(_other=network._other.assign(**{name: column}))
+
+
+def with_settings_of(network: Network, other: Network) -> Network:
+    """A copy with the other's units, factors and use of general traffic."""
+    names = "time_unit", "length_unit", "_toll_factor", "_distance_factor", "_general_use"
+    return network._replaced(**{name: getattr(other, name) for name in names})
+
+
+def with_zones_like(network: Network, is_blocked: Flags, centroids: Ids, zoning: Zoning | None) -> Network:
+    """A copy with these blocked nodes, centroids and zones, and no others."""
+    marked = network.node_id[locate(network.node_id, centroids) >= 0]
+    return network._replaced(is_blocked=is_blocked, centroids=marked, zoning=zoning)
+
+
+def with_read_turns(network: Network, turns: Turns) -> Network:
+    return network._replaced(turns=turns)
