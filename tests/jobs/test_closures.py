@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,7 @@ def test_losses_are_those_of_separate_cold_assignments():
         both = before.merge(after, on=["origin", "destination"])
         lost = {name: both.demand_x @ (both[f"time_{name}_y"] - both[f"time_{name}_x"]) for name in ("mean", "p95")}
         assert row.time_lost == pytest.approx(lost["mean"], rel=1e-5)
-        assert row.reliability_lost == pytest.approx(lost["p95"] - lost["mean"], rel=0.02)  # path flows are not unique
+        assert row.reliability_lost == pytest.approx(lost["p95"] - lost["mean"], rel=1e-3)
         assert row.trips_cut_off == pytest.approx(before.demand.sum() - after.demand.sum(), abs=1e-6)
     assert result.closures.cut_off_rank.tolist() == [1, 2, 2]
     assert set(result.cut_off.origin) == {7}
@@ -62,3 +64,59 @@ def test_the_command_writes_a_ranking_and_a_page(tmp_path):
 def test_bad_closures_are_refused(options, cause):
     with pytest.raises(pyrel.InputError, match=cause):
         pyrel.closures(*two_routes(), **options)
+
+
+def test_tolls_and_distance_count_in_the_ranking_as_drivers_weigh_them():
+    links = {"from": [1, 1, 1], "to": 2, "cap": np.inf, "fftime": [12, 10, 30], "toll": [0, 3, 0], "length": [5, 6, 9]}
+    demand = pyrel.Demand({"origin": [1], "destination": [2], "demand": [1000]})
+    result = pyrel.closures(pyrel.Network(links), demand, links="all", value_of_time=0.3, distance_factor=0.5)
+    worst = result.closures.iloc[0]
+    assert worst.link_id == 1
+    assert (worst.time_lost, worst.charges_lost, worst.loss) == pytest.approx((-2000, 10_500, 8500))
+    assert result.closures.loss[1:].tolist() == pytest.approx([0, 0], abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*a link in each direction")
+@pytest.mark.parametrize(
+    ("options", "lost"),
+    [
+        ({"links": [1]}, 100 * 19 + 200 * 18),
+        ({"busiest": 1}, 100 * 19 + 200 * 18),
+        ({"links": ["1:ahead"]}, 100 * 19),
+        ({"links": ["1:back"]}, 200 * 18),
+        ({"links": [1], "capacity_factor": 0.5}, 500),
+        ({"links": ["1:ahead"], "capacity_factor": 0.5}, 100),
+    ],
+)
+def test_a_two_way_row_is_one_road(options, lost):
+    links = {"from": [1, 1], "to": 2, "cap": [1000, np.inf], "fftime": [10, 30], "alpha": 1, "beta": 1, "direction": 0}
+    demand = pyrel.Demand({"origin": [1, 2], "destination": [2, 1], "demand": [100, 200]})
+    (found,) = pyrel.closures(pyrel.Network(links), demand, **options).closures.time_lost
+    assert found == pytest.approx(lost)
+
+
+def test_the_time_limit_bounds_the_scan_which_goes_on_from_its_checkpoint(tmp_path):
+    def wait(step):
+        time.sleep(max(2 - step.seconds, 0) if step.done == 2 else 0)
+
+    network, demand = crossing()
+    case = {"network": network, "demand": demand, "links": "all", "threads": 1}
+    with pytest.warns(pyrel.PyrelWarning, match="time limit"):
+        cut = pyrel.closures(**case, time_limit=2, progress=wait, checkpoint=tmp_path / "kept")
+    assert (cut.summary["stopped"], cut.closures.time_lost.notna().sum()) == ("time limit", 2)
+    assert cut.closures.error.iloc[-1] == "not run: time limit"
+    whole = pyrel.closures(**case, checkpoint=tmp_path / "kept")
+    assert whole.summary["tasks_resumed"] == 2
+    assert whole.closures.equals(pyrel.closures(**case).closures)
+
+
+def test_a_scan_that_finishes_no_closure_still_has_results(tmp_path):
+    network, demand = crossing()
+    network.links.to_csv(tmp_path / "net.csv", index=False)
+    demand.pairs.to_csv(tmp_path / "trips.csv", index=False)
+    done = command("closures", "net.csv", "trips.csv", "--time-limit", 0, "--capacity-factor", 0.5, cwd=tmp_path)
+    assert done.returncode == 3, done.stderr
+    result = pyrel.read_result(tmp_path / "results")
+    assert result.closures.time_lost.isna().all()
+    pyrel.write_report(result, tmp_path / "page.html")
+    assert "No closure was finished" in (tmp_path / "page.html").read_text()

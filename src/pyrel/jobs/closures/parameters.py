@@ -40,7 +40,6 @@ class ClosuresParameters(EquilibriumParameters, TaskParameters):
             rule="is the share that is left, below 1",
         ),
     ] = 0.0
-    gap: float = 1e-6
 
     def __post_init__(self) -> None:
         super().__post_init__()

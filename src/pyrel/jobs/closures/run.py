@@ -1,38 +1,36 @@
 """`closures`: which links the network can least do without."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyrel.equilibrium.results import tables
-from pyrel.equilibrium.solver.preparation import UnassignedNote
-from pyrel.errors import muted, warn
-from pyrel.inputs.ids import id_list_text
+from pyrel.arrays import Floats
+from pyrel.errors import InputError, muted, warn
 from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.run import assign
 from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.closures.equilibria import closed_equilibrium, has_further_costs, open_equilibrium
 from pyrel.jobs.closures.incidents import LOSSES, fixed_route_losses, trips_caught
+from pyrel.jobs.closures.losses import RANKS, tables_of
 from pyrel.jobs.closures.parameters import ClosuresParameters
 from pyrel.jobs.closures.result import ClosuresResult
 from pyrel.jobs.common.equilibrium_result import Result
-from pyrel.jobs.common.maps import map_links
 from pyrel.jobs.common.noise import tighter_gap
 from pyrel.jobs.common.parameters import EquilibriumParameters, recorded, values_of
-from pyrel.jobs.sweep.chains import Plan
-from pyrel.jobs.sweep.run import convergence_summary, gather, table_of
+from pyrel.jobs.sweep.chains import Count, Plan, outcomes
+from pyrel.jobs.sweep.run import NOT_RUN, Progress, convergence_summary
 from pyrel.jobs.sweep.runs import Run
 from pyrel.network import Network
-from pyrel.network.network import OneWayNote
-from pyrel.network.selection import link_groups
-from pyrel.runtime import Stop, StopReason
+from pyrel.network.network import other_directions
+from pyrel.network.selection import exact_names, link_groups
+from pyrel.runtime import Stop, Stopped
 from pyrel.settings import declared, takes
 from pyrel.work import Record, Workers
 
 _BUSIEST = 20
-_PAIR = ["class", "origin", "destination"]
-_RANKS = {"time_rank": "time_lost", "reliability_rank": "reliability_lost", "cut_off_rank": "trips_cut_off"}
 _RANKED = 10
+_LOOSEST_GAP = 1e-6  # by default, since a loss is a small difference of two totals
 _NOT_OF_A_CLOSURE = ("close", "time_unit", "threads", "tuning")  # the network has the first two
 
 
@@ -43,7 +41,8 @@ def closures(given: ClosuresParameters) -> ClosuresResult:
     Args:
         network: the roads.
         demand: one class's trips, or a list of classes.
-        time_limit: for each equilibrium, in seconds.
+        time_limit: for the whole scan, in seconds. The result then has the closures that were finished.
+        gap: the relative gap to reach. Default: 1e-8 if costs add over links, and else 1e-6.
         progress: a function to call after each closure, with a named tuple of `done`, `runs` and `seconds`.
 
     Returns:
@@ -62,119 +61,103 @@ def closures(given: ClosuresParameters) -> ClosuresResult:
         0     1        2   175806.0
         1     2        1    12215.0
     """
-    network, gap, two_way, factor = given.network, given.gap, given.two_way, given.capacity_factor
-    arguments = values_of(given, EquilibriumParameters, progress=None)
-    settings = engine_settings(AssignParameters(**arguments))
+    network, two_way, factor = given.network, given.two_way, given.capacity_factor
+    arguments = values_of(given, EquilibriumParameters, progress=None, time_limit=None)
+    if given.gap is None:
+        arguments["gap"] = min(engine_settings(AssignParameters(**arguments)).stopping.gap, _LOOSEST_GAP)
+    gap, settings = arguments["gap"], engine_settings(AssignParameters(**arguments))
     count = (given.busiest or _BUSIEST) if given.links is None else None
     own = recorded(given, EquilibriumParameters) | {"busiest": count}
-    rows = None if count else link_groups(network, "links", given.links, two_way)
+    rows = None if count else link_groups(network, "links", given.links, two_way, roads=True)
 
-    with Workers(settings.threads, given.scheduler, given.checkpoint, settings.tuning) as workers, Stop() as stop:
+    workers = Workers(settings.threads, given.scheduler, given.checkpoint, settings.tuning)
+    with workers, Stop(given.time_limit) as stop:
         with muted():
-            base, rough = _open_network(arguments, gap)
-        flow = base.links["flow"].to_numpy()
-        rows = rows or link_groups(network, "links", _busiest(network, flow, count or 0), two_way)
+            base, further, rough = _open_network(arguments, stop)
+            flow = base.links["flow"].to_numpy()
+            rows = rows or link_groups(network, "links", _busiest(network, flow, count or 0), two_way, roads=True)
+            crossed = base
+            if max(map(len, rows)) > 1 and given.path_flows == "auto" and not stop.reason:
+                # The trips that use any of several links depend on the path flows.
+                crossed = open_equilibrium(arguments | {"start": base, "path_flows": "settled"})[0]
         groups = [network.link_id[list(group)].tolist() for group in rows]
-        workers.begin("closures", network, settings, own, groups, given.start)
+        if not stop.reason:  # else the busiest links may be others than those of the checkpoint
+            workers.begin("closures", network, settings, own, groups, given.start)
         fixed = {name: value for name, value in arguments.items() if name not in _NOT_OF_A_CLOSURE}
-        fixed["drop_unreachable"] = True
-        changes = [{"scale": {"links": ids, "capacity": factor}} if factor else {"close": ids} for ids in groups]
+        fixed |= {"drop_unreachable": True} | (
+            {"open_network": network} if has_further_costs(network, settings) else {}
+        )
+        names = [exact_names(network, np.array(group)) for group in rows]
+        changes = [{"scale": {"links": ids, "capacity": factor}} if factor else {"close": ids} for ids in names]
         runs = [Run(change, change) for change in changes]
-        plan = Plan("assign", _assign_closed, fixed, runs, ["unassigned"], settings.tuning)
-        records = gather(plan, workers, stop, given.progress, base)
-        incidents, notes = [{"trips_caught": trips} for trips in trips_caught(base, network, groups)], list[str]()
+        plan = Plan("assign", closed_equilibrium, fixed, runs, ["unassigned"], settings.tuning)
+        records = _records(plan, workers, stop, given.progress, base)
+        incidents, notes = [{"trips_caught": trips} for trips in trips_caught(crossed, network, groups)], list[str]()
+        is_cut_short = any(record.get("error") == NOT_RUN for record in records)
         if factor:
             losses, notes = fixed_route_losses(base, arguments, groups, factor, workers, stop)
             incidents = [each | lost for each, lost in zip(incidents, losses, strict=True)]
+            is_cut_short |= any(np.isnan(lost[LOSSES[0]]) for lost in losses)
+        reason = stop.reason if is_cut_short else None
 
     for record in records:  # the open network's notes are given once, and not for every closure
         record["notes"] = [note for note in record.get("notes", ()) if note not in base.summary["notes"]]
-    made = _tables(base, network, groups, records, incidents)
-    summary = {"job": "closures", **convergence_summary(records, "closure")}
-    summary["notes"] += map(warn, base.summary["notes"])
-    summary["notes"] += notes
-    if factor and stop.interrupted and summary["converged"]:
-        summary |= {"converged": False, "stopped": StopReason.INTERRUPTED}
-        warn(f"not converged ({summary['stopped']}): some closures have no loss on fixed routes")
-    if not rough["converged"] and summary["converged"]:
-        summary |= {"converged": False, "stopped": f"the open network: {rough['stopped']}"}
-        warn(f"not converged ({summary['stopped']})")
+    with muted():
+        summary = {"job": "closures", **convergence_summary(records, "closure")}
+    records = [each | {"error": f"not run: {reason}"} if each.get("error") == NOT_RUN else each for each in records]
+    made = tables_of(base, further, network, groups, records, incidents)
+    summary["notes"] += [*map(warn, base.summary["notes"]), *notes]
+    of_base = None if rough["converged"] else f"the open network: {rough['stopped']}"
+    if stopped := reason or summary["stopped"] or of_base:
+        summary |= {"converged": False, "stopped": stopped}
+        warn(f"not converged ({stopped})" + ": the table says which closures lack a figure" * (stopped != of_base))
     unused = declared(AssignParameters).keys() - declared(ClosuresParameters).keys()
     total, worst = base.summary["total_time"], made["closures"].dropna(subset="time_lost").head(_RANKED)
-    worst = worst[["links", *_RANKS.values(), "trips_caught", *(LOSSES[:2] if factor else ())]]
+    worst = worst[
+        ["links", *RANKS.values(), "charges_lost", "choice_lost", "trips_caught", *(LOSSES[:2] if factor else ())]
+    ]
+    recorded_settings = settings.record | {"time_limit": given.time_limit}
     summary |= {
         "total_time": total,
         "crs": base.summary["crs"],
-        "time_error": max(abs(total - rough["total_time"]), gap * base.summary["total_cost"]),
+        "time_error": max(abs(total - rough["total_time"]), max(gap, base.gap) * base.summary["total_cost"]),
         "worst": [{key: own if own == own else None for key, own in row.items()} for row in worst.to_dict("records")],
         "solve_seconds": stop.seconds,
-        "settings": {key: value for key, value in settings.record.items() if key not in unused} | own,
+        "settings": {key: value for key, value in recorded_settings.items() if key not in unused} | own,
     }
     workers.report(summary)
     return ClosuresResult(summary, {name: table.copy for name, table in made.items()})
 
 
-def _open_network(arguments: dict[str, Any], gap: float) -> tuple[Result, dict[str, Any]]:
+def _open_network(arguments: dict[str, Any], stop: Stop) -> tuple[Result, Floats, dict[str, Any]]:
     """Its equilibrium at a tighter gap, and its summary at the closures' gap, whose difference shows their error."""
-    rough = assign(**arguments)
-    tighter: dict[str, Any] = {"gap": tighter_gap(gap), "start": rough}
-    return assign(**arguments | tighter), rough.summary
+    rough, further = open_equilibrium(arguments)
+    if stop.reason:
+        return rough, further, rough.summary
+    return *open_equilibrium(arguments | {"gap": tighter_gap(arguments["gap"]), "start": rough}), rough.summary
 
 
-def _assign_closed(**arguments: Any) -> Result:
-    """One closure. The tables say which directions it closes and which trips it cuts off, so those need no note."""
-    result, in_tables = assign(**arguments), (UnassignedNote, OneWayNote)
-    result.summary["notes"] = [note for note in result.summary["notes"] if not isinstance(note, in_tables)]
-    return result
+def _records(plan: Plan, workers: Workers, stop: Stop, progress: Progress | None, base: Result) -> list[Record]:
+    """Every closure's, in order. The time limit may leave none that is finished."""
+    records = [{"error": NOT_RUN} for _ in plan.runs]
+    with suppress(Stopped):
+        for done, (index, record) in enumerate(outcomes(plan, workers, stop, base), 1):
+            records[index] = record
+            if progress:
+                progress(Count(done, len(records), stop.seconds))
+    if all("error" in record for record in records):
+        if stop.interrupted:
+            raise KeyboardInterrupt  # there are no results to keep
+        if not stop.reason:
+            raise InputError(f"every closure failed; the first because {records[0]['error']}")
+    return records
 
 
 def _busiest(network: Network, flow: np.ndarray, count: int) -> list[int | str]:
+    """A two-way row goes by its first link's id, which stands for both."""
     connector = network.is_blocked[network.tail] | network.is_blocked[network.head]
     connector |= (network.column("free_flow_time") == 0) | np.isinf(network.column("capacity"))
     rows = np.flatnonzero(network.is_open & (~connector | connector[network.is_open].all()))
-    return list(network.link_id[rows[np.argsort(-flow[rows], kind="stable")[:count]]].tolist())
-
-
-def _tables(
-    base: Result, network: Network, groups: list[list[int | str]], records: list[Record], incidents: list[Record]
-) -> dict[str, pd.DataFrame]:
-    """Losses are over the pairs that stay connected, since a trip that is cut off has no time."""
-    before, links, od = _totals(base.summary), base.links, base.od
-    rows, cut_off = [], [od[:0].assign(closure=0)]
-    for number, (ids, record) in enumerate(zip(groups, records, strict=True), 1):
-        own = links.iloc[network.rows(ids)]
-        row = {"closure": number, **{name: own[name].tolist()[0] for name in ("link_id", "from_node", "to_node")}}
-        row |= {"links": id_list_text(ids), "flow": float(own["flow"].sum())}
-        if figures := record.get("figures"):
-            unassigned = pd.DataFrame(record.pop("tables")["unassigned"])
-            left_out = unassigned[unassigned["reason"] == tables.NO_PATH]
-            cut_off.append(lost := _rows_of(od, left_out).assign(closure=number))
-            mean, sd, p95 = (
-                _totals(figures) - before + lost["demand"].to_numpy() @ lost[list(tables.TIMES)].to_numpy()
-            ).tolist()
-            row |= {"time_lost": mean, "reliability_lost": p95 - mean, "sd_lost": sd, "p95_lost": p95}
-            row |= {"trips_cut_off": float(lost["demand"].sum()), "pairs_cut_off": len(lost), "gap": figures["gap"]}
-        rows.append(row | {"converged": bool(figures and figures["converged"]), "error": record.get("error", "")})
-        rows[-1] |= incidents[number - 1]
-    table = table_of(rows).sort_values(["trips_cut_off", "p95_lost"], ascending=False, kind="stable", ignore_index=True)
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
-    for rank, of in _RANKS.items():
-        table[rank] = table[of].rank(method="min", ascending=False, na_option="bottom").astype(int)
-    columns = ["closure", "origin", "destination", "class", "demand"]
-    return {"closures": table, "cut_off": pd.concat(cut_off, ignore_index=True)[columns], "map_links": map_links(base)}
-
-
-def _rows_of(od: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
-    """The rows for these classes and pairs, where there are any. A region has too many rows to index them all."""
-    if pairs.empty:
-        return od[:0]
-    near = od
-    for end in _PAIR[1:]:
-        near = near[near[end].isin(pairs[end])]
-    known, wanted = (pd.MultiIndex.from_frame(each[_PAIR].astype(str)) for each in (near, pairs))
-    places = known.get_indexer(wanted)
-    return near.iloc[places[places >= 0]]
-
-
-def _totals(figures: dict[str, Any]) -> np.ndarray:
-    return np.array([figures[f"trip_{name}"] * figures["trips"] for name in tables.TIMES])
+    rows = rows[np.argsort(-flow[rows], kind="stable")]
+    other = other_directions(network, rows)
+    return list(network.link_id[pd.unique(np.where((other >= 0) & (other < rows), other, rows))[:count]].tolist())

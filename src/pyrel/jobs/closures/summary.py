@@ -6,8 +6,12 @@ from pyrel.jobs.common.summary import Lines, Summary
 from pyrel.jobs.common.units import Units, amount, number, roughly
 from pyrel.jobs.sweep.summary import run_lines
 
+_FURTHER = {"charges_lost": "tolls and distance", "choice_lost": "choice of routes"}
+
 
 def headline(summary: Summary) -> str:
+    if not summary["worst"]:
+        return f"No closure was finished ({summary['stopped']})."
     worst, error = summary["worst"][0], summary["time_error"]
     unclear = 0 < abs(worst["time_lost"]) < error and not worst["trips_cut_off"]
     unit = Units.of(summary).vehicle_time
@@ -16,6 +20,10 @@ def headline(summary: Summary) -> str:
         text += f" That cuts off {counted(worst['trips_cut_off'], 'trip')}."
     change = f"{roughly(abs(worst['time_lost']), unit)} {'more' if worst['time_lost'] >= 0 else 'less'}"
     text += f" {'The other trips' if worst['trips_cut_off'] else 'Trips'} then take {change} in all."
+    if further := worst.get("charges_lost", 0) + worst.get("choice_lost", 0):
+        loss = worst["time_lost"] + further
+        change = f"{'gain' if loss < 0 else 'loss'} of {roughly(abs(loss), unit)}"
+        return f"{text} With all else that drivers weigh, that is a {change}."
     return text + f" That is within the convergence error of {amount(error, unit)}." * unclear
 
 
@@ -48,6 +56,7 @@ def _loss(summary: Summary, closure: Summary) -> str:
     lost = f"{_links(closure)}: time {amount(closure['time_lost'], unit)}"
     if summary["settings"]["uncertainty"] != "none":
         lost += f", reliability {number(closure['reliability_lost'])}"
+    lost += "".join(f", {name} {number(closure[key])}" for key, name in _FURTHER.items() if closure.get(key))
     return lost + f", {counted(closure['trips_cut_off'], 'trip')} cut off" * bool(closure["trips_cut_off"])
 
 
