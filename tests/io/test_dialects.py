@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pyrel
+from pyrel.delay import DELAYS, Links
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*taken to have lengths:UserWarning")
 
@@ -68,9 +69,133 @@ def test_taplites_delay_functions(read, columns, cells, time):
 
 
 def test_delay_functions_that_pyrel_lacks_are_named(read):
-    assert "queue-based" in said(read(f"{TAPLITE},vdf_type\n1,1,2,3000,2,1000,60,3,0.15,4,2\n"))
     with pytest.raises(pyrel.InputError, match="line 2: vdf_type is 9"):
         read(f"{TAPLITE},vdf_type\n1,1,2,3000,2,1000,60,3,0.15,4,9\n")
+
+
+@pytest.mark.parametrize("load", [0.3, 0.95, 1.2, 2.5])
+@pytest.mark.parametrize(("cells", "cutoff", "hours", "power"), [(",,", 45, 1, 1), ("49,1.4,1.2", 49, 1.4, 1.2)])
+def test_taplites_queue_based_function(read, load, cells, cutoff, hours, power):
+    """Two miles at 60 mph, over three hours. It takes no notice of vdf_fftt."""
+    headings = f"{TAPLITE},vdf_type,vdf_length_mi,vdf_free_speed_mph,cutoff_speed,vdf_cd,vdf_n"
+    network = read(f"{headings}\n1,1,2,3219,2,1000,97,9,0.2,3,2,2,60,{cells}\n", settings=f"{HOURS}\n20,6,9\n")
+    at_start, queue = np.interp(load, [0, 1], [60, cutoff]), min(hours * load**power, 3)
+    mph = np.average([at_start / (1 + 0.2 * load**3), (at_start + 60) / 2], weights=[queue, 3 - queue])
+    assert minutes(network, 6000 * load) == pytest.approx(120 / mph)
+    delay = DELAYS["qvdf"](Links(network.column, lambda *_: None, None, 60, None, None))
+    below, at, above = (delay.delay(np.array([6000 * load + step])) for step in (-0.01, 0, 0.01))
+    assert at.slope == pytest.approx((above.value - below.value) / 0.02)
+
+
+def test_taplites_miles_or_its_mph_may_stand_alone(read):
+    assert minutes(read(f"{DTALITE},vdf_length_mi\n1,1,2,999,1,1000,96.56064,0,4,2\n")) == pytest.approx(2)
+    assert minutes(read(f"{DTALITE},vdf_free_speed_mph\n1,1,2,1609.344,1,1000,35,0,4,20\n")) == pytest.approx(3)
+    with pytest.raises(pyrel.InputError, match="--length-unit mile"):
+        read(f"{DTALITE},vdf_free_speed_mph\n1,1,2,1,1,1000,35,0,4,20\n")
+
+
+@pytest.mark.parametrize("linear", [0, 0.1])
+def test_taplites_added_delay_is_time(read, linear):
+    links = f"{TAPLITE},vdf_length_mi,vdf_A\n1,1,2,3219,1,1000,60,3,0.15,4,2,{linear}\n"
+    network = read(links, settings="added_delay_per_mile\n1.4\n")
+    assert minutes(network, 2000) == pytest.approx(3 * (1 + linear * 2 + 0.15 * 16) + 2.8)
+
+
+TOLLED = f"{TAPLITE},vdf_length_mi,toll\n1,1,2,3219,1,1000,60,3,0.15,4,2,1.5\n"
+
+
+@pytest.mark.parametrize(
+    ("files", "cost"),
+    [
+        ({}, 3 + 1.5 * 6),
+        ({"mode_type": "mode_type,pce\nsov,1"}, 3 + 1.5 * 6),
+        ({"mode_type": "mode_type,vot\ntrk,60\nsov,30"}, 3 + 1.5 * 2),
+        ({"mode_type": "mode_type,vot,operating_cost\nlow,30,0.25"}, 3 + (1.5 + 0.5) * 2),
+    ],
+)
+def test_taplites_value_of_time(read, files, cost):
+    assert pyrel.assign(read(TOLLED, **files), trips(1e-6)).od.cost[0] == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"settings_yml": "agents:\n  - type: w\n    vot: 5\n\n  - type: a  # cars\n    vot: 30\nother:\n  vot: 1"},
+        {"settings_yml": "mode_types:\n- mode_type: auto\n  vot: 30"},
+        {"settings": "[assignment],,mode\n,,ue\n[agent_type],agent_type,name,,VOT\n,p,passenger,,30\n,,,,\n[x],y\n,1"},
+        {"agent_type": "agent_type,vot\nauto,30"},
+    ],
+)
+def test_the_value_of_time_of_path4gmns_and_dtalite(read, files):
+    links = "link_id,from_node_id,to_node_id,VDF_fftt1,VDF_cap1,toll\n1,1,2,3,1000,1.5\n"
+    assert pyrel.assign(read(links, **files), trips(1e-6)).od.cost[0] == pytest.approx(6)
+    with pytest.raises(pyrel.InputError, match=r"value.of.time"):
+        minutes(read(links))
+
+
+PERIODS = "demand_periods:\n- period: AM\n  time_period: 0700_0800\n- period: PM\n  time_period: 1500_1800\n"
+
+
+def test_the_period_is_the_one_that_has_demand(read, tmp_path):
+    links = f"{DTALITE}\n1,1,2,3000,1,1000,60,0.15,4\n"
+    with pytest.raises(pyrel.InputError, match="its periods have 1 and 3"):
+        read(links, settings_yml=PERIODS)
+    listed = PERIODS + "demand_files:\n- file_name: pm.csv\n  demand_period: pm\n  scale_factor: 1.5\n"
+    network = read(links, settings_yml=listed, pm="o_zone_id,d_zone_id,volume\n1,2,2000")
+    assert pyrel.assign(network, pyrel.read_demand(tmp_path)).od.time_mean[0] == pytest.approx(3.45)
+    read(links, settings_yml=listed + "- file_name: trucks.csv\n")
+    with pytest.raises(pyrel.InputError, match=r"several demand files \(pm.csv, trucks.csv"):
+        pyrel.read_demand(tmp_path)
+
+
+def test_the_types_of_the_settings_give_uses_and_connectors(read):
+    rows = [(1, 4, 1, 9), (4, 5, 12, 1), (5, 2, 1, 9), (4, 3, 1, 9), (3, 5, 1, 9), (4, 5, 6, 2)]
+    links = "from_node_id,to_node_id,VDF_fftt,link_type,capacity\n"
+    links += "".join(f"{a},{b},{time},{kind},900\n" for a, b, time, kind in rows)
+    types = (
+        "link_types:\n- link_type: 9\n  type_code: c\n  allowed_uses_p1: null\n- link_type: 2\n  allowed_uses_p1: bus"
+    )
+    network = read(links, CENTROIDS, settings_yml=types)
+    assert (network.centroids.tolist(), minutes(network)) == ([1, 2, 3], pytest.approx(14))
+
+
+@pytest.mark.parametrize(("kind", "time"), [("", 2), ("centroid", 9)])
+@pytest.mark.parametrize("dialect", ["standard", "path4gmns", "dtalite", "osm2gmns-0"])
+def test_a_junction_with_a_zone_id_is_no_centroid(read, dialect, kind, time):
+    links = f"{STANDARD}\n1,1,3,1,1,60,1,900\n2,3,2,1,1,60,1,900\n3,1,2,1,9,60,1,900\n"
+    nodes = f"node_id,zone_id,node_type\n1,1,\n2,2,\n3,3,{kind}\n"
+    network = read(links, nodes, {"dialect": dialect, "zones": "zone-ids"}, config=KM)
+    assert minutes(network) == pytest.approx(time)
+    assert minutes(network, block_zones=True) == pytest.approx(9)
+
+
+def test_a_dir_flag_of_no_known_program_is_refused(read):
+    links = "link_id,from_node_id,to_node_id,dir_flag,length,free_speed,capacity\n1,1,2,0,1,60,900\n"
+    with pytest.raises(pyrel.InputError, match=r"line 2: by its dir_flag.*directed"):
+        read(links)
+    assert len(read(links, options={"dialect": "path4gmns"}).link_id) == 1
+    assert len(read(f"{links}2,2,1,0,1,60,900\n").link_id) == 2
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"link_tod": "link_id,time_day,lanes\n1,am,1\n2,am,2"}, "line 3: lanes differs .* time of day"),
+        ({"link_tod": "link_id,time_day,toll\n2,am,0.5"}, "toll differs"),
+        ({"link_tod": "link_id,time_day,allowed_uses\n2,am,bus"}, "allowed_uses differs"),
+        ({"link_tod": "link_id,time_day,lanes,toll,parking,allowed_uses\n2,am,1,0,none,all"}, None),
+        ({"segment": "link_id,lanes,capacity\n2,2,9000"}, None),
+        ({"segment": "link_id,lanes,capacity\n2,,500"}, "capacity differs .* on a part"),
+        ({"movement_tod": "mvmt_id,penalty\n1,30"}, "its own penalty"),
+        ({"lane": "lane_id,link_id,allowed_uses\n1,1,all"}, None),
+    ],
+)
+def test_values_for_a_time_or_a_part_are_refused_if_they_differ(read, files, cause):
+    if cause is None:
+        assert junction(read, **files).notes == ()
+    else:
+        with pytest.raises(pyrel.InputError, match=cause):
+            junction(read, **files)
 
 
 def test_the_hours_of_the_period_multiply_capacity(read):
@@ -85,7 +210,6 @@ def test_taplites_miles_come_first_and_its_value_of_time_prices_tolls(read):
     links = f"{DTALITE},vdf_length_mi,vdf_free_speed_mph,vdf_toll\n1,1,2,999,1,1000,35,0,4,2,30,1.5\n"
     network = read(links, mode_type="mode_type,vot,pce\nsov,20,1\n")
     assert pyrel.assign(network, trips(1)).od[["time_mean", "cost"]].values.tolist() == [[4, 4 + 1.5 * 3]]
-    assert "mode_type.csv" in said(read(links, mode_type="mode_type,vot,pce\nsov,20,1\ntrk,40,2\n"))
 
 
 CROSSING = "".join(f"{k},{a},{b},1000,1,99999,60,{t},0,4\n" for k, (a, b, t) in enumerate(
@@ -96,10 +220,7 @@ CENTROIDS = "node_id,zone_id\n1,1\n2,2\n3,3\n4,0\n5,\n"
 @pytest.mark.parametrize(("first", "time"), [(-1, 14), (4, 14), (3, 4), (0, 4)])
 def test_taplite_blocks_the_nodes_before_its_first_through_node(read, first, time):
     network = read(f"{TAPLITE}\n{CROSSING}", CENTROIDS, settings=f"{HOURS},first_through_node_id\n1,7,8,{first}\n")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert minutes(network) == pytest.approx(time)
-    assert any("--block-zones" in str(each.message) for each in caught) == (time == 4)
+    assert minutes(network) == pytest.approx(time)
     assert minutes(network, block_zones=True) == pytest.approx(14)  # although zone 3 has no trips
     assert len(network.link_id) == 5
 
@@ -151,12 +272,10 @@ def test_columns_that_the_user_names_come_first(read, columns, time):
 
 def test_what_could_change_the_answer_is_used_or_named(read):
     more = {"VDF_penalty1": 2, "toll_factor_am": "", "VDF_PHF1": 1, "preload": 50, "notes": "x", "grade": 3}
-    tod = "link_tod_id,link_id,time_day,lanes\n1,1,01111100_0700_0900,2\n"
     links = f"{STANDARD},{','.join(more)}\n1,1,2,1,2,60,1,900,{','.join(map(str, more.values()))}\n"
-    network = read(links, config=KM, link_tod=tod, movement_tod="mvmt_tod_id,mvmt_id\n")
+    network = read(links, config=KM, movement_tod="mvmt_tod_id,mvmt_id\n")
     assert [note.rpartition("/")[2].partition(";")[0] for note in network.notes] == [
         "link.csv: these columns could change the answer, and are not used: vdf_penalty1, preload",
-        "link_tod.csv: this file has values by time of day, which could change the answer, and it is not used",
     ]
     assert "column capacity: the capacity of one lane, in passenger cars for the demand's period" in network.facts
 
@@ -282,10 +401,10 @@ def test_a_table_of_turns_follows_the_use_and_says_what_it_replaces(read, tmp_pa
     ("files", "words"),
     [
         ({"movement": "node_id,ib_link_id,ob_link_id,prohibited,toll\n3,1,2,1,0"}, "not used: prohibited$"),
-        ({"turns": "from_link,to_link,penalty\n1,2,inf"}, "turns.csv: this file has turns"),
-        ({"link_toll": "link_id,toll\n1,2"}, "link_toll.csv: this file has tolls"),
-        ({"demand_period": "demand_period,time_period\nAM,0700_0900"}, "this file has the periods"),
-        ({"settings_yml": "- time_period: 0700-0900\n- time_period: 1600-1900"}, "several periods"),
+        ({"turns": "from_link,to_link,penalty\n1,2,inf"}, "turns.csv: this file is not used; it has turns"),
+        ({"link_toll": "link_id,toll\n1,2"}, "link_toll.csv: this file is not used; it has tolls"),
+        ({"demand_period": "demand_period,time_period\nAM,0700_0900"}, "it has periods"),
+        ({"settings_yml": "demand_files:\n- file_name: a.csv\n- file_name: b.csv"}, "several demand files"),
     ],
 )
 def test_what_lies_beside_a_standard_network_is_named(read, files, words):

@@ -59,8 +59,7 @@ class TestTheStandard:
 def test_path4gmns_with_a_zone_of_two_nodes(folder):
     links = "link_id,from_node_id,to_node_id,length,lanes,capacity,free_speed,VDF_fftt1,VDF_cap1,VDF_alpha1\n"
     links += "1,1,3,1,2,5,60,10,100,0\n2,2,3,1,2,5,60,4,100,0\n"
-    with pytest.warns(pyrel.PyrelWarning, match="several nodes"):
-        network = pyrel.read_network(folder(link=links, node="node_id,zone_id\n1,3\n2,3\n3,1\n", config=None))
+    network = pyrel.read_network(folder(link=links, node="node_id,zone_id\n1,3\n2,3\n3,1\n", config=None))
     result = pyrel.assign(network, pyrel.read_demand(folder(demand="o_zone_id,d_zone_id,volume\n3,1,50\n")))
     assert result.links.flow[:2].tolist() == [0, 50]
     assert result.od[["origin", "destination", "time_mean"]].values.tolist() == [[3, 1, 4]]

@@ -11,6 +11,7 @@ from pyrel.delay.inrets import Inrets
 from pyrel.delay.per_link import Queues, require_bpr
 from pyrel.delay.polynomial import Polynomial
 from pyrel.delay.queue import Queue
+from pyrel.delay.qvdf import Qvdf
 from pyrel.delay.signal import Signal
 from pyrel.delay.table import Tabulated
 
@@ -23,6 +24,7 @@ DELAYS: dict[str, Callable[[Links], Delay]] = {
     "inrets": Inrets,
     "polynomial": Polynomial,
     "signal": Signal,
+    "qvdf": Qvdf,
     "table": Tabulated,
 }
 

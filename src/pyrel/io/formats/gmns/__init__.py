@@ -3,20 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from pyrel.errors import InputError, counted
+from pyrel.errors import InputError, counted, first_few
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.io.formats import plain
 from pyrel.io.formats.column_notes import note_unused
+from pyrel.io.formats.defaults import values_in
 from pyrel.io.formats.gmns.dialects import DIALECTS, dialect_of
 from pyrel.io.formats.gmns.folder import ENDS, Folder, without_nan
 from pyrel.io.formats.gmns.links import links_of, read_rows, report, shapes_of
+from pyrel.io.formats.gmns.lists import Lists
 from pyrel.io.formats.gmns.movements import turns_of
 from pyrel.io.formats.gmns.zones import HUB, zoning_of
 from pyrel.io.formats.reading import Reading
 from pyrel.io.source import Source, open_source, read_table
 from pyrel.network import Demand, Network
-from pyrel.network.network import with_centroids, with_node_data
+from pyrel.network.demand import with_trips
+from pyrel.network.modes import with_modes
+from pyrel.network.network import with_centroids, with_crossing_stated, with_node_data
 from pyrel.network.nodes import Coordinates
 from pyrel.network.shapes import with_shapes
 from pyrel.network.two_way import BOTH, by_direction, words_in
@@ -32,7 +36,19 @@ def recognises(source: Source) -> bool:
 def read_demand(source: Source) -> Demand:
     if not source.path.is_dir():
         raise InputError(f"{source.name}: this is a link table, where the demand belongs; the network comes first")
-    return plain.read_demand(open_source(Folder(source).needed("demand")))
+    lists = Lists(folder := Folder(source))
+    if len(names := lists.demand_names()) > 1:
+        raise InputError(
+            f"{source.name}: its settings list several demand files ({first_few(names)}); give one of them, or give "
+            "each to a class with --classes or to a period with --periods"
+        )
+    demand = plain.read_demand(open_source((folder.named(names[0]) if names else None) or folder.needed("demand")))
+    factors = values_in(lists.demand_files, "scale_factor")
+    if not len(factors) or np.isnan(factors[0]):
+        return demand
+    if not 0 < factors[0] < np.inf:
+        lists.demand_files.fail(f"scale_factor is {factors[0]:g}, and must be finite and above 0")
+    return with_trips(demand, demand.trips * factors[0], demand.intrazonal_trips * factors[0])
 
 
 def read_network(source: Source, reading: Reading) -> Network:
@@ -42,7 +58,7 @@ def read_network(source: Source, reading: Reading) -> Network:
     rows.facts.insert(0, kind.title)
     nodes = without_nan(read_table(folder.needed("node"), ("node_id", "zone_id"), ("x", "y")))
     nodes.require(["node_id"])
-    note_unused(nodes, (), r"delay|toll|penalt|capacity")
+    note_unused(nodes, (), r"^(node_)?(delay|toll|penalty)$")
     crs = reading.crs or folder.config.get("crs")
     places = Coordinates.read(nodes, crs) if "x" in nodes else None
     linked, (tail, head) = rows.ids("from_node", "to_node")
@@ -63,19 +79,19 @@ def read_network(source: Source, reading: Reading) -> Network:
     hubs = [each for each in connectors.get("from_node", ()) if str(each).startswith(HUB)]
     blocked = node_ids[node][dialect.blocked(nodes, is_zone)]
     blocked = blocked[(locate(blocked, linked) >= 0) & ~np.isin(blocked.astype(str), connectors.get("to_node", ()))]
-    tolled = links.frame.filter(regex="^toll").apply(pd.to_numeric, errors="coerce").fillna(0).any(axis=None)
+    links.facts += [fact for fact in nodes.facts if HUB in fact]
     network = Network(
         _with_connectors(links, connectors, nodes.notes),
         turns=turns,
         blocked_nodes=[*hubs, *blocked],
-        toll_factor=(dialect.toll_factor() or None) if tolled else None,
         time_unit="minutes",
         length_unit=length_unit,
     )
-    marked = words_in(nodes, "node_type") == "centroid" if "node_type" in nodes else np.zeros(len(nodes), bool)
-    marked |= np.isin(words_in(nodes, "is_centroid"), ["1", "true"]) if "is_centroid" in nodes else False
-    centroids = zoning.node_id[zoning.zone_id.astype(str) != "0"] if zoning and zoning.used else node_ids[node][marked]
-    network = with_centroids(with_node_data(network, places, zoning), centroids, blocked=False)
+    centroids = node_ids[node][dialect.centroids(nodes, is_zone)]
+    are_all = (locate(linked, np.unique(centroids)) >= 0).all()  # then they are junctions too
+    network = with_modes(with_node_data(network, places, zoning), dialect.modes(length_unit), reading.use)
+    network = with_centroids(network, centroids[:0] if are_all else centroids, blocked=False)
+    network = with_crossing_stated(network) if are_all or dialect.states_crossing() else network
     if shapes is None:
         return network
     cells = np.append(shapes[0][row], np.full(len(connectors), None))

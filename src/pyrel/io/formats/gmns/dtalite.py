@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Integers
+from pyrel.inputs.table import Table
 from pyrel.io.formats.column_notes import MEANINGS
 from pyrel.io.formats.gmns.standard import Standard
 from pyrel.io.formats.units import Units
@@ -24,7 +26,14 @@ class Path4Gmns(Standard):
     more_numbers: ClassVar[tuple[str, ...]] = _PRELOADS
     uses: ClassVar[tuple[str, ...]] = ("vdf_allowed_uses1", "allowed_uses_p1", *Standard.uses)
     idle = rf"{Standard.idle}|vdf_(mu|gamma|theta|code)\d*|ruc_.*|ref_cost|vdf_length_mi|vdf_free_speed_mph"
+    side_files: ClassVar[dict[str, str]] = {
+        name: what for name, what in Standard.side_files.items() if name != "demand_period"
+    }
     zones_load = True
+
+    def idle_columns(self) -> str:
+        """With those of later periods, if the settings load only the first."""
+        return self.idle + r"|vdf_\w*[a-z]([2-9]|\d\d)|allowed_uses_p\d+" * (self.lists.loaded_periods() == [0])
 
     def values(self) -> dict[str, np.ndarray]:
         preload = self.first(_PRELOADS, MEANINGS["background_flow"], 0)
@@ -39,10 +48,34 @@ class Path4Gmns(Standard):
     def sides(self) -> Integers:
         if "directed" not in self.links and "dir_flag" in self.links:
             other = ~np.isin(words_in(self.links, "dir_flag"), ["", "1"])
-            self.links.note_rows(
-                other, "dir_flag is not read, so this link runs one way; directed = false makes it two-way"
-            )
+            self.links.facts += ["dir_flag is not read, so each row is one link as written"] * bool(other.any())
+            if other.any() and not self._is_sure():
+                _, (tail, head) = self.links.ids("from_node", "to_node")
+                opposed = pd.MultiIndex.from_arrays([head, tail]).isin(pd.MultiIndex.from_arrays([tail, head]))
+                self.links.refuse(
+                    other & (opposed[other].mean() < 0.5),
+                    lambda _: (
+                        "by its dir_flag this row may be two-way or reversed, or one link as written; add a column "
+                        "directed, which is false for both ways, or give --dialect path4gmns for one link as written"
+                    ),
+                )
         return super().sides()
+
+    def _is_sure(self) -> bool:
+        """A folder with no sign of any program is taken as Path4GMNS's too."""
+        return bool(
+            self.reading.dialect
+            or self.name != Path4Gmns.name
+            or re.search(r"(?m)^agents:", self.folder.settings_text[1])
+        )
+
+    def centroids(self, nodes: Table, is_zone: Flags) -> Flags:
+        """With the zones that only links of the types that the settings call connectors touch."""
+        types, links = self.lists.link_types, self.links
+        is_road = ~np.isin(links.texts("link_type"), types.texts("link_type")[types.texts("type_code") == "c"])
+        on_roads = np.append(*(links.texts(end)[is_road] for end in ("from_node", "to_node")))
+        joined = is_zone & ~pd.Index(nodes.texts("node_id")).isin(on_roads) & (not is_road.all())
+        return np.asarray(super().centroids(nodes, is_zone) | joined)
 
     def is_zone(self, zone_id: np.ndarray) -> Flags:
         """0 is no zone, unless it is one node's alone."""
@@ -76,10 +109,8 @@ class Dtalite(Path4Gmns):
         if self.meanings.get("capacity") == MEANINGS["lane_capacity"]:
             self.meanings["capacity"] = "the capacity of one lane, in passenger cars an hour"
         if hours != 1:
-            self.links.note(
-                f"{self.folder.settings_text[0]}: the period has {hours:g} hours, which multiply the capacities"
-            )
+            self.links.facts.append(f"the period of the settings has {hours:g} hours, which multiply the capacities")
         return factor * hours
 
     def hours(self) -> float:
-        return next(iter(self.folder.periods), 1.0)
+        return self.lists.hours()

@@ -15,7 +15,6 @@ from pyrel.io.source import Source, open_source
 from pyrel.network.uses import uses_in
 
 ENDS = ("from_node_id", "to_node_id")
-_PERIOD = r"\b(\d\d)(\d\d)[_-](\d\d)(\d\d)\b"
 _MISSING = ("nan", "null", "n/a")
 
 
@@ -33,6 +32,10 @@ class Folder:
     def file(self, name: str, kinds: str = r"csv(\.gz)?|parquet|xlsx") -> Path | None:
         form = rf"{name}\.({kinds})"
         return min((file for file in self._path.iterdir() if re.fullmatch(form, file.name.lower())), default=None)
+
+    def named(self, name: str) -> Path | None:
+        """A file that the settings list. One in another folder is not opened."""
+        return next((file for file in self._path.iterdir() if file.name.lower() == name.lower()), None)
 
     def needed(self, name: str) -> Path:
         if (file := self.file(name)) is None:
@@ -63,12 +66,6 @@ class Folder:
         return str(file), "\n".join(
             text.content for text in source.texts
         ) if source.frame is None else source.frame.to_csv()
-
-    @cached_property
-    def periods(self) -> list[float]:
-        """The hours of each demand period in the settings."""
-        found = dict.fromkeys(re.findall(_PERIOD, self.settings_text[1]))
-        return [hours for a, b, c, d in found if (hours := int(c) - int(a) + (int(d) - int(b)) / 60) > 0]
 
     def sets(self, names: Collection[str]) -> bool:
         """Whether the settings have any of these headings."""

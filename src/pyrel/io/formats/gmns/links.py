@@ -54,6 +54,7 @@ def links_of(dialect: Standard, places: Coordinates | None) -> tuple[Table, Ids,
     units = dialect.units()
     length_unit = complete(links, reading, units, places) or spelt_as(units.length or "", METRES)
     frame["capacity"] *= np.where(for_period, 1, dialect.period_factor())
+    length_unit = dialect.finish(links, length_unit)
     take_general_toll(links, reading.use)
     restrict(links, "free_flow_time", reading.use, "link")
     if np.isinf(frame["free_flow_time"]).all() and USES in frame:
@@ -83,8 +84,8 @@ def shapes_of(dialect: Standard) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def report(dialect: Standard) -> None:
-    report_columns(dialect.links, dialect.meanings, dialect.idle)
-    dialect.note_side_files()
+    report_columns(dialect.links, dialect.meanings, dialect.idle_columns())
+    dialect.check_side_files()
 
 
 def _carried_over(dialect: Standard) -> dict[str, np.ndarray]:
@@ -98,8 +99,10 @@ def _carried_over(dialect: Standard) -> dict[str, np.ndarray]:
     columns |= {name: values_in(rows, name) for name in own if rows.frame[name].notna().any()}
     dialect.meanings |= {name: MEANINGS.get(name, "a parameter of a delay function or a model") for name in own}
     dialect.meanings |= {name: MEANINGS[name] for name in texts if name in MEANINGS and name != USES}
-    if lists := [name for name in dialect.uses if name in rows]:
+    lists, by_type = [name for name in dialect.uses if name in rows], dialect.uses_by_type()
+    if lists or pd.notna(by_type).any():
         cells = rows.frame[lists].astype(object).replace(r"^\s*$", None, regex=True).to_numpy()
+        cells = np.column_stack([cells, by_type])
         first = cells[np.arange(len(rows)), pd.notna(cells).argmax(axis=1)]
         columns[USES] = dialect.folder.with_groups(pd.Series(first, dtype=object)).to_numpy()
         dialect.meanings |= dict.fromkeys(lists, MEANINGS[USES])
@@ -121,7 +124,8 @@ def _link_ids(dialect: Standard, tail: np.ndarray, head: np.ndarray) -> tuple[Id
         return ids[codes], ids[codes]
     first = np.unique(codes, return_index=True)[1][codes]
     back = (first != np.arange(len(rows))) & (tail[first] == head) & (head[first] == tail)
-    rows.note_rows(back, f"the opposite link has the same link_id, so this one gets {BACK} after it")
+    if back.any():
+        rows.facts.append(f"where opposite links have the same link_id, the second gets {BACK} after it")
     own = pd.Series(ids[codes].astype(str), dtype=object) + np.where(back, BACK, "")
     if not dialect.needs_link_ids:
         earlier = own.groupby(own).cumcount()

@@ -11,7 +11,10 @@ from pyrel.io.formats.gmns.standard import Standard
 from pyrel.network.uses import USES, allows, restrict, take_modes
 
 _LINKS = ("ib_link_id", "ob_link_id")
-_TELLING = r"prohibit|ban|restrict|closed|delay|toll|cost|penalt|time|uses?$|^modes?$|^(vehicle_)?class"
+_TELLING = (
+    r"^(is_)?(prohibit(ed)?|ban(ned)?|restrict(ed|ion)?|closed)$|^(turn_)?(delay|toll|cost|penalty|time)(_\w+)?$|"
+    r"^(allowed_|excluded_)?(uses?|modes?)$|^vehicle_class$"
+)
 _KEYS = ["from_link", "to_link"]
 
 

@@ -1,35 +1,28 @@
 """The rules of the GMNS standard. A dialect is a subclass, and states only where it differs."""
 
-import re
-from pathlib import Path
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Floats, Integers
+from pyrel.arrays import Flags, Floats, Integers, ratio
+from pyrel.errors import first_few
 from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.table import Table
 from pyrel.io.formats.column_notes import MEANINGS
-from pyrel.io.formats.gmns.folder import Folder, has_rows
+from pyrel.io.formats.defaults import values_in
+from pyrel.io.formats.gmns.folder import Folder
+from pyrel.io.formats.gmns.lists import Lists
+from pyrel.io.formats.gmns.side_files import NAMED_FILES, note_side_files, refuse_other_values
 from pyrel.io.formats.osm_tags import plain_numbers
 from pyrel.io.formats.reading import Reading
 from pyrel.io.formats.units import Units
+from pyrel.network.modes import Mode, mode_named
 from pyrel.network.two_way import AB, DIRECTED, words_in
 from pyrel.network.units import METRES, METRES_AN_HOUR, unit
+from pyrel.network.uses import GENERAL
 
-_BY_TIME_OF_DAY, _SIGNALS = "values by time of day", "signal timings"
-_TURN_FILES = ("turn", "turns", "movements", "turn_penalty", "turn_penalties", "turn_restrictions")
-SIDE_FILES = {
-    **dict.fromkeys(("link_tod", "movement_tod", "lane_tod", "segment_tod", "segment_lane_tod"), _BY_TIME_OF_DAY),
-    **dict.fromkeys(("segment", "segment_lane"), "values for parts of links"),
-    **dict.fromkeys(("toll", "tolls", "link_toll"), "tolls"),
-    **dict.fromkeys(_TURN_FILES, "turns"),
-    "scenario": "changes to links",
-    "lane": "the uses of single lanes",
-    "signal_timing_plan": _SIGNALS,
-    "signal_timing_phase": _SIGNALS,
-}
 _TIME_RATIO = 0.2, 5.0  # of a given travel_time to length over speed, if it is in minutes
 
 
@@ -40,6 +33,7 @@ class Standard:
         sources: for each of pyrel's columns, the headings that may give it. In a row, the first with a value counts.
         idle: headings that look as if they mattered, and that the dialect's own program ignores in an assignment.
         side_files: what the files hold that could change the answer, and that pyrel does not use.
+        usual_value_of_time: that of an hour, for a mode that has none.
         zones_load: the demand has the nodes' zone_id, and not their node_id.
         needs_link_ids: a repeated link id is an error.
         lists_every_turn: at a node that has movements, the others are banned.
@@ -61,26 +55,26 @@ class Standard:
     more_numbers: ClassVar[tuple[str, ...]] = ("travel_time",)
     uses: ClassVar[tuple[str, ...]] = ("allowed_uses", "allowed_use")
     idle = r"dir_flag|u_.*|from_biway"
-    side_files: ClassVar[dict[str, str]] = SIDE_FILES | {
-        **dict.fromkeys(
-            ("mode_type", "agent_type"), "the modes, with their values of time and passenger-car equivalents"
-        ),
-        "demand_period": "the periods",
-        "demand_file_list": "the demand's files and their factors",
-        "link_type": "values by link type",
-        "link_qvdf": "queue-based delay functions",
-        "dynamic_traffic_management": "lane closures and other measures",
+    side_files: ClassVar[dict[str, str]] = NAMED_FILES | {
+        "demand_period": "periods, whose hours do not multiply the capacities",
+        "link_qvdf": "queue-based delay functions, for which the links need the column delay",
+        "dynamic_traffic_management": "lane closures and other measures, which count only in the links' own columns",
     }
+    usual_value_of_time = np.nan
     zones_load = False
     needs_link_ids = True
     lists_every_turn = True
 
     def __init__(self, folder: Folder, links: Table, reading: Reading) -> None:
         self.folder, self.links, self.reading = folder, links, reading
+        self.lists = Lists(folder)
         self.meanings: dict[str, str] = {}
         self._speed_unit = reading.speed_unit or folder.config.get("speed")
         self._speed_unit = plain_numbers(links, "free_speed", self._speed_unit) or self._speed_unit
         plain_numbers(links, "lanes")
+
+    def idle_columns(self) -> str:
+        return self.idle
 
     def values(self) -> dict[str, np.ndarray]:
         """Pyrel's columns, with NaN where a row gives no value. A column that the user named comes first."""
@@ -134,6 +128,34 @@ class Standard:
         """The rows of node.csv that no path may cross."""
         return np.zeros(len(nodes), bool)
 
+    def states_crossing(self) -> bool:
+        """Whether its settings say which nodes paths may cross."""
+        return False
+
+    def centroids(self, nodes: Table, is_zone: Flags) -> Flags:
+        """The rows of node.csv that are no junctions. A zone_id only says where a node lies, or which zone it loads."""
+        kinds, flags = (words_in(nodes, name) if name in nodes else "" for name in ("node_type", "is_centroid"))
+        marked = np.isin(kinds, ["centroid", "zone_centroid", "zone centroid"]) | np.isin(flags, ["1", "true", "yes"])
+        return np.asarray(marked | self.blocked(nodes, is_zone))
+
+    def finish(self, links: Table, length_unit: str | None) -> str | None:
+        """Change the links once they have their times. Returns the unit of their lengths, if that is known."""
+        return length_unit
+
+    def uses_by_type(self) -> np.ndarray:
+        """For each row, the uses that its type allows. They hold if it has none of its own."""
+        types = self.lists.link_types
+        types.refuse(
+            types.texts("agent_type_blocklist") != "",
+            lambda _: "agent_type_blocklist is not read; give those links their allowed_uses, and leave it blank",
+        )
+        cells = dict(zip(types.texts("link_type"), types.texts("allowed_uses_p1"), strict=True))
+        return (
+            pd.Series(self.links.texts("link_type"))
+            .map({key: cell for key, cell in cells.items() if cell})
+            .to_numpy(object)
+        )
+
     def penalties(self, movements: Table, seconds: Floats) -> Floats:
         return seconds / 60
 
@@ -141,21 +163,42 @@ class Standard:
         """For each row: the turn from it into the opposite link."""
         return np.zeros(len(self.links), bool)
 
-    def toll_factor(self) -> float:
-        return 0.0
+    def modes(self, length_unit: str | None) -> list[Mode]:
+        """A value of time is for an hour, and an operating cost for a mile. If none is for cars, the first is."""
+        table = self.lists.modes if len(self.lists.modes) else Table(pd.DataFrame({"mode_type": [GENERAL]}), "")
+        pce, value, cost = (values_in(table, name) for name in ("pce", "vot", "operating_cost"))
+        minutes = ratio(
+            np.full(len(table), 60.0), np.nan_to_num(np.where(np.isnan(value), self.usual_value_of_time, value))
+        )
+        per_length = minutes * cost * METRES[length_unit or "mile"] / METRES["mile"]
+        names = zip(*(table.texts(name) for name in ("mode_type", "agent_type", "type", "name")), strict=True)
+        modes = [
+            Mode(
+                tuple("_".join(name.split()) for name in own if name),
+                *(float(each) if each > 0 else None for each in values),
+            )
+            for own, *values in zip(names, pce, minutes, per_length, strict=True)
+        ]
+        if not mode_named(modes, GENERAL):
+            modes[0] = replace(modes[0], names=(*modes[0].names, GENERAL))
+        return modes
 
-    def note_side_files(self) -> None:
-        given = [Path(path).resolve() for path in (self.reading.turns, self.reading.defaults) if path]
-        for name, what in self.side_files.items():
-            if (file := self.folder.file(name)) and has_rows(file) and file.resolve() not in given:
-                self.links.note(f"{file}: this file has {what}, which could change the answer, and it is not used")
-        name, text = self.folder.settings_text
-        files = len(re.findall(r"^\s*(?:- )?file_name:", text, re.M))
-        scaled = any(float(factor) != 1 for factor in re.findall(r"scale_factor:\s*(\d+\.?\d*)", text))
-        if files > 1 or scaled or len(self.folder.periods) > 1:
+    def check_side_files(self) -> None:
+        refuse_other_values(self.folder, self.links)
+        note_side_files(self.folder, self.links, self.reading, self.side_files)
+        lists = self.lists
+        if len(lists.modes):
+            self.links.facts.append(f"a class named as a mode of {lists.modes.source} has its pce and value of time")
+        listing = lists.demand_files if len(lists.demand_files) else lists.modes
+        if len(names := lists.demand_names()) > 1:
             self.links.note(
-                f"{name}: its several periods, demand files or factors are not used; --periods, --classes and "
-                "--demand-scale do the same"
+                f"{listing.source}: it lists several demand files ({first_few(names)}), and a job loads only those "
+                "that it is given; --classes and --periods take several"
+            )
+        if (np.nan_to_num(values_in(listing, "scale_factor"), nan=1) != 1).any():
+            self.links.note(
+                f"{listing.source}: its scale_factor holds if the folder is given as the demand; a demand file that "
+                "is given by name needs --demand-scale"
             )
 
     def _are_minutes(self, values: dict[str, np.ndarray]) -> bool:

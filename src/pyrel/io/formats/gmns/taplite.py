@@ -9,15 +9,18 @@ from pyrel.arrays import Flags, Floats, Integers, ratio
 from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.ids import id_text
 from pyrel.inputs.table import Table
+from pyrel.io.formats.defaults import values_in
 from pyrel.io.formats.gmns.dtalite import Dtalite, Path4Gmns
-from pyrel.io.formats.gmns.standard import SIDE_FILES
+from pyrel.io.formats.gmns.side_files import NAMED_FILES
 from pyrel.network.two_way import words_in
+from pyrel.network.units import METRES, METRES_AN_HOUR, unit
 
 _HOURS = ("demand_period_starting_hours", "demand_period_ending_hours")
 SETTINGS = (*_HOURS, "first_through_node_id", "added_delay_per_mile")
 _BPR, _CONICAL, _QUEUE, _BPR2, _INRETS, _AKCELIK, _SIGNAL = range(7)
-_DELAYS = {_CONICAL: "conical", _BPR2: "bpr2", _INRETS: "inrets", _SIGNAL: "signal"}
-_CYCLE, _GREEN_RATIO = 60.0, 0.45  # the program's own, where it reads none
+_DELAYS = {_CONICAL: "conical", _BPR2: "bpr2", _QUEUE: "qvdf", _INRETS: "inrets", _SIGNAL: "signal"}
+_CYCLE, _GREEN_RATIO, _CUTOFF = 60.0, 0.45, 0.75  # the program's own, where it reads none
+_SHORTEST = 20  # metres, of a typical link
 _BANNED_FROM = 10  # a movement's penalty
 
 
@@ -29,10 +32,13 @@ class Taplite(Dtalite):
     more_numbers: ClassVar[tuple[str, ...]] = (
         *Dtalite.more_numbers,
         *("vdf_length_mi", "vdf_free_speed_mph", "vdf_type", "vdf_a", "conic_a", "conic_b", "green_ratio"),
+        *("vdf_cd", "vdf_n", "cutoff_speed"),
     )
     uses: ClassVar[tuple[str, ...]] = ("allowed_use", "allowed_uses")
-    idle = rf"{Dtalite.idle}|vdf_(cp|cd|fp|fd|n|s)|cube_.*|tollgrp"  # these shape the queues that it reports
-    side_files: ClassVar[dict[str, str]] = SIDE_FILES
+    # These shape the queues that it reports, are its start, or are never read.
+    idle = rf"{Dtalite.idle}|vdf_(cp|cd|fp|fd|n|s)|cube_.*|tollgrp|base_(vol_.*|demand_volume)|cycle_length"
+    side_files: ClassVar[dict[str, str]] = NAMED_FILES
+    usual_value_of_time = 10.0
     lists_every_turn = False
 
     def values(self) -> dict[str, np.ndarray]:
@@ -40,14 +46,18 @@ class Taplite(Dtalite):
         miles = self.first(("vdf_length_mi",), "the length in miles, where a link has no time")
         mph = self.first(("vdf_free_speed_mph",), "the speed in miles an hour, where a link has no time")
         if not ADVICE.get().columns.keys() & {"length", "free_speed"}:
-            derived = np.isnan(values["free_flow_time"]) & (miles >= 0) & (mph > 0)
-            values["free_flow_time"] = np.where(
-                derived, ratio(60 * miles, np.nan_to_num(mph)), values["free_flow_time"]
-            )
-            alone = np.isnan(values["free_flow_time"]) & (~np.isnan(miles) | ~np.isnan(mph))
-            self.links.note_rows(alone, "vdf_length_mi and vdf_free_speed_mph are used only together")
+            # It takes each by itself, in place of the length or the speed.
+            blank = np.isnan(values["free_flow_time"]) & ((miles >= 0) | (mph > 0))
+            if blank.any():
+                values["free_flow_time"] = np.where(blank, self._running_time(), values["free_flow_time"])
         if np.isnan(values["length"]).all():
             values["length"] = miles
+        if (queued := self._kinds == _QUEUE).any():
+            values["free_flow_time"] = np.where(queued, self._running_time(), values["free_flow_time"])
+            self.links.refuse(
+                queued & np.isnan(values["free_flow_time"]),
+                lambda _: "vdf_type 2 takes its time from the length and the free speed; fill them in",
+            )
         return values | self._delay_functions(values["alpha"], values["beta"])
 
     def sides(self) -> Integers:
@@ -70,35 +80,72 @@ class Taplite(Dtalite):
             return np.zeros(len(nodes), bool)
         return np.asarray(is_zone & (np.logical_and.accumulate(is_zone) | (ids == words_in(nodes, "zone_id"))))
 
+    def states_crossing(self) -> bool:
+        return self._settings.get("first_through_node_id", -1) >= 0
+
     def penalties(self, movements: Table, seconds: Floats) -> Floats:
-        small = (seconds > 0) & (seconds < _BANNED_FROM)
-        movements.note_rows(small, f"the turn is free, since to TAPLite a penalty below {_BANNED_FROM} is none")
+        if ((seconds > 0) & (seconds < _BANNED_FROM)).any():
+            self.links.facts.append(f"a movement's penalty below {_BANNED_FROM} is none, as in TAPLite")
         return np.where(seconds >= _BANNED_FROM, np.inf, 0)
 
     def bans_u_turns(self) -> Flags:
         return np.asarray(self.first(("non_uturn_flag",), "1 bans the turn into the opposite link", 0) != 0)
 
-    def toll_factor(self) -> float:
-        """Minutes for a unit of money, by the first mode's value of an hour."""
-        value = self._modes.numbers("vot", blank=True)[0] if self._modes and "vot" in self._modes else 0
-        return 60 / value if value > 0 else 0.0
-
-    def note_side_files(self) -> None:
-        super().note_side_files()
-        if self._settings.get("added_delay_per_mile"):
-            self.links.note(f"{self.folder.settings_text[0]}: added_delay_per_mile is not used; see --distance-factor")
-        if modes := self._modes:
-            own = {"pce": 1, "operating_cost": 0}
-            unusual = (np.nansum(abs(modes.numbers(name, blank=True) - own[name])) for name in own if name in modes)
-            if len(modes) > 1 or any(unusual):
-                self.links.note(
-                    f"{modes.source}: its modes, with their demand files, pce and costs, are not used; give each as a "
-                    "class of that name, with --classes"
-                )
+    def finish(self, links: Table, length_unit: str | None) -> str | None:
+        """Its operating costs and its added delay go by the mile."""
+        added, frame = self._settings.get("added_delay_per_mile", 0), links.frame
+        if not added and not (values_in(self.lists.modes, "operating_cost") > 0).any():
+            return length_unit
+        length_unit, miles = length_unit or self._units[0], np.nan_to_num(self._miles())
+        frame["length"] = miles * METRES["mile"] / METRES[length_unit]
+        if added:
+            links.refuse(
+                np.isin(self._kinds, [_CONICAL, _QUEUE, _INRETS]) & (miles > 0),
+                lambda _: (
+                    "added_delay_per_mile has no model with this vdf_type; make it 0 in the settings, and give "
+                    "--distance-factor for the same choice of routes"
+                ),
+            )
+            # t (1 + a f) + d is (t + d) (1 + a f t / (t + d)).
+            time = values_in(links, "free_flow_time")
+            share = 1 - ratio(added * miles, np.nan_to_num(time + added * miles))
+            frame["free_flow_time"], frame["alpha"] = time + added * miles, frame["alpha"].fillna(0.15)
+            for name in {"alpha", "poly_1", "poly_alpha"} & set(frame):
+                frame[name] *= share
+            links.facts.append("added_delay_per_mile is part of free_flow_time, and alpha is less to make up for it")
+        return length_unit
 
     @cached_property
-    def _modes(self) -> Table | None:
-        return self.folder.table("mode_type", (), ("vot", "pce", "operating_cost"), ("mode_type",))
+    def _units(self) -> tuple[str, str]:
+        """Of length and of free_speed."""
+        stated, place = self.units(), f"{self.links.source}: a unit"
+        usual = "metre" if "length" in self.links else "mile"
+        length = unit(self.reading.length_unit or stated.length or usual, METRES, place)
+        fitting = "mph" if "length" in self.links and length in ("mile", "foot") else "km/h"
+        return length, unit(self.reading.speed_unit or stated.speed or fitting, METRES_AN_HOUR, place)
+
+    def _miles(self) -> Floats:
+        own, length = values_in(self.links, "vdf_length_mi"), values_in(self.links, "length")
+        used, is_stated = length[np.isnan(own) & (length > 0)], self.reading.length_unit or self.units().length
+        if len(used) and not is_stated and np.median(used) < _SHORTEST:
+            self.links.fail(
+                f"TAPLite has lengths in metres, but a typical one is {np.median(used):.3g}; give --length-unit mile, "
+                "or the unit that you know to be right"
+            )
+        return np.where(np.isnan(own), length * METRES[self._units[0]] / METRES["mile"], own)
+
+    def _mph(self) -> Floats:
+        own, speed = values_in(self.links, "vdf_free_speed_mph"), values_in(self.links, "free_speed")
+        speed = np.where(own > 0, own, speed * METRES_AN_HOUR[self._units[1]] / METRES_AN_HOUR["mph"])
+        return np.where(speed > 0, speed, np.nan)
+
+    def _running_time(self) -> Floats:
+        return 60 * self._miles() / self._mph()
+
+    @cached_property
+    def _kinds(self) -> Floats:
+        meaning = "the delay function: 0 BPR, 1 conical, 2 queue-based, 3 BPR2, 4 INRETS, 6 with a signal"
+        return self.first(("vdf_type",), meaning, _BPR)
 
     @cached_property
     def _settings(self) -> dict[str, float]:
@@ -110,15 +157,15 @@ class Taplite(Dtalite):
 
     def _delay_functions(self, alpha: Floats, beta: Floats) -> dict[str, np.ndarray]:
         """The columns that give pyrel the same functions. vdf_alpha and vdf_beta mean something else in some."""
-        kind = self.first(
-            ("vdf_type",), "the delay function: 0 BPR, 1 conical, 3 BPR2, 4 INRETS, 6 with a signal", _BPR
-        )
+        kind = self._kinds
         linear = (self.first(("vdf_a",), "the factor of a linear term beside BPR's", 0)) * (kind == _BPR)
         self.links.refuse(
-            ~np.isin(kind, [_BPR, _QUEUE, *_DELAYS]),
-            lambda row: f"vdf_type is {kind[row]:g}, for which pyrel has no delay function of the same parameters",
+            ~np.isin(kind, [_BPR, *_DELAYS]),
+            lambda row: (
+                f"vdf_type is {kind[row]:g}, for which pyrel has no delay function of the same parameters; remove the "
+                "column, and name each link's function in a column delay"
+            ),
         )
-        self.links.note_rows(kind == _QUEUE, "vdf_type 2 is the queue-based function, which pyrel lacks; BPR is used")
         a, b = (self.first((f"conic_{name}",), f"the conical function's {name}", 0) for name in "ab")
         green = _CYCLE * self.first(("green_ratio",), "the share of a cycle of 60 s that is green", _GREEN_RATIO)
         columns: dict[str, tuple[Flags, Floats | float]] = {
@@ -132,11 +179,23 @@ class Taplite(Dtalite):
             "green": (kind == _SIGNAL, np.clip(green, 0.05 * _CYCLE, 0.95 * _CYCLE)),
             "signal_k": (kind == _SIGNAL, 0.0),
         }
+        if (queued := kind == _QUEUE).any():
+            cutoff = self.first(("cutoff_speed",), "the speed at capacity, in miles an hour") / self._mph()
+            hours = self.first(("vdf_cd",), "the hours of queueing when the flow equals the capacity", 1)
+            columns |= {
+                "qvdf_cutoff": (queued, np.where(np.isnan(cutoff), _CUTOFF, cutoff)),
+                "qvdf_duration": (queued, hours / self.hours()),
+                "qvdf_n": (queued, self.first(("vdf_n",), "the power by which those hours grow", 1)),
+            }
         found = {name: np.where(own, values, np.nan) for name, (own, values) in columns.items() if own.any()}
         names = np.select([linear > 0, *(kind == each for each in _DELAYS)], ["polynomial", *_DELAYS.values()], "")
         if (names != "").any():
-            if "delay" in self.links:
-                self.links.note(f"{self.links.source}: the column delay is not used, since vdf_type chooses")
+            own = words_in(self.links, "delay") if "delay" in self.links else np.full(len(names), "")
+            self.links.refuse(
+                (own != "") & (names != "") & (own != names),
+                lambda row: f"its function is {names[row]} by TAPLite's columns, and {own[row]} by delay; remove one",
+            )
+            names = np.where(names == "", own, names)
             other = np.isin(kind, [_CONICAL, _INRETS])
             found |= {"alpha": np.where(other, np.nan, alpha), "beta": np.where(other, np.nan, beta)}
             found["delay"] = np.where(names == "", "bpr", names).astype(object)

@@ -36,9 +36,7 @@ def zoning_of(
     ends = {"from_node": np.append(hub, loaded), "to_node": np.append(loaded, hub)}
     names = [f"{tail}>{head}" for tail, head in zip(*ends.values(), strict=True)]
     values = {"capacity": np.inf, "free_flow_time": 0.0, "length": 0.0, "alpha": 0.0, "beta": 4.0, "toll": 0.0}
-    nodes.note(
-        f"{nodes.source}: zones with several nodes ({(count > 1).sum():,}) get links of no time to them, named {HUB}…"
-    )
+    nodes.facts.append(f"zones with several nodes ({(count > 1).sum():,}) get links of no time to them, named {HUB}…")
     return Zoning(zones, np.where(count > 1, hubs, node[order][first].astype(str)), True), pd.DataFrame(
         {"link_id": names, **ends, **values}
     )
