@@ -3,6 +3,7 @@
 import importlib
 import math
 import numbers
+import re
 import sys
 import threading
 import warnings
@@ -12,9 +13,20 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
+# Control characters, those that break a line, and those that change the direction of writing.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """With each character that a terminal would obey spelt out, as Python spells it."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
 
 class InputError(ValueError):
     """Bad input, or a problem that has no solution. The message names the place and the cause."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class AdvisedError(InputError):
@@ -42,7 +54,7 @@ def warn(message: str) -> str:
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pyrel."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, PyrelWarning, stacklevel=level)
+    warnings.warn(printable(message), PyrelWarning, stacklevel=level)
     return message
 
 

@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import pyrel
-from pyrel.errors import InputError, PyrelWarning
+from pyrel.cli.terminal import Commands, prepare, say
+from pyrel.errors import InputError
 from pyrel.jobs import commands, job_named
 
 if TYPE_CHECKING:
@@ -21,14 +21,11 @@ _CHECK = "Say what some input holds, and list everything that is wrong with it."
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", PyrelWarning)  # a result's notes say the same, and are printed with it
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    prepare()
     try:
         _app_for(next((word for word in sys.argv[1:] if not word.startswith("-")), None))(prog_name="pyrel")
     except (InputError, MemoryError) as error:
-        print(f"Error: {error if isinstance(error, InputError) else 'there is not enough memory'}", file=sys.stderr)
+        say(f"Error: {error if isinstance(error, InputError) else 'there is not enough memory'}", file=sys.stderr)
         sys.exit(BAD_INPUT)
 
 
@@ -36,7 +33,7 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         from pyrel._core.threads import OPENMP
 
-        print(f"pyrel {pyrel.__version__}, {'with' if OPENMP else 'without'} OpenMP")
+        say(f"pyrel {pyrel.__version__}, {'with' if OPENMP else 'without'} OpenMP")
         raise typer.Exit
 
 
@@ -46,20 +43,21 @@ def _common(
     pass
 
 
-def _run(study: "Study") -> None:
+def _run(study: "Study", file: Path | None = None) -> None:
     from pyrel.cli.display import Display
     from pyrel.study.running import run
 
     with Display(study.options["quiet"]) as display:
-        result = run(study, display)
-    display.summary(result, study.options["out"])
-    if not result.converged:
+        outcome = run(study, display, file)
+    display.summary(outcome, study.options["out"])
+    if not outcome.result.converged:
         raise typer.Exit(NOT_CONVERGED)
 
 
 def _app_for(chosen: str | None) -> typer.Typer:
     """Only the command that runs needs its options, and so the library. The others are listed by name."""
     app = typer.Typer(
+        cls=Commands,
         help="Traffic equilibrium with the spread of travel times.",
         epilog="Exit status: 0 done; 2 bad input or an impossible problem; 3 stopped before the gap was reached.",
         no_args_is_help=True,
@@ -94,7 +92,9 @@ def report(
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors.")] = False,
 ) -> None:
     """Make a web page of a result, with its answer, warnings, maps and figures."""
+    from pyrel.io.report_file import write_page
     from pyrel.network.units import time_unit_named
+    from pyrel.report.page import page_of
 
     page = out or folder
     page = page / "report.html" if page.is_dir() else page
@@ -104,9 +104,11 @@ def report(
         if settings.get("time_unit") not in (None, name):
             raise InputError(f"{folder}: its times are in {settings['time_unit']}, and --time-unit converts nothing")
         settings["time_unit"] = name
-    pyrel.write_report(result, page)
+    kept = write_page(page, page_of(result))
     if not quiet:
-        print(f"Open {page} in a browser.")
+        if kept:
+            say(f"The earlier page is kept as {kept}.")
+        say(f"Open {page} in a browser.")
 
 
 def run(
@@ -128,7 +130,7 @@ def run(
     from pyrel.study.file import read_study
 
     given = {"out": out, "threads": threads, "scheduler": scheduler, "checkpoint": checkpoint, "quiet": quiet or None}
-    _run(read_study(study, settings or (), {key: value for key, value in given.items() if value is not None}))
+    _run(read_study(study, settings or (), {key: value for key, value in given.items() if value is not None}), study)
 
 
 def example(
@@ -137,7 +139,9 @@ def example(
     links: Annotated[int | None, typer.Option(help="The city's links, roughly. Default: 10,000.")] = None,
     zones: Annotated[int | None, typer.Option(help="The city's zones. Default: one for 40 links.")] = None,
     seed: Annotated[int | None, typer.Option(help="Another seed gives another city. Default: 1.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite files that differ from the example's.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Move files that differ from the example's to DIR/earlier-example.")
+    ] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors.")] = False,
 ) -> None:
     """Write a study and its input files, to run or to edit."""
@@ -145,10 +149,13 @@ def example(
 
     if name is None:
         for known, make in EXAMPLES.items():
-            print(f"{known:16}{(make.__doc__ or '').splitlines()[0]}")
+            say(f"{known:16}{(make.__doc__ or '').splitlines()[0]}")
         return
     given = {"links": links, "zones": zones, "seed": seed}
     settings = {key: value for key, value in given.items() if value is not None}
-    study, description = write_example(name, folder or Path(name), settings, force=force)
+    study, description, kept = write_example(name, folder or Path(name), settings, force=force)
     if not quiet:
-        print(f"{description}\nRun it with: pyrel run {shlex.quote(str(study))}")
+        say(description)
+        if kept:
+            say(f"The files that were in the way are kept in {kept}.")
+        say(f"Run it with: pyrel run {shlex.quote(str(study))}")

@@ -7,11 +7,12 @@ from typing import Self
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from pyrel.cli.terminal import say
+from pyrel.errors import printable
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.record import Job
-from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.common.summary import lines_of
-from pyrel.study.running import can_go_on
+from pyrel.study.running import Outcome, can_go_on
 
 _EVERY_LINE = 20  # iterations; later ones are shown now and then
 
@@ -38,9 +39,9 @@ class Display:
 
     def stage(self, name: str) -> None:
         if self._live:
-            self._progress.update(self._task, description=name)
+            self._progress.update(self._task, description=printable(name))
         elif not self._quiet:
-            print(name, file=sys.stderr, flush=True)
+            say(name, file=sys.stderr)
 
     def progress(self, job: Job, step: tuple[int, float, float]) -> None:
         """A step is its count, how things stand, and the seconds."""
@@ -51,10 +52,10 @@ class Display:
             self._shown = step[2]
             self.stage(f"{line} after {step[2]:.1f} s")
 
-    def summary(self, result: JobResult, folder: Path) -> None:
-        summary = result.summary
+    def summary(self, outcome: Outcome, folder: Path) -> None:
+        result, summary = outcome.result, outcome.result.summary
         for note in summary["notes"]:
-            print(f"Warning: {note}", file=sys.stderr)
+            say(f"Warning: {note}", file=sys.stderr)
         if not result.converged:
             target, advice = "", ""
             if isinstance(result, Result):
@@ -62,7 +63,9 @@ class Display:
                 advice = f"; go on from them with --start {folder} (in a study: --set start={folder})"
             advice = "; run the same command again to go on" if can_go_on(result) else advice
             warning = f"Warning: not converged{target} ({summary['stopped']}). The results so far are written"
-            print(warning + advice, file=sys.stderr)
+            say(warning + advice, file=sys.stderr)
         if not self._quiet:
-            for label, value in [*lines_of(summary), ("Results", str(folder))]:
-                print(f"{label:14}{value}")
+            kept = [f"the earlier result, in {outcome.kept}"] * bool(outcome.kept)
+            kept += [f"the checkpoint of an unfinished run, {path}" for path in outcome.unfinished]
+            for label, value in [*lines_of(summary), *(("Kept", text) for text in kept), ("Results", str(folder))]:
+                say(f"{label:14}{value}")

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import typer
 from pydantic import ValidationError
 
+from pyrel.cli.terminal import say
 from pyrel.errors import InputError, counted
 from pyrel.io.diagnosis import CheckParameters, check
 from pyrel.jobs.common.record import Job
@@ -50,14 +51,14 @@ def check_command() -> Callable[..., None]:
             raise _refusal("check", options, error) from None
         quiet, found = arguments.pop("quiet"), check(**arguments)
         for line in [] if quiet else found.facts:
-            print(line)
+            say(line)
         for label, lines in (("Warning", found.warnings), ("Problem", found.problems)):
             for line in lines:
-                print(f"{label}: {line}")
+                say(f"{label}: {line}")
         if found.problems:
             raise InputError(f"{counted(len(found.problems), 'problem')} would stop a job")
         if not quiet:
-            print("No problems found.")
+            say("No problems found.")
 
     return _with_signature(command, options, set())
 

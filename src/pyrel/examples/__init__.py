@@ -1,6 +1,7 @@
 """Studies to run or to edit, with their input files."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from pyrel.examples.nguyen_dupuis import av_links, nguyen_dupuis
 from pyrel.examples.repair import repair
 from pyrel.examples.tolls import tolls
 from pyrel.examples.two_pairs import two_pairs
-from pyrel.io.atomic import write_whole
+from pyrel.io.atomic import unused, write_whole
 from pyrel.jobs.common.study_text import study_text
 
 EXAMPLES: dict[str, Callable[..., Example]] = {
@@ -30,8 +31,13 @@ EXAMPLES: dict[str, Callable[..., Example]] = {
 }
 
 
-def write_example(name: str, folder: Path, settings: Mapping[str, int], *, force: bool = False) -> tuple[Path, str]:
-    """Write an example's files, but not over a user's changes. Returns the study file and a description."""
+def write_example(
+    name: str, folder: Path, settings: Mapping[str, int], *, force: bool = False
+) -> tuple[Path, str, Path | None]:
+    """Write an example's files, but not over a user's changes.
+
+    Returns the study file, a description, and the folder to which `force` has moved the files that were in the way.
+    """
     if name not in EXAMPLES:
         raise InputError(f"there is no example {name!r}; there are: {', '.join(EXAMPLES)}")
     for setting in settings.keys() - inspect.signature(EXAMPLES[name]).parameters.keys():
@@ -40,14 +46,18 @@ def write_example(name: str, folder: Path, settings: Mapping[str, int], *, force
     files = {f"{name}.csv": table.to_csv(index=False, lineterminator="\n") for name, table in example.tables.items()}
     files["study.toml"] = study_text(example.job, example.description, example.options)
     try:
-        others = [
-            f for f, text in files.items() if (folder / f).exists() and (folder / f).read_bytes() != text.encode()
+        wanted = [
+            f for f, text in files.items() if not (folder / f).is_file() or (folder / f).read_bytes() != text.encode()
         ]
+        others = [file for file in wanted if os.path.lexists(folder / file)]
         if others and not force:
             raise InputError(f"{folder} already has another {first_few(others)}; choose a new folder, or give --force")
-        folder.mkdir(parents=True, exist_ok=True)
-        for file, text in files.items():
-            write_whole(folder / file, text.encode())
+        kept = unused(folder, "earlier-example")
+        (kept if others else folder).mkdir(parents=True, exist_ok=True)
+        for file in others:
+            (folder / file).rename(kept / file)
+        for file in wanted:
+            write_whole(folder / file, files[file].encode())
     except OSError as error:
         raise InputError(f"{folder}: the example cannot be written: {error.strerror or error}") from None
-    return folder / "study.toml", example.description
+    return folder / "study.toml", example.description, kept if others else None

@@ -8,22 +8,25 @@ that has one is never a mixture.
 """
 
 import ctypes
+import itertools
 import os
+import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 READY = ".pyrel-ready"
 _STAGING = ".pyrel-writing-"
+_EXCHANGING = ".pyrel-exchanging-"  # beside the target, where no writer of the parent takes it for a leftover
 _OBSOLETE = ".obsolete"  # in READY: a folder with an empty file for each old file that has no successor
 
 
 @contextmanager
-def replacing(folder: Path, index: str, owned: Callable[[], Collection[str]]) -> Iterator[Path]:
-    """Yields a folder to write in. Its files then replace the target's `owned()` ones."""
+def replacing(folder: Path, index: str, make_way: Callable[[Path], Collection[str]]) -> Iterator[Path]:
+    """Yields a folder to write in. `make_way` then adds the index to it, and names the target's files that go."""
     folder.mkdir(parents=True, exist_ok=True)
     folder = folder.resolve()
     with _lock(folder):
@@ -35,9 +38,10 @@ def replacing(folder: Path, index: str, owned: Callable[[], Collection[str]]) ->
             yield staging
             for file in staging.rglob("*"):
                 _flush(file)
-            old = set(owned())
-            alone = files_in(folder, {name.partition("/")[0] for name in old}) <= old | {staging.name}
-            if not (alone and _exchange(staging, folder)):
+            old = set(make_way(staging))
+            _flush(staging / index)
+            alone = files_in(folder, {name.partition("/")[0] for name in old if "/" in name}) <= old | {staging.name}
+            if not (alone and _exchange(staging, folder, old)):
                 (staging / _OBSOLETE).mkdir()
                 for name in old - files_in(staging):
                     (staging / _OBSOLETE / name).parent.mkdir(exist_ok=True)
@@ -51,7 +55,7 @@ def replacing(folder: Path, index: str, owned: Callable[[], Collection[str]]) ->
 
 def write_whole(path: Path, content: bytes) -> None:
     """Replace one file. If that fails, the old file stays and nothing else does."""
-    partial = path.parent / f".{path.name}.partial"
+    partial = path.parent / f"{_STAGING}{secrets.token_hex(8)}"
     try:
         partial.write_bytes(content)
         partial.replace(path)
@@ -59,6 +63,25 @@ def write_whole(path: Path, content: bytes) -> None:
         with suppress(OSError):
             partial.unlink()
         raise
+
+
+def copy_whole(folder: Path, names: Iterable[str], target: Path) -> None:
+    """Copy some of a locked folder's files to a new folder within it, which appears only when it has them all."""
+    staging = folder / f"{_STAGING}{secrets.token_hex(8)}"
+    try:
+        for name in names:
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
+            _flush(shutil.copyfile(folder / name, staging / name))
+            shutil.copystat(folder / name, staging / name)
+        staging.rename(target)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def unused(folder: Path, stem: str, suffix: str = "") -> Path:
+    """The first of STEM, STEM-2, STEM-3 and so on that the folder lacks."""
+    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
+    return next(path for path in paths if not os.path.lexists(path))
 
 
 def files_in(folder: Path, inner: Collection[str] | None = None) -> set[str]:
@@ -83,11 +106,7 @@ def _finish(folder: Path, index: str) -> None:
         return
     if (ready / index).exists():
         (folder / index).unlink(missing_ok=True)
-        for name in files_in(ready / _OBSOLETE) if (ready / _OBSOLETE).is_dir() else ():
-            (folder / name).unlink(missing_ok=True)
-            if "/" in name:
-                with suppress(OSError):  # it has other files
-                    (folder / name).parent.rmdir()
+        _remove(folder, files_in(ready / _OBSOLETE) if (ready / _OBSOLETE).is_dir() else ())
         for name in sorted(files_in(ready), key=lambda name: name == index):
             if not name.startswith(_OBSOLETE):
                 (folder / name).parent.mkdir(exist_ok=True)
@@ -96,13 +115,13 @@ def _finish(folder: Path, index: str) -> None:
     shutil.rmtree(ready)
 
 
-def _exchange(staging: Path, folder: Path) -> bool:
+def _exchange(staging: Path, folder: Path, old: Collection[str]) -> bool:
     """Make `staging` the folder, in one step. False, with nothing changed, where that cannot be done."""
     # A shell that stands in the folder would be left in a deleted one.
     if sys.platform != "linux" or Path.cwd().is_relative_to(folder):
         return False
     rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    sibling = folder.with_name(staging.name)
+    sibling = folder.with_name(_EXCHANGING + staging.name.removeprefix(_STAGING))
     try:
         status = folder.stat()
         shutil.copystat(folder, staging)
@@ -116,8 +135,21 @@ def _exchange(staging: Path, folder: Path) -> bool:
         sibling.rename(staging)
         return False
     _flush(folder.parent)
-    shutil.rmtree(sibling, ignore_errors=True)
+    with suppress(OSError):  # the result is in place, and what cannot be cleared away stays
+        _remove(sibling, old)
+        for name in files_in(sibling, [each.name for each in folder.iterdir()]):  # they came after we had looked
+            (sibling / name).rename(unused((folder / name).parent, Path(name).name))
+        for each in (*sibling.iterdir(), sibling):
+            each.rmdir()
     return True
+
+
+def _remove(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
+        if "/" in name:
+            with suppress(OSError):  # it has other files
+                (folder / name).parent.rmdir()
 
 
 @contextmanager

@@ -6,8 +6,9 @@ from importlib import resources
 from pathlib import Path, PurePath
 from typing import Any
 
-from pyrel.errors import InputError, ignoring, optional
-from pyrel.io.atomic import write_whole
+from pyrel.errors import ignoring, optional
+from pyrel.io.authorship import BLANK_SEAL
+from pyrel.io.report_file import write_page
 from pyrel.jobs import job_named
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.common.summary import PHASES_LABEL, headline_of, lines_of, state_of
@@ -27,24 +28,25 @@ def write_report(result: JobResult, path: PathLike) -> None:
 
     Args:
         result: of any job.
-        path: the page's file.
+        path: the page's file. If there is one already, it must be a report that is still as pyrel wrote it.
 
     Raises:
         InputError: if the file cannot be written, or matplotlib or Jinja2 is not installed.
     """
+    write_page(Path(path), page_of(result))
+
+
+def page_of(result: JobResult) -> bytes:
     files = resources.files(__package__)
     environment = optional("jinja2", "a report").Environment(autoescape=True, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.from_string(files.joinpath("page.html").read_text("utf-8")).render(
         _contents(result),
+        seal=BLANK_SEAL,
         script=files.joinpath("map.js").read_text("utf-8"),
         style=files.joinpath("page.css").read_text("utf-8"),
     )
-    target = Path(path)
-    try:
-        write_whole(target, page.encode("utf-8", "backslashreplace"))
-    except OSError as error:
-        raise InputError(f"{target}: the report cannot be written: {error.strerror or error}") from None
+    return page.encode("utf-8", "backslashreplace")
 
 
 def _contents(result: JobResult) -> dict[str, Any]:

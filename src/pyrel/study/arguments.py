@@ -1,6 +1,6 @@
 """From a job's options to its function's arguments, with their files read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +25,17 @@ from pyrel.uncertainty.choice import model_for
 
 
 class Reader:
-    """Reads each file once, for all the runs of a study."""
+    """Reads each file once, for all the runs of a study.
+
+    Attributes:
+        files: those that the runs so far have named.
+        folders: those that were read whole, as a result is.
+    """
 
     def __init__(self, job: Job) -> None:
         self._job = job
+        self.files: set[Path] = set()
+        self.folders: set[Path] = set()
         self._read: dict[object, Any] = {}
         self._advice = ""
         self._use = ColumnUse()
@@ -40,6 +47,7 @@ class Reader:
     def arguments(self, options: Options) -> dict[str, Any]:
         """All but those that say how to run. An uncertainty model comes whole, with its settings."""
         parameters, self._advice = self._job.parameters, repr((options["columns"], options["encoding"]))
+        self.files.update(files_named(options))
         keywords = parameters.keywords(options["uncertainty"])
         arguments = {key: value for key, value in options if key in keywords and key not in RUNNING}
         with tallied(self._use), advised(options["columns"], options["encoding"]):
@@ -51,10 +59,6 @@ class Reader:
                 arguments[key] = model_for(arguments[key], self._with_files(own, keywords), usual)
                 if options["condition"] and not isinstance(arguments[key], Wear):
                     raise InputError("condition is for --uncertainty wear, and has no effect without it")
-            for key in _of_form(keywords, Form.RESULT):
-                if not keywords[key].setting.group and options["out"].resolve() == arguments[key].resolve():
-                    cause = f"{self._job.name} would replace a result that it reads"
-                    raise InputError(f"{options['out']}: {cause}; choose another --out")
             for key in _of_form(keywords, Form.NETWORK):
                 arguments[key] = network = self._network(options, arguments[key])
                 for name in _of_form(keywords, Form.LINKS, Form.LINK_GROUPS):
@@ -79,6 +83,7 @@ class Reader:
             for item, toml in zip(items, is_toml, strict=True)
             for own in (read_records(each, Path(str(item))) if toml else [item])
         ]
+        self.files.update(files_named(items))
         kind: Any = each.setting.record
         settings, records = record_options(each), []
         stems = [item.name.partition(".")[0] for item in items if isinstance(item, Path)]
@@ -114,6 +119,7 @@ class Reader:
     def _once(self, read: Callable[..., Any], path: Path, **how: Any) -> Any:
         if (key := (read, path, repr(how), self._advice)) not in self._read:
             self._read[key] = read(path, **how)
+            self.folders.update([path] if read in _OF_WHOLE_FOLDERS and path.is_dir() else ())
         return self._read[key]
 
     def _with_files(self, values: dict[str, Any], settings: Mapping[str, Declared]) -> dict[str, Any]:
@@ -137,6 +143,7 @@ class Reader:
 
     def _classes(self, given: Path | list[Options] | None, demand: Path | None) -> list[VehicleClass]:
         classes = read_classes(given) if isinstance(given, Path) else given or []
+        self.files.update(files_named(classes))
         if classes and demand is None:
             raise InputError("classes need a demand, which is that of the classes that have none of their own")
         if classes and all(each["demand"] not in (None, demand) for each in classes):
@@ -153,6 +160,18 @@ _READERS: dict[Form | None, Callable[[Path], Any]] = {
     Form.RESULT: read_result,
     Form.LINK_GROUPS: read_link_list,
 }
+_OF_WHOLE_FOLDERS = (read_result, read_start, read_times)
+
+
+def files_named(value: object) -> Iterator[Path]:
+    """The paths in some options, however deep, but for the folder of the results."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Options):
+        yield from files_named([own for key, own in value if key != "out"])
+    elif isinstance(value, dict | list):
+        for own in value.values() if isinstance(value, dict) else value:
+            yield from files_named(own)
 
 
 def _of_form(settings: Mapping[str, Declared], *forms: Form) -> list[str]:

@@ -1,26 +1,29 @@
 """Running a study: read the inputs, do the job, and write its results."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from pyrel.errors import InputError, optional
-from pyrel.io import write_result
-from pyrel.io.results import check_destination
-from pyrel.jobs import sweep
+from pyrel.io.atomic import unused
+from pyrel.io.destination import Destination, OccupiedError
+from pyrel.io.result_files import files_of
+from pyrel.io.results import write_to
+from pyrel.jobs import job_named, sweep
+from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.record import Job
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.sweep.chains import Plan
 from pyrel.jobs.sweep.run import run_sweep
 from pyrel.jobs.sweep.runs import Run, label_of, with_shared_closure
 from pyrel.runtime import Stop, StopReason, thread_count
-from pyrel.study.arguments import Reader
+from pyrel.study.arguments import Reader, files_named
 from pyrel.study.file import Study, Sweep
 from pyrel.study.options import RUNNING, WRITING, Options
 from pyrel.work import Workers, connected, is_default
-from pyrel.work.checkpoint import remove
-
-_CHECKPOINT = ".pyrel-checkpoint"
+from pyrel.work.digest import digest
+from pyrel.work.folder_checkpoint import FolderCheckpoint
 
 
 class Watcher(Protocol):
@@ -28,43 +31,99 @@ class Watcher(Protocol):
     def progress(self, job: Job, step: Any) -> None: ...
 
 
-def run(study: Study, watcher: Watcher) -> JobResult:
+class Outcome(NamedTuple):
+    """`kept` has the folder in which an earlier result was kept, and `unfinished` the checkpoints of other runs."""
+
+    result: JobResult
+    kept: Path | None
+    unfinished: list[Path]
+
+
+def run(study: Study, watcher: Watcher, file: Path | None = None) -> Outcome:
+    """`file` is the study's own, if it has one."""
     job, options, out = study.job, study.options, study.options["out"]
-    check_destination(
-        out, sweep.JOB if study.sweep else job, {key: options[key] for key in ("skims", *WRITING)} | dict(options)
-    )
+    inputs = {key: str(path) for key, path in options if isinstance(path, Path) and key not in RUNNING}
+    destination, reader = Destination(out, sweep.JOB if study.sweep else job), Reader(job)
+    destination.inputs.update(files_named([options, file]))
+    destination.check(_files_to_come(study))
     if options["table_format"] == "parquet":  # before a long job
         optional("pyarrow", "Parquet")
     if options["skims"]:
         optional("h5py", "OMX")
     if options["geopackage"]:
         optional("pyogrio", "a GeoPackage")
-    checkpoint, divided = options["checkpoint"] or out / _CHECKPOINT, bool(study.sweep) or job.takes("checkpoint")
+    usual = FolderCheckpoint(out, _run_name(study))
+    checkpoint = options["checkpoint"] or usual
     with connected(options["scheduler"]) as client:
         watcher.stage("Reading")
         if study.sweep:
-            plan, shown = _plan(job, options, study.sweep)
+            plan, shown = _plan(reader, job, options, study.sweep)
             workers = Workers(thread_count(options["threads"]), client, checkpoint)
-            watcher.stage("Solving")
-            result: JobResult = run_sweep(plan, shown, workers, partial(watcher.progress, sweep.JOB))
+            solve: Callable[[], JobResult] = partial(
+                run_sweep, plan, shown, workers, partial(watcher.progress, sweep.JOB)
+            )
         else:
-            reader = Reader(job)
             arguments = reader.arguments(options)
             reader.refuse_unused_columns()
             progress = partial(watcher.progress, job)
             how = {"threads": options["threads"], "progress": progress, "scheduler": client, "checkpoint": checkpoint}
-            watcher.stage("Solving")
-            result = job.function(**arguments, **{key: value for key, value in how.items() if job.takes(key)})
+            solve = partial(job.function, **arguments, **{key: value for key, value in how.items() if job.takes(key)})
+        folders = reader.folders - ({options["start"]} if _goes_on(study, inputs, destination) else set())
+        destination.inputs.update(reader.files, *(folder.iterdir() for folder in folders))
+        destination.check(_files_to_come(study))
+        watcher.stage("Solving")
+        result = solve()
     for key in () if study.sweep else ("scheduler", "checkpoint"):
         if options[key] and not job.takes(key):
             result.summary["notes"].append(f"the {key} is not used: {job.name} is one task, and ran on this machine")
-    result.summary["inputs"] = {k: str(path) for k, path in options if isinstance(path, Path) and k not in RUNNING}
+    result.summary["inputs"] = inputs
     watcher.stage("Writing")
     with Stop():  # one Ctrl-C does not throw the finished work away
-        write_result(result, out, **{key: value for key, value in options if key in WRITING})
-    if divided and not options["checkpoint"] and not can_go_on(result):
-        remove(checkpoint)
-    return result
+        _write(result, destination, {key: value for key, value in options if key in WRITING})
+    if not can_go_on(result):
+        usual.finish()
+    return Outcome(result, destination.kept, usual.others())
+
+
+def _files_to_come(study: Study) -> list[str]:
+    """A table that has the name of an option, as `corridors` has, is written only if that option is given."""
+    job, options = sweep.JOB if study.sweep else study.job, dict(study.options)
+    tables = [name for name in (*job.tables, *job.more_tables) if options.get(name, True)]
+    return files_of([*tables, *(study.sweep.keep if study.sweep else ())], issubclass(job.result, Result), options)
+
+
+def _goes_on(study: Study, inputs: dict[str, str], destination: Destination) -> bool:
+    """Whether the job starts from the result in its own folder in order to finish it, or did so the last time."""
+    start, folder = study.options["start"], destination.folder
+    if study.sweep or start is None or not folder.is_dir() or not folder.samefile(start):
+        return False
+    earlier = destination.earlier_summary()
+    return earlier.get("job") == study.job.name and (not earlier.get("converged") or earlier.get("inputs") == inputs)
+
+
+def _run_name(study: Study) -> str:
+    """The same for a run and for the one that goes on with it, wherever the files are by then."""
+    fields, left_out = type(study.options).model_fields, (*RUNNING, *WRITING, "time_limit")
+    given = {key: value for key, value in study.options if key not in left_out and value != fields[key].default}
+    return digest([study.job.name, _without_folders(given)])
+
+
+def _without_folders(value: object) -> object:
+    if isinstance(value, Options | dict):
+        return {key: _without_folders(own) for key, own in dict(value).items() if own is not None}
+    if isinstance(value, list):
+        return list(map(_without_folders, value))
+    return value.name if isinstance(value, Path) else str(value)
+
+
+def _write(result: JobResult, destination: Destination, how: dict[str, Any]) -> None:
+    """If a file has come into the result's way while the job ran, neither that file nor the work is lost."""
+    try:
+        write_to(destination, result, **how)
+    except OccupiedError as error:
+        job = job_named(result.summary["job"])
+        write_to(Destination(spare := unused(destination.folder, f"new-{job.name}"), job), result, **how)
+        raise InputError(f"{error}. The finished result is in {spare} instead") from None
 
 
 def can_go_on(result: JobResult) -> bool:
@@ -75,9 +134,9 @@ def can_go_on(result: JobResult) -> bool:
     )
 
 
-def _plan(job: Job, options: Options, asked: Sweep) -> tuple[Plan, dict[str, Any]]:
+def _plan(reader: Reader, job: Job, options: Options, asked: Sweep) -> tuple[Plan, dict[str, Any]]:
     """The runs with their arguments, and the settings that they share. A run whose files are bad fails alone."""
-    reader, runs, defaults = Reader(job), [], {key: each.default for key, each in job.parameters.keywords().items()}
+    runs, defaults = [], {key: each.default for key, each in job.parameters.keywords().items()}
     for given, own, changes in asked.runs:
         labels = {key: label_of(value) for key, value in given.items()}
         try:

@@ -2,7 +2,8 @@
 
 Format 1 has one table, `tasks (key, inputs, record, arrays, checksum)`. `key` is the digest of all that the task
 depends on, and `inputs` that of the job's inputs. `record` is JSON, in which `{"array": n}` stands for the array that
-starts at byte `n` of `arrays`, in NumPy's .npy format, and `{"items": {...}}` for a mapping.
+starts at byte `n` of `arrays`, in NumPy's .npy format, and `{"items": {...}}` for a mapping. The checkpoint of a
+results' folder also has `runs (inputs, name)`, which are the unfinished runs that need its tasks.
 """
 
 import io
@@ -10,7 +11,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,13 @@ from pyrel.work.tasks import Record
 
 FORMAT_VERSION = 1
 _APPLICATION = 0x70797265
+_SMALLEST = 512  # bytes; SQLite would take a file of one byte for an empty database, and write over it
 _LARGEST = 900_000_000  # bytes; SQLite holds no larger row
+_NOT_A_CHECKPOINT = "this is not a checkpoint; name another file with --checkpoint"
+
+
+class BusyError(InputError):
+    """Another job has the checkpoint."""
 
 
 class Checkpoint:
@@ -30,9 +37,18 @@ class Checkpoint:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file: sqlite3.Connection | None = None
+
+    def open(self) -> None:
+        """Take the file, if there is one, so that a bad one fails before any work."""
         with self._explained("opened"):
-            if path.exists():
+            if self.path.exists():
+                if not self.path.is_file() or 0 < self.path.stat().st_size < _SMALLEST:
+                    raise InputError(f"{self.path}: {_NOT_A_CHECKPOINT}")
                 self._open()
+
+    def begin(self, inputs: str) -> set[str]:
+        """A job has named its inputs. Returns the digests of the inputs that there are tasks for."""
+        return self.known_inputs()
 
     def known_inputs(self) -> set[str]:
         """The digests of the inputs that it has tasks for."""
@@ -74,7 +90,7 @@ class Checkpoint:
         mark, version = (file.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
         new = not mark and not file.execute("SELECT 1 FROM sqlite_master").fetchone()
         if not new and mark != _APPLICATION:
-            raise InputError(f"{self.path}: this is not a checkpoint; name another file")
+            raise InputError(f"{self.path}: {_NOT_A_CHECKPOINT}")
         if version > FORMAT_VERSION:
             raise InputError(f"{self.path}: this checkpoint has format {version}; a newer pyrel wrote it")
         file.execute("PRAGMA journal_mode = WAL")
@@ -97,23 +113,17 @@ class Checkpoint:
                 raise
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             cause = _CAUSES.get(code) or getattr(error, "strerror", None) or error
-            raise InputError(f"{self.path}: the checkpoint cannot be {doing}: {cause}") from None
+            kind = BusyError if code == sqlite3.SQLITE_BUSY else InputError
+            raise kind(f"{self.path}: the checkpoint cannot be {doing}: {cause}") from None
 
 
 _CAUSES = {
     sqlite3.SQLITE_BUSY: "another job is using it",
     sqlite3.SQLITE_FULL: "the disk is full. Make room, and run the job again to go on",
     sqlite3.SQLITE_IOERR: "the disk is full or failing. Make room, and run the job again to go on",
-    sqlite3.SQLITE_NOTADB: "this is not a checkpoint; name another file, or delete this one",
+    sqlite3.SQLITE_NOTADB: _NOT_A_CHECKPOINT,
     sqlite3.SQLITE_CORRUPT: "it is damaged; delete it to start afresh",
 }
-
-
-def remove(path: Path) -> None:
-    """The log goes first: beside a new file it would be taken for that one's."""
-    with suppress(OSError):
-        for file in (path.with_name(path.name + "-wal"), path):
-            file.unlink(missing_ok=True)
 
 
 def _checksum(key: str, text: bytes, arrays: Any) -> int:

@@ -32,15 +32,19 @@ class Workers:
     """
 
     def __init__(
-        self, threads: int, scheduler: Scheduler, checkpoint: PathLike | None, tuning: Tuning = DEFAULT_TUNING
+        self,
+        threads: int,
+        scheduler: Scheduler,
+        checkpoint: PathLike | Checkpoint | None,
+        tuning: Tuning = DEFAULT_TUNING,
     ) -> None:
-        if not isinstance(checkpoint, str | os.PathLike | None):
+        if not isinstance(checkpoint, str | os.PathLike | Checkpoint | None):
             raise InputError(f"checkpoint must be the path of a file, not {checkpoint!r}")
-        self.threads, self._scheduler, self._path, self._tuning = threads, scheduler, checkpoint, tuning
+        self.threads, self._scheduler, self._tuning = threads, scheduler, tuning
         self.resumed = 0
         self.notes: list[str] = []
         self._cluster: Cluster | None = None
-        self._checkpoint: Checkpoint | None = None
+        self._checkpoint = Checkpoint(Path(checkpoint)) if isinstance(checkpoint, str | os.PathLike) else checkpoint
         self._inputs, self._had_tasks = "", False
         self._done_here: set[str] = set()  # the keys of the tasks that this job has kept
 
@@ -48,8 +52,8 @@ class Workers:
         with ExitStack() as stack:
             if client := stack.enter_context(connected(self._scheduler)):
                 self._cluster = stack.enter_context(closing(Cluster(client, self._tuning)))
-            if self._path is not None:
-                self._checkpoint = stack.enter_context(closing(Checkpoint(Path(self._path))))
+            if self._checkpoint:
+                stack.enter_context(closing(self._checkpoint)).open()
             self._open = stack.pop_all()
         return self
 
@@ -59,14 +63,15 @@ class Workers:
     def begin(self, *inputs: object) -> None:
         """Name all that the job's answer depends on. The checkpoint serves only tasks of the same inputs."""
         if self._checkpoint:
-            self._inputs, known = digest(inputs), self._checkpoint.known_inputs()
+            self._inputs = digest(inputs)
+            known = self._checkpoint.begin(self._inputs)
             self._had_tasks = self._inputs in known
             if known and not self._had_tasks:
                 self.notes.append(warn(f"{self._checkpoint.path}: this checkpoint is of other inputs, and is not used"))
 
     def report(self, summary: dict[str, Any]) -> None:
-        if self._had_tasks and not self.resumed and not summary.get("stopped"):
-            self.notes.append(warn(f"{self._path}: {_NONE_FITTED}"))
+        if self._checkpoint and self._had_tasks and not self.resumed and not summary.get("stopped"):
+            self.notes.append(warn(f"{self._checkpoint.path}: {_NONE_FITTED}"))
         summary |= {"tasks_resumed": self.resumed, "notes": [*summary["notes"], *self.notes]}
 
     def each(

@@ -1,0 +1,227 @@
+"""The folder that is to take a result: what may be replaced in it, and what must be kept.
+
+A summary lists under `digests` the files that pyrel wrote in its folder. Only those that still have their digest are
+ever replaced or removed, and of them none that the job reads.
+"""
+
+import json
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pyrel.errors import InputError, first_few
+from pyrel.io.atomic import copy_whole, files_in, recover, replacing, unused
+from pyrel.io.authorship import BLANK_SEAL, file_digest, is_sealed, saved_later, sealed
+from pyrel.io.report_file import Page, state_of
+from pyrel.io.result_files import REPORT, SUMMARY, files_of, possible
+from pyrel.io.text import file_and_part
+from pyrel.jobs import JOBS, job_named
+from pyrel.jobs.common.record import Job
+from pyrel.runtime import StopReason
+
+_EARLIER = "earlier-"
+_EDITED = "edited"  # in place of a digest that is not known
+
+
+class OccupiedError(InputError):
+    """A file that must not be lost is in a result's way."""
+
+
+class Earlier(NamedTuple):
+    """The result that is in a folder. Its `digests` are None for the files of a release that recorded none."""
+
+    summary: dict[str, Any]
+    digests: dict[str, str | None]
+    changed: set[str]
+
+    @property
+    def model(self) -> dict[str, str | None]:
+        return _model_of(self.digests)
+
+
+class Destination:
+    """A job's folder, from before the work until the result is in it.
+
+    Attributes:
+        inputs: the files that the job reads.
+        kept: the folder in which the earlier result was kept, once that is done.
+    """
+
+    def __init__(self, folder: Path, job: Job) -> None:
+        self.folder, self._job = folder, job
+        self.inputs: set[Path] = set()
+        self.kept: Path | None = None
+        self._digests: dict[object, str] = {}
+
+    def check(self, files: Collection[str]) -> None:
+        """Refuse a folder that cannot take these files."""
+        folder = self.folder
+        with self._explained("results cannot be written there"):
+            existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+            if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+                raise InputError(
+                    f"{folder}: results cannot be written there, since {existing} is not a writable folder"
+                )
+            recover(folder, SUMMARY)
+            self._replaceable(self._earlier(), files)
+
+    def earlier_summary(self) -> dict[str, Any]:
+        """Empty if the folder holds no result."""
+        with self._explained("results cannot be written there"):
+            recover(self.folder, SUMMARY)
+            return self._earlier().summary
+
+    @contextmanager
+    def writing(self, summary: Mapping[str, Any]) -> Iterator[Path]:
+        """Yields a folder for all files but the summary, which is added. They then replace the earlier result."""
+        with (
+            self._explained("the result cannot be written"),
+            replacing(self.folder, SUMMARY, lambda staging: self._make_way(staging, summary)) as staging,
+        ):
+            yield staging
+
+    def _make_way(self, staging: Path, summary: Mapping[str, Any]) -> set[str]:
+        """Returns the files that go. The folder is looked at last of all, since it may have been edited meanwhile."""
+        digests = {name: file_digest(staging / name) for name in sorted(files_in(staging))}
+        earlier = self._earlier()
+        going = self._replaceable(earlier, [*digests, SUMMARY])
+        if keep := self._is_worth_keeping(earlier, digests, summary):
+            self.kept = unused(self.folder, f"{_EARLIER}{earlier.summary['job']}")
+        if earlier.summary and _is_plain_file(self.folder, REPORT):
+            page = state_of(self.folder / REPORT)
+            going |= {REPORT} if page is Page.UNTOUCHED or (page is Page.UNSEALED and keep) else set()
+        if self.kept:
+            own = going | {SUMMARY, *possible(earlier.summary["files"])}
+            copy_whole(self.folder, [name for name in own if (self.folder / name).is_file()], self.kept)
+        whole = {**summary, "files": list(digests)}
+        whole["digests"] = digests | ({} if self._job.folder else self._model_record(earlier)) | {SUMMARY: BLANK_SEAL}
+        (staging / SUMMARY).write_bytes(sealed(json.dumps(whole, indent=2, allow_nan=False).encode() + b"\n"))
+        return going
+
+    def _model_record(self, earlier: Earlier) -> dict[str, str]:
+        """The digests of a model that stays, for the next calibration."""
+        return {
+            name: digest or (_EDITED if name in earlier.changed else self._digest(name))
+            for name, digest in earlier.model.items()
+            if os.path.lexists(self.folder / name)
+        }
+
+    def _is_worth_keeping(self, earlier: Earlier, digests: Mapping[str, str], summary: Mapping[str, Any]) -> bool:
+        """A result in which edits cannot be seen is. So is a calibration, unless it is finished or made again."""
+        if "digests" not in earlier.summary:
+            return bool(earlier.summary)
+        is_calibration = bool(job_named(earlier.summary["job"]).folder)
+        if not is_calibration and not (
+            self._job.folder and any((self.folder / name).exists() for name in earlier.model)
+        ):
+            return False
+        was_stopped = earlier.summary.get("stopped") in (StopReason.INTERRUPTED, StopReason.TIME_LIMIT)
+        if was_stopped and summary.get("tasks_resumed") and summary["job"] == earlier.summary["job"]:
+            return False
+        copies = (
+            {name: self._digest(f"{copy.name}/{name}") for name in earlier.model if (copy / name).is_file()}
+            for copy in self.folder.glob(_EARLIER + "*")
+        )
+        return earlier.model != _model_of(digests) and earlier.model not in copies
+
+    def _replaceable(self, earlier: Earlier, files: Collection[str]) -> set[str]:
+        """The earlier files that go when these come. Raises OccupiedError if one that must stay is in their way."""
+        folder, inner = self.folder, self._job.folder
+        own = [name for name in earlier.digests if inner or "/" not in name]
+        needed = list(dict.fromkeys([*files, *(earlier.model if inner else ())]))
+        places = {_place(Path(file_and_part(str(path))[0])) for path in self.inputs}
+        read = {name for name in {*own, *needed} if _place(folder / name) in places}
+        foreign = [name for name in needed if name not in own and os.path.lexists(folder / name)]
+        if inner and os.path.lexists(model := folder / inner):
+            is_free = model.is_dir() and not model.is_symlink() and (earlier.model or not any(model.iterdir()))
+            foreign = foreign if is_free else [inner, *(name for name in foreign if "/" not in name)]
+
+        def refusal(cause: str, cure: str = "") -> OccupiedError:
+            return OccupiedError(f"{folder}: {cause}; choose another folder with --out{cure}")
+
+        if found := [name for name in needed if name in read]:
+            what = "a result that" if SUMMARY in found else f"{first_few(found)}, which"
+            raise refusal(f"{self._job.name} would replace {what} it reads")
+        if found := [name for name in needed if name in earlier.changed]:
+            cause = f"a result would overwrite {first_few(found)}, which changed after pyrel wrote {_it(found)}"
+            moved = f"the folder {inner}" if set(found) <= earlier.model.keys() else _it(found)
+            raise refusal(cause, "" if SUMMARY in found else f", or move {moved} elsewhere")
+        if foreign:
+            cause = (
+                f"a result would overwrite {first_few(foreign)}, which pyrel did not write or which has changed since"
+            )
+            raise refusal(cause, f", or move {_it(foreign)} elsewhere")
+        return {name for name in own if (folder / name).is_file()} - earlier.changed - read
+
+    def _earlier(self) -> Earlier:
+        """It has no files if the summary is absent, or is not pyrel's."""
+        if not (index := self.folder / SUMMARY).is_file():
+            return Earlier({}, {}, set())
+        content = index.read_bytes()
+        try:
+            summary = dict(json.loads(content))
+            if "pyrel_version" not in summary or summary["job"] not in JOBS:
+                return Earlier({}, {}, set())
+            listed = possible(summary["files"])
+            recorded = dict(summary["digests"]) if "digests" in summary else dict.fromkeys([*listed, SUMMARY])
+            digests = {name: recorded[name] for name in possible(recorded)}
+        except (ValueError, KeyError, TypeError, RecursionError):
+            return Earlier({}, {}, set())
+        there = [name for name in digests if os.path.lexists(self.folder / name)]
+        plain = [name for name in there if _is_plain_file(self.folder, name)]
+        if "digests" in summary:
+            changed = {name for name in plain if name != SUMMARY and self._digest(name) != digests[name]}
+            is_whole = is_sealed(content)
+        else:
+            changed = self._saved_later(summary, plain) if SUMMARY in plain else set()
+            is_whole = content.splitlines() == json.dumps(summary, indent=2).encode().splitlines()
+        return Earlier(summary, digests, changed | {*there} - {*plain} | (set() if is_whole else {SUMMARY}))
+
+    def _saved_later(self, summary: Mapping[str, Any], names: Iterable[str]) -> set[str]:
+        """An empty file holds no one's work."""
+        found = {name: status for name in names if (status := (self.folder / name).stat()).st_size}
+        suffix = "parquet" if any(name.endswith(".parquet") for name in found) else "csv"
+        options = {"table_format": suffix, "skims": True, "geojson": True, "geopackage": True, "tntp": True}
+        order = files_of(summary.get("text_columns", ()), True, options)
+        first = [name for name in found if name not in order]
+        return saved_later({name: found[name].st_mtime for name in (*first, *order) if name in found}, SUMMARY)
+
+    def _digest(self, name: str) -> str:
+        """A large file is read only once, unless it changes."""
+        status = (self.folder / name).stat()
+        key = name, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        if key not in self._digests:
+            self._digests[key] = file_digest(self.folder / name)
+        return self._digests[key]
+
+    @contextmanager
+    def _explained(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"{self.folder}: {what}: {error.strerror or error}") from error
+
+
+def _is_plain_file(folder: Path, name: str) -> bool:
+    """pyrel makes no links, so a link is the user's."""
+    file = folder / name
+    return file.is_file() and not file.is_symlink() and not ("/" in name and file.parent.is_symlink())
+
+
+def _place(path: Path) -> object:
+    """The same for all paths to a file. A hard link in another folder has another place, and outlives this one."""
+    real = Path(os.path.realpath(path))
+    try:
+        return tuple((status.st_dev, status.st_ino) for status in (real.parent.stat(), real.stat()))
+    except OSError:
+        return real
+
+
+def _model_of(digests: Mapping[str, str | None]) -> dict[str, str | None]:
+    return {name: digest for name, digest in digests.items() if "/" in name}
+
+
+def _it(names: Collection[str]) -> str:
+    return "it" if len(names) == 1 else "them"
