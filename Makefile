@@ -5,8 +5,11 @@ BIN := $(VENV)/bin
 TEST_PYTHON ?= $(BIN)/python
 export PATH := $(abspath $(BIN)):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+# pyproject.toml says what is installed, and the lock file in which versions.
+LOCK := requirements.lock
+INSTALL := $(PIP) install --constraint $(LOCK)
 
-.PHONY: demo test lint manual bench install clean
+.PHONY: demo test lint manual bench lock install clean
 
 # Calibrates a model of a generated town, appraises two schemes with it, and writes a report of each.
 demo: install
@@ -38,20 +41,29 @@ manual: install $(VENV)/.test
 bench: install $(VENV)/.bench
 	$(BIN)/python -m bench.assign $(BENCH_ARGS)
 
+# Renews every version. LOCK_ARGS= keeps those that pyproject.toml still allows.
+LOCK_ARGS ?= --upgrade
+lock: $(VENV)/pip
+	$(PIP) install --group lock
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --all-extras \
+		$(addprefix --group ,build test lint bench) --no-annotate --custom-compile-command "make lock" \
+		--output-file $(LOCK) $(LOCK_ARGS)
+
 install: $(VENV)/installed
 
 # The build folder is kept, so only the kernels that changed are compiled again. Folders are listed to notice deletions.
 $(VENV)/installed: $(VENV)/.build meson.build meson.options $(shell find src -name __pycache__ -prune -o -print)
-	$(PIP) install --no-build-isolation -Cbuild-dir=$(VENV)/build ".[all]"
+	$(INSTALL) --no-build-isolation -Cbuild-dir=$(VENV)/build ".[all]"
 	touch $@
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
-	$(PIP) install --upgrade "pip>=25.1"
+$(VENV)/pip: $(LOCK)
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) pip
+	touch $@
 
 # One of pyproject.toml's dependency groups.
-$(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(PIP) install --group $*
+$(VENV)/.%: pyproject.toml $(VENV)/pip
+	$(INSTALL) --group $*
 	touch $@
 
 clean:
