@@ -1,5 +1,6 @@
 """From a job's options to its function's arguments, with their files read."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pyrel.io.formats.plain import read_link_list
 from pyrel.io.link_layers import check_drawable
 from pyrel.io.link_lists import ids_in_place_of_file, named_links
 from pyrel.io.results import read_start
-from pyrel.io.source import open_source, read_form
+from pyrel.io.source import Source, open_source, read_form
 from pyrel.jobs.common.record import Job
 from pyrel.network import Network, VehicleClass
 from pyrel.network.columns import CONDITION, REQUIRED_COLUMNS
@@ -110,9 +111,7 @@ class Reader:
         """A table of changes has a column change, or a link_id without the columns that a network needs."""
         if (form := each.setting.table) and (source := open_source(path)).data is None and not path.is_dir():
             is_tntp = ".tntp" in source.name.lower()
-            if not is_tntp and (
-                source.has(["change"]) or (source.has(["link_id"]) and not source.has(REQUIRED_COLUMNS))
-            ):
+            if not is_tntp and (source.has(["change"]) or (source.has(["link_id"]) and not _is_whole_network(source))):
                 return read_form(path, form)
         return self._network(options, path)
 
@@ -176,6 +175,17 @@ def files_named(value: object) -> Iterator[Path]:
 
 def _of_form(settings: Mapping[str, Declared], *forms: Form) -> list[str]:
     return [name for name, each in settings.items() if each.form in forms]
+
+
+def _is_whole_network(source: Source) -> bool:
+    """It has its links' ends, and their capacities and times or what those follow from."""
+
+    def has(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, heading) for heading in source.headings(REQUIRED_COLUMNS))
+
+    has_times = has(r".*(time|fftt)(_?(ab|ba))?") or (has(r".*speed.*") and has(r"(len|dist|geometry).*"))
+    derived = source.has(["from_node", "to_node"]) and has(r".*cap(acity)?(_?(ab|ba))?") and has_times
+    return derived or source.has(REQUIRED_COLUMNS)
 
 
 def _read_network(path: Path, condition: Path | None, **reading: Any) -> Network:
