@@ -20,7 +20,7 @@ def test_assign(small_files, tmp_path):
     assert done.returncode == 0
     assert "Iteration 0: gap" in done.stderr
     assert "95th percentile" in done.stdout
-    assert {"format_version": 1, "converged": True, "gap_scope": "all paths"}.items() <= summary(out).items()
+    assert {"format_version": 2, "converged": True, "gap_scope": "all paths"}.items() <= summary(out).items()
     assert {"uncertainty": "lognormal", "demand_cv": 0.1, "gap": 1e-9}.items() <= summary(out)["settings"].items()
     assert {name: " ".join(pd.read_csv(out / f"{name}.csv")) for name in ("links", "od", "paths")} == {
         "links": "link_id from_node to_node flow time_mean time_sd time_p95 flow_sd variance_share",

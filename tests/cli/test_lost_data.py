@@ -54,9 +54,10 @@ def edit(path, old=b"1", new=b"7"):
 
 
 def without_digests(folder):
-    """As releases wrote it that recorded none, an hour ago."""
+    """As a result of format 1, written an hour ago."""
     summary = json.loads((folder / "summary.json").read_text())
     del summary["digests"]
+    summary["format_version"] = 1
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
     if (page := folder / "report.html").exists():
         lines = page.read_bytes().splitlines(keepends=True)

@@ -31,10 +31,11 @@ from pyrel.io.result_tables import TABLE_FORMATS, read_back, text_and_float_colu
 from pyrel.jobs import job_named
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.result import JobResult
+from pyrel.migrations.studies import calibrated_model
 from pyrel.runtime import PathLike
 from pyrel.settings import Setting, documented
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @documented
@@ -132,6 +133,8 @@ def _read(folder: Path, whole: bool) -> JobResult:
         summary = dict(json.loads((folder / SUMMARY).read_text("utf-8")))
         if summary["format_version"] > FORMAT_VERSION:
             raise InputError(f"{folder}: this result has format {summary['format_version']}; a newer pyrel wrote it")
+        if summary["format_version"] == 1 and "model" in summary:
+            summary["model"] = calibrated_model(summary["model"])
         summary.pop("digests", None)
         text, floats = summary.pop("text_columns"), summary.pop("float_columns")
         suffix = "parquet" if any(name.endswith(".parquet") for name in summary["files"]) else "csv"
