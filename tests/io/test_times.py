@@ -111,9 +111,9 @@ def test_bad_rows_are_named_by_their_lines_in_any_block(write, pieces):
         "line 44: the time is '0'",
         "line 45: the date is 'soon', and should be like 2019-10-01 or 2019-10-01 16:00, or a day's number",
         "line 46: the time is blank",
-        "line 98: link 2 has an earlier row for 2024-03-01, which is the one that is used",
+        "line 98: link 2 has an earlier row for 2024-03-01, with another value",
     ]
-    once = ("not a number", "unknown link", "unreadable date", "blank", "repeated")
+    once = ("not a number", "unknown link", "unreadable date", "blank", "conflicting")
     assert found.left_out == {**dict.fromkeys(once, 1), "zero or negative": 2}
     np.testing.assert_array_equal(found.periods["all"].time, TIMES)
 
@@ -200,7 +200,8 @@ def test_npmrds_as_a_zip_a_folder_and_a_bare_file(tmp_path, write):
         assert found.left_out == {"other hours": 1}
     assert "the segments' miles show that the unit of length is the mile" in measure(tmp_path / name, **settings).facts
     bare = tmp_path / "export" / "all.csv"
-    np.testing.assert_allclose(measure(bare, **settings).periods["all"].time, [[1.5, 3, 12]])
+    np.testing.assert_allclose(measure(bare, **settings).periods["all"].time, [[1.5, 3, 6]])
+    np.testing.assert_allclose(measure(write(NPMRDS, "alone.csv"), **settings).periods["all"].time, [[1.5, 3, 12]])
     by_speed = measure(bare, reading={"columns": {"speed": "speed"}}, length_unit="mile", **settings)
     np.testing.assert_allclose(by_speed.periods["all"].time, [[1.5, 3, 6]])
 
@@ -211,6 +212,44 @@ def test_npmrds_as_a_zip_a_folder_and_a_bare_file(tmp_path, write):
     assert measure(tmp_path / "export.zip#trucks.csv", **settings).periods["all"].time[0, 2] == pytest.approx(6)
     with pytest.raises(pyrel.InputError, match="give a table of segment and link_id with --segments"):
         measure(bare)
+
+
+def export(write, listed, **files):
+    """Of one segment, with times in minutes by date."""
+    path = write("tmc,miles,active_start_date\n" + "".join(f"A,{row}\n" for row in listed), "TMC_Identification.csv")
+    for name, times in files.items():
+        rows = "".join(f"A,{day} 16:00:00,{time}\n" for day, time in times.items())
+        write("tmc_code,measurement_tstamp,travel_time_minutes\n" + rows, f"{name}.csv")
+    return path.parent
+
+
+ON_LINK_2 = {"segments": {"tmc": ["A"], "link_id": [2]}, "length_unit": "mile"}
+
+
+def test_a_redrawn_segment_has_the_miles_of_each_day(write):
+    listed = ["4,2025-01-01T05:00:00Z", "2,2024-01-01T05:00:00Z", "1,2025-06-01T04:00:00Z"]
+    folder = export(write, listed, a={"2023-12-31": 3, "2024-12-31": 2.5}, b={"2025-01-01": 7, "2025-06-01": 2})
+    np.testing.assert_allclose(measure(folder, **ON_LINK_2).periods["all"].time[:, 1], [3, 2.5, 3.5, 4])
+    no_lengths = NETWORK.changed([1, 2, 3], length=0)
+    with pytest.raises(pyrel.InputError, match=r"redrawn between its days \(A\).*--dates"):
+        measure(folder, no_lengths, **ON_LINK_2)
+    found = measure(folder, no_lengths, dates="..2024-12-31", **ON_LINK_2)
+    np.testing.assert_allclose(found.periods["all"].time[:, 1], [3, 2.5])
+    with pytest.raises(pyrel.InputError, match="line 2: segment 'A' is listed with several miles"):
+        measure(export(write, ["2,", "4,"]), **ON_LINK_2)
+
+
+@pytest.mark.parametrize(("names", "day"), [(("Trucks", "all"), "2024-05-02"), (("a", "b"), "2024-05-01")])
+def test_files_of_other_vehicles_are_not_read_together(write, names, day):
+    folder = export(write, ["2,"], **dict(zip(names, ({"2024-05-01": 3}, {day: 2}), strict=True)))
+    with pytest.raises(pyrel.InputError, match="several files"):
+        measure(folder, **ON_LINK_2)
+    assert measure(folder / f"{names[1]}.csv", **ON_LINK_2).periods["all"].time[0, 1] == 2
+
+
+def test_a_file_that_unpacks_without_end_is_refused(write):
+    with pytest.raises(pyrel.InputError, match="unpacks to over 200 times its size"):
+        measure(write(gzip.compress(b"\n" * (1 << 20)) * 64))
 
 
 STATIONS = {"station": [400001, 400002, 400003, 400004], "link_id": [1, 3, 3, 2]}
@@ -233,7 +272,7 @@ def test_a_folder_of_pems_hours_gives_times_and_flows(tmp_path, write, pieces):
     for month, days in ((3, [1, 2]), (4, [6])):
         write(gzip.compress(pems_rows(month, days).encode()), f"d04_text_station_hour_2021_0{month}.txt.gz")
     write("ID\tFwy\n400001\t101\n", "d04_text_meta_2021_03_19.txt")
-    with pytest.warns(pyrel.PyrelWarning, match=r"_03\.txt\.gz, line 9: 0% of the hour was observed.*12 rows"):
+    with pytest.warns(pyrel.PyrelWarning, match=r"_03\.txt\.gz, line 9: 0% of the interval was observed.*12 rows"):
         found = measure(tmp_path, segments=STATIONS, hours="16-18", length_unit="mile")
     days = found.periods["all"]
     assert days.dates.astype(str).tolist() == ["2021-03-01", "2021-03-02", "2021-04-06"]
@@ -247,7 +286,7 @@ def test_other_pems_files_are_refused(write, pieces):
     with pytest.raises(pyrel.InputError, match="line 5: these are not hours"):
         measure(write(rows.replace("16:00", "15:05")), segments=STATIONS)
     with pytest.raises(pyrel.InputError, match="line 13: a row of PeMS has 12 cells or more"):
-        measure(write(rows + rows[:35]), segments=STATIONS)
+        measure(write(rows + rows[:35]), segments=STATIONS, hours="15-16")
 
 
 def test_a_folder_must_hold_one_kind_of_readings(tmp_path, write):
@@ -266,6 +305,7 @@ def test_pems_flows_are_said_to_be_unused_with_a_demand(write):
     given = {
         "times": pyrel.read_times(write(pems_rows(3, [1, 2]))),
         "segments": STATIONS,
+        "hours": "16-17",
     }
     for demand in (None, pyrel.Demand({"origin": [1], "destination": [4], "demand": [500]})):
         facts = " ".join(pyrel.calibrate(with_length_unit(NETWORK, "mile"), demand, **given).summary["reading"])

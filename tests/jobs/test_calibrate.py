@@ -134,7 +134,7 @@ def test_the_scores_are_those_of_a_fit_to_alternate_days():
 def test_links_of_one_segment_count_once():
     rng = np.random.default_rng(0)
     links = pd.DataFrame({"from_node": range(12), "to_node": range(1, 13), "capacity": 1000, "free_flow_time": 1.0})
-    links = links.assign(link_id=range(12), road_class="street", segment=range(12))
+    links = links.assign(link_id=range(12), road_class="street", segment=range(12), background_flow=0)
     wide = pd.DataFrame(rng.lognormal(rng.uniform(0, 0.8, 12), rng.uniform(0.05, 0.3, 12), (40, 12)))
 
     def class_row(rows):
@@ -264,17 +264,52 @@ def test_real_roads_at_another_periods_flows(places, source, target):
     assert found["link over"] < found["link history over"]
 
 
-def test_counts_that_look_daily_are_named_where_they_are_the_flows():
+def test_counts_that_look_daily_are_refused_until_they_say_how_long_they_lasted():
     network, _, (flow, _) = town()
     days = days_at(flow, 10, 1)
+    times, hourly = days.drop(columns="count"), days.drop(columns="time")
+    daily = hourly.assign(count=12 * hourly["count"])
+    with pytest.raises(pyrel.InputError, match=r"may be daily.*duration_minutes"):
+        pyrel.calibrate(network, times=times, counts=daily)
+    fits = (pyrel.calibrate(network, times=times, counts=own) for own in (hourly, daily.assign(duration_minutes=720)))
+    np.testing.assert_allclose(*(fit.links.time_mean for fit in fits), rtol=1e-6)
 
-    def doubts(hours):
-        counts = days.drop(columns="time").assign(count=days["count"] * hours)
-        fit = pyrel.calibrate(network, times=days.drop(columns="count"), counts=counts)
-        return [note for note in fit.summary["notes"] if "over twice their link's capacity" in note]
 
-    assert not doubts(1)
-    assert "may be daily" in doubts(12)[0]
+def test_times_need_the_flows_that_they_were_measured_at():
+    network = pyrel.Network({"from": [1], "to": [2], "cap": 1000, "fftime": 10})
+    times = {"date": range(12), "link_id": 1, "time": np.linspace(14, 16, 12)}
+    with pytest.raises(pyrel.InputError, match="give a demand or counts"):
+        pyrel.calibrate(network, times=times)
+    fit = pyrel.calibrate(network.changed([1], background_flow=900), times=times)
+    assert fit.links.time_mean[0] == pytest.approx(15, abs=0.05)
+    with pytest.raises(pyrel.InputError, match="nothing says which these counts are of"):
+        pyrel.calibrate(network, times=times | {"period": ["am", "pm"] * 6}, counts={"link_id": [1], "count": 900})
+
+
+@pytest.mark.parametrize(
+    ("tags", "options", "flows"),
+    [
+        ("<FIRST THRU NODE> 1\n<TOLL FACTOR> 0", [], [100, 100, 0]),
+        ("<FIRST THRU NODE> 1\n<TOLL FACTOR> 0", ["--value-of-time", "0.1"], [0, 0, 100]),
+        ("<FIRST THRU NODE> 1\n<TOLL FACTOR> 10", ["--toll-factor", "0"], [100, 100, 0]),
+        ("<FIRST THRU NODE> 1\n<TOLL FACTOR> 10", ["--value-of-time", "50"], [100, 100, 0]),
+        ("<FIRST THRU NODE> 4", ["--toll-factor", "0"], [0, 0, 100]),
+    ],
+)
+def test_the_written_model_keeps_what_decides_the_routes(write, tmp_path, tags, options, flows):
+    rows = "1 3 1000 1 1 0.15 4 0 5 1 ;\n3 2 1000 1 1 0.15 4 0 0 1 ;\n1 2 1000 1 10 0.15 4 0 0 2 ;\n"
+    write(f"<NUMBER OF ZONES> 3\n{tags}\n<END OF METADATA>\n{rows}", "net.tntp")
+    write("origin,destination,demand\n1,2,100", "trips.csv")
+    write("date,link_id,time\n" + "".join(f"{day},3,{10 + day % 3}\n" for day in range(12)), "times.csv")
+    for arguments in (
+        ("calibrate", "net.tntp", "trips.csv", "--times", "times.csv", *options),
+        ("run", "results/model/study.toml", "--out", "again"),
+    ):
+        assert (done := command(*arguments, cwd=tmp_path)).returncode == 0, done.stderr
+    first, again = (pyrel.read_result(tmp_path / name) for name in ("results", "again"))
+    assert first.links.flow.tolist() == flows
+    assert first.links.equals(again.links)
+    assert first.measured.road_class.tolist() == ["2"]
 
 
 def test_two_days_do_not_inflate_the_spread():

@@ -234,12 +234,16 @@ def test_bad_counts_are_named_and_counted():
     assert fit.demand.total == pytest.approx(1100, rel=0.05)
     with pytest.raises(pyrel.InputError, match=r"12 times the model's flow, and 2 of 2 counts .* may be daily"):
         pyrel.calibrate(network, demand, counts={"link_id": [1, 2], "count": 12_000})
-    assert "for a shorter time" in notes_of(pyrel.calibrate(network, demand, counts={"link_id": [1], "count": [250]}))
+    with pytest.raises(pyrel.InputError, match=r"for a shorter time.*duration_minutes.*--demand-scale 0\.25"):
+        pyrel.calibrate(network, demand, counts={"link_id": [1], "count": [250]})
+    for stated, scale, flow in (({"duration_minutes": 15}, 1, 1000), ({}, 0.25, 250)):
+        fit = pyrel.calibrate(network, demand, counts={"link_id": [1], "count": [250]} | stated, demand_scale=scale)
+        assert fit.links.flow[0] == pytest.approx(flow)
     for counts, cause in (
         ({"link_id": [9], "count": [5]}, "no count is left"),
         ({"from_link": [2], "to_link": [1], "count": [5]}, "link 1 does not start where link 2 ends"),
         ({"link_id": [1], "both_directions": [True], "count": [5]}, "no link runs opposite"),
-        ({"link_id": 1, "class": ["car", "bus"], "count": 5}, "no vehicle class 'car', only all"),
+        ({"link_id": 1, "class": ["van", "bus"], "count": 5}, "no vehicle class 'van', only all"),
         ({"link_id": [1], "held_out": ["perhaps"], "count": [5]}, "should be yes or no"),
         ({"link_id": [1], "held_out": ["yes"], "count": [5]}, "every count is held out"),
         (None, "needs measured times, or a demand and counts"),
@@ -405,21 +409,10 @@ def test_screenlines_that_are_counted_link_by_link():
     result = pyrel.assign(*chain())
     counts = {"link_id": [1, 2, 1, 3], "screenline": ["North", "north", "ring", "ring"], "count": 1000}
     assert pyrel.compare(result, pd.DataFrame(counts)[:2]).screenline_fit.sites.tolist() == [2]
-    assert "row 0: this site is on another screenline too" in notes_of(pyrel.compare(result, counts))
+    with pytest.raises(pyrel.InputError, match="row 0: this site is on another screenline too"):
+        pyrel.compare(result, counts)
     with pytest.raises(pyrel.InputError, match="divide the ids by spaces"):
         pyrel.compare(result, {"links": ["1,2"], "count": 2000})
-
-
-def test_compare_says_that_it_averages_the_parts_of_a_day(tmp_path):
-    pyrel.write_result(result := pyrel.assign(*chain()), tmp_path / "base")
-    (tmp_path / "counts.csv").write_text("period,link_id,count\nam,1,1000\nmd,1,600\n")
-    done = command("compare", tmp_path / "base", tmp_path / "counts.csv", "--out", tmp_path / "out")
-    assert "the counts of am, md are averaged together" in done.stderr
-    for dates, mixed in (
-        (["2024-05-01 7:00", "2024-05-01 8:00"], True),
-        (["2024-05-01 7:00", "2024-05-02 7:00"], False),
-    ):
-        assert ("averaged" in notes_of(pyrel.compare(result, {"date": dates, "link_id": 1, "count": 900}))) == mixed
 
 
 def test_a_site_that_loses_its_paths_is_not_said_to_be_beyond_any_demand():

@@ -164,11 +164,11 @@ def test_fresno_from_the_command(data, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda t: t.assign(link_id=t.link_id + 1), "link_id 5 is not in"),
-        (lambda t: t.assign(date=t.date // 2), "has an earlier count on 0"),
+        (lambda t: t.assign(link_id=t.link_id + 1), "link '5' is not in"),
+        (lambda t: t.assign(date=t.date // 2), "has an earlier count for the same time"),
         (lambda t: t.assign(count=-1), "may not be negative"),
         (lambda t: t[t.date == 0], "no link has two days"),
-        (lambda t: t.drop(columns="date"), "no column date"),
+        (lambda t: t[t.date == 0].drop(columns="date"), "no column date"),
     ],
 )
 def test_bad_counts_are_named(change, message):

@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyrel
 from pyrel.errors import muted
 from pyrel.inputs import readings
-from pyrel.io.source import read_form
-from pyrel.jobs.calibrate.measurements import COUNTS_BY_PERIOD, MeasurementParameters, measured_times, read_counts
+from pyrel.jobs.calibrate.measurements import MeasurementParameters, measured_times
 from pyrel.network.network import with_length_unit
 from pyrel.settings import declared
 from pyrel.study.options import checked
@@ -74,16 +73,110 @@ def test_periods_come_from_the_option_or_from_a_column(quarters):
 
 def test_repeats_are_found_across_pieces(quarters, monkeypatch):
     monkeypatch.setattr(readings, "PIECE", 100)
-    again = pd.concat([quarters, quarters.sample(250, replace=True, random_state=1).assign(time=3)], ignore_index=True)
-    with pytest.warns(pyrel.PyrelWarning, match=rf"row {len(quarters)}: link \d has an earlier row.*250 rows left out"):
-        assert_allclose(time_of(again), daily(quarters))
+    same, other = quarters.sample(250, replace=True, random_state=1), quarters.sample(20, random_state=2).assign(time=3)
+    with pytest.warns(
+        pyrel.PyrelWarning, match=rf"row {len(quarters) + 250}: link \d has an earlier row.*20 rows left"
+    ):
+        found = measure(pd.concat([quarters, same, other], ignore_index=True), hours="0-24")
+    assert_allclose(found.periods["all"].time, daily(quarters))
+    assert found.left_out == {"repeated": 250, "conflicting": 20}
+
+
+def test_readings_that_an_unknown_column_tells_apart_are_refused():
+    with pytest.raises(
+        pyrel.InputError, match=r"row 1: link 1 has an earlier row for 1, with another.*time_of_day=NAME"
+    ):
+        measure({"date": [1, 1, 2, 2], "uur": [7, 8, 7, 8], "link_id": 1, "time": [1, 2, 1, 2.5]})
 
 
 def test_the_hour_that_clocks_repeat_is_no_repeat():
     stamps = ["2024-11-03T01:00:00-07:00", "2024-11-03T01:00:00-08:00"]
     assert time_of({"timestamp": stamps, "link_id": 1, "time": [1, 2]}, hours="1-2")[0, 0] == 1.5
-    with pytest.warns(pyrel.PyrelWarning, match="times of day are in UTC"):
-        time_of({"timestamp": ["2024-11-03T01:00:00Z"], "link_id": 1, "time": 1}, hours="1-2")
+
+
+def test_several_hours_are_averaged_only_if_they_are_chosen(quarters):
+    with pytest.raises(pyrel.InputError, match="such as --hours 8-9, or --hours 0-24"):
+        measure(quarters)
+    with pytest.raises(pyrel.InputError, match="its period weekday has rows of 24 hours"):
+        measure(quarters.assign(period="weekday"))
+    peak = quarters[(quarters.timestamp + pd.Timedelta(minutes=30)).dt.hour == 8]
+    assert_allclose(time_of(peak), daily(peak))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%d.%m.%Y %H.%M", "%d.%m.%y %H.%M.%S", "%Y%m%dT%H%M%S", "%Y%m%d%H%M", "%Y%m%d %H%M", "%Y-%m-%d_%H-%M-%S"),
+        *(
+            "%y/%m/%d %H:%M",
+            "%y-%m-%d %H:%M",
+            "%d-%m-%y %H:%M",
+            "%m/%d/%y %I:%M %p",
+            "%d-%b-%y %H:%M",
+            "%y-%b-%d %H:%M",
+        ),
+        *("%d%b%Y:%H:%M:%S", "%d/%m/%Y %Hh%M", "%Y-%b-%d %H:%M", "%Y-%m-%d %H:%M PST", "%a, %d %b %Y %H:%M:%S -0800"),
+    ],
+)
+def test_a_date_in_any_form_is_the_same_day(quarters, form):
+    written = quarters.assign(timestamp=quarters.timestamp.dt.strftime(form))
+    rows = quarters[(quarters.timestamp.dt.hour == 16) & (quarters.timestamp.dt.day_of_week < 5)]
+    assert_allclose(time_of(written, hours="16-17", weekdays="mon-fri"), daily(rows))
+
+
+@pytest.mark.parametrize("form", ["%H:%M on %j", "%Y.%j.%H%M", "%s", "%c"])
+def test_stamps_that_are_not_understood_are_no_names_of_days(quarters, form):
+    with pytest.raises(pyrel.InputError, match="unreadable date"):
+        measure(quarters.assign(timestamp=quarters.timestamp.dt.strftime(form)))
+
+
+def test_two_dates_do_not_show_which_number_is_the_year():
+    times = {"date": ["24/09/06", "24/09/07"], "link_id": 1, "time": [1, 2]}
+    with pytest.raises(pyrel.InputError, match="--date-order day-first or year-first"):
+        measure(times, weekdays="sat")
+    assert_array_equal(time_of(times, weekdays="sat", date_order="year-first"), [[2, NAN, NAN]])
+
+
+@pytest.mark.parametrize("form", ["Z", "+00:00", "+0000", " UTC", " GMT", "frame", "parquet", "heading", "wide"])
+def test_stamps_in_utc_need_the_roads_zone(quarters, tmp_path, form):
+    local = quarters[quarters.timestamp.dt.hour != 2]  # clocks go forward on 10 March
+    utc = local.timestamp.dt.tz_localize("America/Los_Angeles").dt.tz_convert("UTC")
+    times = local.assign(timestamp=utc)
+    if form == "parquet":
+        times.to_parquet(tmp_path / "times.parquet", index=False)
+        times = pyrel.read_times(tmp_path / "times.parquet")
+    elif form == "heading":
+        times = local.drop(columns="timestamp").assign(timestamp_utc=utc.dt.tz_localize(None))
+    elif form == "wide":
+        times = times.pivot(index="timestamp", columns="link_id", values="time")
+    elif form != "frame":
+        times = local.assign(timestamp=utc.dt.strftime(f"%Y-%m-%dT%H:%M:%S{form}"))
+    with pytest.raises(pyrel.InputError, match=r"in UTC.*--time-zone"):
+        measure(times, hours="17-18")
+    rows = local[(local.timestamp.dt.hour == 17) & (local.timestamp.dt.day_of_week < 5)]
+    assert_allclose(time_of(times, hours="17-18", weekdays="mon-fri", time_zone="America/Los_Angeles"), daily(rows))
+
+
+def test_londons_winter_is_local_time(quarters):
+    times = quarters.assign(timestamp=quarters.timestamp.dt.tz_localize("Europe/London"))
+    assert_allclose(time_of(times, hours="8-9"), daily(quarters[quarters.timestamp.dt.hour == 8]))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("confidence_score", [30, 20, 28]),
+        ("confidence", [0.95, 0.7, 0.8]),
+        ("% Observed", [100, 50, 80]),
+        ("pct_observed", [1, 0.03, 0.9]),
+        ("is_imputed", [False, True, False]),
+        ("samples", [12, 0, 1]),
+    ],
+)
+def test_imputed_readings_are_left_out(heading, cells):
+    with pytest.warns(pyrel.PyrelWarning, match=r"row 1: .* 1 row left out \(imputed\)"):
+        found = time_of({"date": [1, 2, 3], "link_id": 1, "time": [2, 1, 3], heading: cells})
+    assert_array_equal(found[:, 0], [2, 3])
 
 
 def test_days_are_put_in_order_where_that_can_be_told():
@@ -139,14 +232,18 @@ def test_settings_take_the_forms_of_toml_and_python():
 
 def test_speeds_are_averaged_as_times_in_the_right_units():
     network = road([2, 2], length=[1609.344, 0])
-    speeds = {"date": "2024-03-04", "hour": [7, 8], "link_id": 1, "speed": [60, 20]}
+    speeds = {"date": "2024-03-04", "hour": ["7:00", "7:30"], "link_id": 1, "speed": [60, 20]}
     assert_allclose(time_of(speeds, network, times_speed_unit="mph", length_unit="metre"), [[2, NAN]])
     wide = pd.DataFrame({"date": [1], 1: [30]})
     assert_allclose(time_of(wide, network, times_speed_unit="mph", length_unit="metre"), [[2, NAN]])
     with pytest.raises(pyrel.InputError, match="a unit is wrong; --length-unit metre would mend that"):
+        time_of(speeds, network, times_speed_unit="mph", length_unit="mile")
+    with pytest.raises(pyrel.InputError, match=r"are known; give --length-unit \(mile"):
         time_of(speeds, network, times_speed_unit="mph")
-    with pytest.warns(pyrel.PyrelWarning, match="speeds are taken to be in the network's unit of length an hour"):
-        assert_allclose(time_of(speeds, road([2], length=[1])), [[2]])
+    with pytest.raises(pyrel.InputError, match=r"are known; give --times-speed-unit \(mph"):
+        time_of(speeds, network, length_unit="metre")
+    with pytest.raises(pyrel.InputError, match="it says that speeds are in km/h, but times_speed_unit is mph"):
+        time_of({"date": [1], "link_id": 1, "speed_kmh": 50}, network, times_speed_unit="mph", length_unit="metre")
     with pytest.raises(pyrel.InputError, match=r"a speed needs a length to give a time; 2 rows left out"):
         time_of(speeds, road())
 
@@ -215,39 +312,6 @@ def test_stuck_detectors_are_told_from_rounded_speeds():
         assert_array_equal(time_of(quiet, network), quiet)
 
 
-def mean_counts(counts, network, given, periods):
-    found, notes = read_counts(counts, network, given, periods)
-    return {name: each.on_links(len(network.link_id)) for name, each in found.items()}, notes
-
-
-def counts_of(counts, names=("all",), **settings):
-    return mean_counts(counts, road(), MeasurementParameters(**settings), names)
-
-
-def test_counts_are_chosen_as_times_are(quarters):
-    hourly = quarters[quarters.timestamp.dt.minute == 0].rename(columns={"time": "count"})
-    means, notes = counts_of(hourly, ["am", "md"], periods="am=6-10,md=10-16", weekdays="mon-fri")
-    rows = hourly[hourly.timestamp.dt.hour.between(6, 9) & (hourly.timestamp.dt.day_of_week < 5)]
-    assert_allclose(means["am"], daily(rows, "count").mean())
-    assert (list(means), notes) == (["am", "md"], [])
-    means, notes = counts_of({"link_id": [3, 1], "volume": [50, 70]}, hours="16-17", weekdays="mon")
-    assert_array_equal(means["all"], [70, NAN, 50])
-    means, notes = counts_of({"date": [1, 2], "link_id": 2, "time": [2.5, 3.5], "count": [50, 70]})
-    assert_array_equal(means["all"], [NAN, 60, NAN])
-
-
-def test_bad_counts_and_dead_detectors_are_named(write):
-    rows = [f"{day},am,{link},{count}" for day in range(1, 7) for link, count in ((1, 100 * (day - 1)), (2, 500))]
-    path = write("\n".join(["date,period,link_id,count", *rows, "1,am,9,5", "1,am,3,-1", "1,pm,3,40"]))
-    with pytest.warns(pyrel.PyrelWarning):
-        means, notes = counts_of(read_form(path, COUNTS_BY_PERIOD), ["am", "md"])
-    assert_array_equal([means["am"], means["md"]], [[300, NAN, NAN], [NAN] * 3])
-    causes = "line 14: link '9'", "line 15: the count is '-1'", "1 count of 0 on busy links (1)", "stuck", "pm", "md"
-    assert [cause in note for cause, note in zip(causes, notes, strict=True)] == [True] * 6
-    with pytest.raises(pyrel.InputError, match="it has the periods am, pm, and the times have none"):
-        counts_of(read_form(path, COUNTS_BY_PERIOD))
-
-
 @pytest.mark.parametrize("name", ["fresno/times", "england/am_times", "england/md_times"])
 def test_real_measurements_are_read_whole_with_no_warning(data, name):
     path = data / "measured" / f"{name}.csv"
@@ -255,7 +319,3 @@ def test_real_measurements_are_read_whole_with_no_warning(data, name):
         network = pyrel.read_network(path.with_name("links.csv"))
     expected = pd.read_csv(path).pivot(index="date", columns="link_id", values="time").reindex(columns=network.link_id)
     assert_allclose(time_of(pyrel.read_times(path), network), expected)
-    if "england" in name:
-        path = path.with_name(path.name.replace("times", "counts"))
-        means, _ = mean_counts(read_form(path, COUNTS_BY_PERIOD), network, MeasurementParameters(), ["all"])
-        assert_allclose(means["all"], pd.read_csv(path).groupby("link_id")["count"].mean()[network.link_id])

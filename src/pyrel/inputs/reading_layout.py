@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from pyrel.errors import InputError, first_few
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.headings import ADVICE, column_name, meanings
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.stamps import is_date, time_of_day
+from pyrel.inputs.stamp_columns import QUALITY_FORMS, STAMP_FORMS, bare, by_content, says_utc
+from pyrel.inputs.stamps import is_date
 
 _UNITS = {
     "time": {"seconds": "s|secs?|seconds?", "minutes": "mins?|minutes?", "hours": "h|hrs?|hours?"},
@@ -17,12 +19,11 @@ _UNITS = {
 _MEAN = "(?:mean|avg|average|measured|observed)?"
 # Without underscores or a unit. Of a column's forms, the first that any heading has is used.
 _FORMS = {
-    "date": ["(measurement)?(timestamp|tstamp)|datetime|date/time|starttime", "date", "day|(measurement|local)date"],
+    **STAMP_FORMS,
     "segment": ["segment", "seg(ment)?(id|no|code)|tmc(code|id)?|xd(id)?|(station|detector|sensor|site)(id)?|vds"],
     "time": [f"{_MEAN}(?:(?:travel|journey)times?|tt)", f"{_MEAN}(?:times?|duration)", "seconds|minutes"],
     "speed": ["speeds?", f"{_MEAN}(?:speed|velocity)"],
-    "period": ["period", "(?:time)?period(?:name|id)?"],
-    "time_of_day": ["timeofday|clock|localtime", "hour|hr|hourofday"],
+    **QUALITY_FORMS,
 }
 _NEEDED = (
     "It needs date, link_id or segment, and time or speed; or a row for each date with a column for each link; "
@@ -38,6 +39,7 @@ class Meaning(NamedTuple):
     unit: str = ""
     date_order: str = ""
     has_periods: bool = False
+    in_utc: bool = False
 
 
 class Layout(NamedTuple):
@@ -61,12 +63,14 @@ def layout_of(headings: Sequence[str], rows: Sequence[Sequence[str]], place: str
 
     found = _columns(names, mostly, place)
     ids, measure = _preferred(found, "link_id", "segment"), _preferred(found, "time", "speed")
-    columns: dict[str, int] = {name: found[name] for name in ("date", "time_of_day", "period") if name in found}
+    columns: dict[str, int] = {name: found[name] for name in STAMP_FORMS if name in found}
+    utc = any(says_utc(names[k]) for k in columns.values())
     columns |= {"id": found[ids]} if ids else {}
     if ids and measure and "date" in found:
+        columns |= {name: found[name] for name in QUALITY_FORMS if name in found}
         renamed = {name: names[found[name]] for name in (*columns.keys() - {"id"}, ids, measure)}
         facts = tuple(sorted(f"{old} is read as {new}" for new, old in renamed.items() if old != new))
-        meaning = Meaning(ids, measure, _unit(names[found[measure]], measure)[1], has_periods="period" in found)
+        meaning = Meaning(ids, measure, _unit(names[found[measure]], measure)[1], "", "period" in found, utc)
         return Layout(meaning, columns | {measure: found[measure]}, {}, facts)
 
     across = {k: heading.strip() for k, heading in enumerate(headings) if names[k] and k not in found.values()}
@@ -89,21 +93,19 @@ def layout_of(headings: Sequence[str], rows: Sequence[Sequence[str]], place: str
             f"If one of those is it, say so with --columns {missing[0]}=NAME"
         )
     shape = "link and a column for each date" if "id" in columns else "date and a column for each link"
-    return Layout(Meaning(ids, has_periods="period" in found), columns, across, (f"a row for each {shape}",))
+    return Layout(
+        Meaning(ids, has_periods="period" in found, in_utc=utc), columns, across, (f"a row for each {shape}",)
+    )
 
 
-def _columns(names: list[str], mostly: Callable[[Callable[[str], object], int], bool], place: str) -> dict[str, int]:
+def _columns(names: list[str], mostly: Callable[..., bool], place: str) -> dict[str, int]:
     """The user's word comes first. A column named time may hold dates or times of day, which its cells show."""
     told = {name: heading for name, heading in ADVICE.get().columns.items() if name in (*_FORMS, "link_id")}
     found = {name: names.index(heading) for name, heading in told.items() if heading in names}
     worded = [name for name in names if re.match("[a-z]", name)]
     record_use((*_FORMS, "link_id"), worded, {name: told[name] for name in found})
-    free = {k: name for k, name in enumerate(names) if k not in found.values() and re.match("[a-z]", name)}
-    for k in [k for k, name in free.items() if name in ("time", "timestamp", "start_time")]:
-        if mostly(is_date, k):
-            free[k] = "timestamp"
-        elif mostly(lambda cell: ":" in cell and time_of_day(cell) is not None, k):
-            free[k] = "clock"
+    free = {k: name for k, name in enumerate(names) if k not in found.values() and re.match("[a-z%]", name)}
+    free = {k: by_content(name, partial(mostly, k=k)) for k, name in free.items()}
     for name in ("link_id", *_FORMS):
         if name in found or (name == "speed" and "time" in found) or (name == "segment" and "link_id" in found):
             continue
@@ -117,7 +119,9 @@ def _columns(names: list[str], mostly: Callable[[Callable[[str], object], int], 
         alike = next(filter(None, choices), [])
         if name in _UNITS and len({_unit(names[k], name)[1] for k in alike} - {""}) == len(alike):
             alike = alike[:1]  # one quantity in several units
-        if len(alike) > 1:
+        if name in STAMP_FORMS:
+            alike = [k for k in alike if not says_utc(names[k])] or alike
+        if len(alike) > 1 and name not in QUALITY_FORMS:
             first, second = (names[k] for k in alike[:2])
             if first == second:
                 raise InputError(f"{place}: there are two columns named {first!r}")
@@ -136,7 +140,7 @@ def _preferred(found: dict[str, int], *names: str) -> str:
 
 
 def _has_form(heading: str, name: str, form: str) -> bool:
-    return bool(re.fullmatch(form, re.sub(r"[(\[].*|_", "", _unit(heading, name)[0] or heading)))
+    return bool(re.fullmatch(form, bare(_unit(heading, name)[0] or heading)))
 
 
 def _unit(heading: str, measure: str) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """Measured times or speeds on their way in, a piece at a time."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -24,15 +24,16 @@ class Readings:
     """Measured times or speeds, which are read in pieces each time that they are used.
 
     Each piece is a `Table` with a row for each reading, which knows the row's file and line. Its columns are `date`,
-    `id`, and `time` or `speed`. It may have `time_of_day` and `period`, and a detector's `flow`, percent `observed`
-    and `miles`. Cells are as they were written, and not yet checked.
+    `id`, and `time` or `speed`. It may have the other columns of `stamp_columns`, and a detector's `flow` and
+    `miles`. Cells are as they were written, and not yet checked.
 
     Attributes:
         source: the file's name, or what the table is.
         meaning: what the headings say of the ids and the values.
         facts: how it is read.
         notes: the warnings that opening it gave.
-        miles: the lengths of segments, where the export lists them.
+        miles: the lengths of segments, where the export lists them. Each has one for every time that it was drawn, with
+            the ordinal of its first day, or 0.
     """
 
     source: str
@@ -40,7 +41,7 @@ class Readings:
     _pieces: Sequence[Callable[[], Iterator[Table]]]
     facts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    miles: Mapping[str, float] = field(default_factory=dict)
+    miles: Mapping[str, Collection[tuple[int, float]]] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Table]:
         for pieces in self._pieces:
@@ -48,7 +49,7 @@ class Readings:
 
     def __content__(self) -> object:
         hashes = [str(pd.util.hash_pandas_object(piece.frame, index=False).sum()) for piece in self]
-        return tuple(self.meaning), dict(self.miles), hashes
+        return tuple(self.meaning), {segment: sorted(own) for segment, own in self.miles.items()}, hashes
 
     def __repr__(self) -> str:
         return f"<Readings of {self.source}>"

@@ -3,9 +3,8 @@
 import os
 import re
 import zipfile
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Annotated
@@ -26,6 +25,7 @@ from pyrel.settings import Form, Setting, takes
 
 _TABLES = re.compile(r"(?i).*\.(csv|tsv|txt|gz|parquet|xlsx|zip)")
 _COMPANIONS = re.compile(r"(?i)[.~].*|contents\.txt|readme.*|.*_text_meta_.*")
+_VEHICLES = re.compile(r"truck|freight|hgv|passenger|(?<![a-z])cars?(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,17 @@ def read_times(given: TimesFile) -> Readings:
             with reading(name):
                 paths = sorted(path for path in Path(name).iterdir() if path.is_file())
             return _gathered(name, [(path.name, _text_file(str(path), path)) for path in paths])
-        return _one(_text_file(file, file), part)
+        return _with_segments_beside(_one(_text_file(file, file), part), Path(file))
+
+
+def _with_segments_beside(readings: Readings, path: Path) -> Readings:
+    """One file of an export that has been unpacked."""
+    if readings.miles or readings.meaning.ids != "segment":
+        return readings
+    lists = sorted(each for each in path.parent.glob("*_[iI]dentification.csv*") if npmrds.lists_segments(each.name))
+    facts = (f"the segments' miles are those of {each}" for each in lists)
+    miles = npmrds.miles(_text_file(str(each), each) for each in lists)
+    return replace(readings, facts=(*readings.facts, *facts), miles=miles)
 
 
 def _text_file(name: str, path: PathLike, member: str | None = None) -> TextFile:
@@ -112,9 +122,6 @@ def _zipped(file: TextFile, members: list[str], part: str | None) -> Readings:
             raise InputError(f"{file.name}: it has no file {part!r}, only {first_few(members)}")
         names = {member: own for member, own in names.items() if part in (member, own) or npmrds.lists_segments(own)}
     files = [(own, _text_file(f"{file.name}#{member}", file.path, member)) for member, own in names.items()]
-    tables = [each.name for own, each in files if own.lower().endswith(".csv") and _may_hold_readings(own)]
-    if len(tables) > 1 and any(map(npmrds.lists_segments, names.values())):  # as of trucks, and of all vehicles
-        raise InputError(f"{file.name}: several files may be meant; name one: {first_few(tables)}")
     return _gathered(file.name, files)
 
 
@@ -125,12 +132,9 @@ def _may_hold_readings(name: str) -> bool:
 def _gathered(name: str, files: list[tuple[str, TextFile]]) -> Readings:
     """The files of a folder or a zip, as one. All must hold the same kind of readings."""
     parts: list[Readings] = []
-    miles: Mapping[str, float] = {}
     others, refusal = [], InputError(f"{name}: there is no table of times or speeds in it")
     for own, file in files:
-        if npmrds.lists_segments(own):
-            miles = npmrds.miles(file)
-        elif _may_hold_readings(own) and not _TABLES.fullmatch(own):
+        if _may_hold_readings(own) and not _TABLES.fullmatch(own):
             others.append(own)
         elif _may_hold_readings(own):
             try:
@@ -139,6 +143,12 @@ def _gathered(name: str, files: list[tuple[str, TextFile]]) -> Readings:
                 others, refusal = [*others, own], error
     if not parts:
         raise refusal
+    kinds = {frozenset(_VEHICLES.findall(re.split(r"[#/\\]", each.source)[-1].lower())) for each in parts}
+    if len(kinds) > 1:
+        sources = first_few([each.source for each in parts])
+        raise InputError(
+            f"{name}: it has readings of different vehicles, so several files may be meant; name one: {sources}"
+        )
     if unlike := next((each for each in parts if each.meaning != parts[0].meaning), None):
         raise InputError(f"{unlike.source}: its columns or units are not those of {parts[0].source}")
     facts = [*dict.fromkeys(fact for each in parts for fact in each.facts)]
@@ -146,11 +156,7 @@ def _gathered(name: str, files: list[tuple[str, TextFile]]) -> Readings:
     notes = [note for each in parts for note in each.notes]
     if others:
         notes.append(warn(f"{name}: these hold no times or speeds, and are not read: {first_few(others)}"))
-    return Readings(
-        name,
-        parts[0].meaning,
-        [each.__iter__ for each in parts],
-        tuple(facts),
-        tuple(notes),
-        {**{segment: length for each in parts for segment, length in each.miles.items()}, **miles},
-    )
+    miles = npmrds.miles(file for own, file in files if npmrds.lists_segments(own))
+    for segment, lengths in (pair for each in parts for pair in each.miles.items()):
+        miles.setdefault(segment, set()).update(lengths)
+    return Readings(name, parts[0].meaning, [each.__iter__ for each in parts], tuple(facts), tuple(notes), miles)

@@ -16,6 +16,7 @@ from pyrel.io.text import Text, wide_encoding
 
 FIRST_BLOCK, BLOCK = 2 << 20, 16 << 20  # bytes
 _LONGEST_LINE = 64 << 20
+_MOST_PACKING, _SMALL = 200, 32 << 20  # real readings pack to about a twentieth; a small file may do as it likes
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, UnicodeError)
 
 
@@ -80,8 +81,14 @@ class TextFile:
             wide = wide_encoding(chunk)
             decoder = codecs.getincrementaldecoder(wide)("replace") if wide else None
             chunk = chunk.removeprefix(codecs.BOM_UTF8)
+            size, most = len(chunk), max(_SMALL, _MOST_PACKING * self.path.stat().st_size)
             while chunk:
                 following = file.read(BLOCK)
+                if (size := size + len(following)) > most and self.content is None:
+                    raise InputError(
+                        f"{self.name}: it unpacks to over {_MOST_PACKING} times its size, as no measurements do; "
+                        "if it is sound, unpack it first"
+                    )
                 yield decoder.decode(chunk, not following).encode() if decoder else chunk, not following
                 chunk = following
 

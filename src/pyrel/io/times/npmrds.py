@@ -1,12 +1,11 @@
 """NPMRDS and other probe data from RITIS: a long table with headings of its own, and a list of its segments."""
 
 import re
-
-import numpy as np
+from collections.abc import Iterable
 
 from pyrel.inputs.headings import column_name
-from pyrel.inputs.ids import id_text
 from pyrel.inputs.readings import lenient_numbers
+from pyrel.inputs.stamps import MONTH_FIRST, calendar_day, split_stamp
 from pyrel.io.delimited import read_delimited
 from pyrel.io.text import Text
 from pyrel.io.times.blocks import TextFile
@@ -29,13 +28,16 @@ def lists_segments(name: str) -> bool:
     return bool(re.fullmatch(r"(?i)(tmc|xd)_identification\.csv(\.gz)?", name))
 
 
-def miles(file: TextFile) -> dict[str, float]:
-    """Each segment's length. One that is listed with several, as when it was redrawn, has none."""
-    text = Text(file.name, b"".join(block.data for block in file.blocks()).decode() or file.head().content)
-    table = read_delimited(text, ["tmc", "xd"], ["miles"])
-    key = "xd" if "xd" in table and "tmc" not in table else "tmc"
-    table.require([key, "miles"])
-    lengths: dict[str, float] = {}
-    for segment, length in zip(map(id_text, table.frame[key]), lenient_numbers(table, "miles")[0], strict=True):
-        lengths[segment] = length if abs(lengths.get(segment, length) - length) <= 0.01 * length else np.nan
-    return {segment: float(length) for segment, length in lengths.items() if length > 0}
+def miles(files: Iterable[TextFile]) -> dict[str, set[tuple[int, float]]]:
+    """Each segment's lengths, with the ordinal of the day from which each holds, or 0."""
+    lengths: dict[str, set[tuple[int, float]]] = {}
+    for file in files:
+        text = Text(file.name, b"".join(block.data for block in file.blocks()).decode() or file.head().content)
+        table = read_delimited(text, ["tmc", "xd"], ["miles"], ["active_start_date"])
+        key = "xd" if "xd" in table and "tmc" not in table else "tmc"
+        table.require([key, "miles"])
+        starts = (calendar_day(split_stamp(each)[0], MONTH_FIRST) or 0 for each in table.texts("active_start_date"))
+        for segment, start, length in zip(table.texts(key), starts, lenient_numbers(table, "miles")[0], strict=True):
+            if length > 0:
+                lengths.setdefault(segment, set()).add((start, float(length)))
+    return lengths

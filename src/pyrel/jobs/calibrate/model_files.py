@@ -18,7 +18,8 @@ from pyrel.jobs.common.parameters import recorded
 from pyrel.jobs.common.study_text import study_text
 from pyrel.jobs.common.summary import Summary
 from pyrel.network import Demand, Network, VehicleClass
-from pyrel.network.selection import chosen_links
+from pyrel.network.network import is_crossing_stated, stated_toll_factor
+from pyrel.network.selection import link_names
 from pyrel.network.shapes import has_shapes, shape_texts, with_shapes
 from pyrel.settings import Declared, declared
 from pyrel.uncertainty import MODELS, Uncertainty
@@ -52,6 +53,10 @@ class ModelFiles:
 
     def _add_network(self, network: Network) -> None:
         self.study |= {name: value for name in _OF_THE_NETWORK if (value := getattr(network, name))}
+        if stated_toll_factor(network) == 0:
+            self.study["toll_factor"] = 0.0
+        if is_crossing_stated(network):  # a table of links cannot say that its blocked nodes are all there are
+            self.study["block_zones"] = False
         if network.turns is not None:
             turns = network.turns.table
             turns = turns[turns[["from_link", "to_link"]].isin(set(network.link_id.tolist())).all(axis=1)]
@@ -124,13 +129,15 @@ class ModelFiles:
         for name, value in ({"delay": given.delay} | recorded(given)).items():
             if name in usual and name not in _NOT_OF_THE_MODEL and value != usual[name].default:
                 self.study[name] = value
+        if given.value_of_time is not None and given.toll_factor is None:  # it goes before the network's toll factor
+            self.study.pop("toll_factor", None)
         if given.delay_table is not None:
             self.study["delay_table"] = self._file("delay_table", Points.read(given.delay_table).frame)
         if (paths := self._paths(given.path_set, "paths")) != usual["path_set"].default:
             self.study["path_set"] = paths
         for name in ("select_links", "covariance"):
             if getattr(given, name) is not None:
-                self.study[name] = chosen_links(network, name, getattr(given, name))
+                self.study[name] = link_names(network, name, getattr(given, name))
         if isinstance(given.corridors, Table):
             self.study["corridors"] = self._file("corridors", given.corridors.frame[["corridor", "links"]])
 

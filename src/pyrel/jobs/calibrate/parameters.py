@@ -9,7 +9,8 @@ from pyrel.inputs.readings import Readings
 from pyrel.inputs.table import Columns, Table
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.settings import vehicle_classes
-from pyrel.jobs.calibrate.measurements import COUNTS_BY_PERIOD, MeasurementParameters
+from pyrel.jobs.calibrate.measurements import MeasurementParameters
+from pyrel.jobs.common.counts.sites import COUNTS
 from pyrel.jobs.common.parameters import Checkpoint
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import CORRIDORS
@@ -80,7 +81,7 @@ class CalibrateParameters(AssignParameters, MeasurementParameters, AdjustmentPar
             "A table of link_id and count, and perhaps date, class and period; or of turns or screenlines. The demand "
             "is adjusted to meet them. In a period that has no demand, they are the flows.",
             "Measurements",
-            table=COUNTS_BY_PERIOD,
+            table=COUNTS,
         ),
     ] = None
     period_demands: Annotated[

@@ -11,9 +11,10 @@ from pyrel.errors import InputError, muted, warn
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.result import result_of
 from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.calibrate.counts import counts_by_period
 from pyrel.jobs.calibrate.demand import validation as of_counts
 from pyrel.jobs.calibrate.demand.fit import DemandFit
-from pyrel.jobs.calibrate.measurements import MeasurementParameters, read_counts
+from pyrel.jobs.calibrate.measurements import MeasurementParameters
 from pyrel.jobs.calibrate.model_files import ModelFiles, by_nodes, model_of, network_of
 from pyrel.jobs.calibrate.parameters import AdjustmentParameters, CalibrateParameters
 from pyrel.jobs.calibrate.result import CalibrateResult
@@ -52,7 +53,8 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
         `demand` and `uncertainty` can be given to any job, and `write_result` writes them as the folder `model`.
 
     Raises:
-        InputError: as `assign` does, or if no measurement can be used, or a period has no flows.
+        InputError: as `assign` does, or if the measurements are ambiguous or none can be used, or a period has no
+            flows.
 
     Example:
         >>> import numpy as np, pyrel
@@ -65,17 +67,20 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
     """
     if given.start is not None:
         raise InputError("calibrate takes no start: the written model must give its result with none")
-    if not isinstance(given.delay, str):
+    if not isinstance(given.delay, str | None):
         raise InputError("calibrate writes its model as a study, which cannot hold code of your own; use a delay_table")
     threads = engine_settings(AssignParameters(**values_of(given, AssignParameters))).threads  # before the reading
     with Stop(given.time_limit) as stop, quietly(), Workers(threads, None, given.checkpoint, given.tuning) as workers:
         steps = Steps(given.progress, stop)
         times = None if given.times is None else Calibration(given, stop, steps)
-        counts, notes = _demand_fit(given, times, workers, stop, steps)
+        reading = times.count_reading if times else counts_by_period(given)
+        first = times.first_counts if times else reading and reading.only
+        counts = DemandFit(given, first, workers, stop, steps.of_counts) if first and given.has_demand else None
+        notes = list(reading.notes) if reading else []
         fitted = _fit(given, times, counts, stop)
         stopped = stop.reason or (counts and counts.final and counts.final.stopped)
         stop.clear()  # the model so far must be solved and scored all the same
-        adjusted = replace(given, demand=counts.demand, gap=counts.gap) if counts else given
+        adjusted = replace(given, demand=counts.demand, gap=counts.written_gap) if counts else given
         files = ModelFiles(fitted, adjusted)
         final = _as_written(files, adjusted)
         settings = engine_settings(final)
@@ -92,13 +97,14 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
         if counts:
             after = counts.counts.sites.flows(readout.solution, final.network.column("background_flow"))
             summary["count_fit"], more, cautions = of_counts.validate(counts, given.network, after)
-            tables, notes = tables | more, notes + counts.notes + cautions
+            tables, notes = tables | more, notes + cautions
     if stopped := summary["stopped"] or stopped or None:
         warn(f"not converged ({stopped}): this is the model so far")
     own = (*declared(MeasurementParameters), *declared(AdjustmentParameters))
     summary |= {
         "converged": stopped is None,
         "stopped": stopped,
+        "count_reading": reading.facts if reading else [],
         "has_demand": given.has_demand,
         "solve_seconds": stop.seconds,
         "model": storable(files.study),
@@ -111,19 +117,6 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
         {name: Deferred([{str(key): column for key, column in each.items()}]) for name, each in tables.items()}
     )
     return result_of(CalibrateResult, "calibrate", readout._replace(summary=summary), final)
-
-
-def _demand_fit(
-    given: CalibrateParameters, times: Calibration | None, workers: Workers, stop: Stop, steps: Steps
-) -> tuple[DemandFit | None, list[str]]:
-    """If the first period has both a demand and counts; and the warnings about the counts."""
-    counts, notes = times.first_counts if times else None, list[str]()
-    if not times and given.counts is not None:
-        by_period, notes = read_counts(given.counts, given.network, given, None, given.class_names)
-        (counts,) = by_period.values()
-    if counts and given.has_demand:
-        return DemandFit(given, counts, workers, stop, steps.of_counts), notes
-    return None, notes
 
 
 def _fit(given: CalibrateParameters, times: Calibration | None, counts: DemandFit | None, stop: Stop) -> Fitted | None:
@@ -153,4 +146,5 @@ def _as_written(files: ModelFiles, given: CalibrateParameters) -> AssignParamete
         tables = {id(each.demand): by_nodes(given.network, each.demand) for each in demand}
         demand = [replace(each, demand=tables[id(each.demand)]) for each in demand]
     model = model_of(files.study, files.tables)
-    return AssignParameters(**values_of(given, AssignParameters, network=network, demand=demand, uncertainty=model))
+    own = {"network": network, "demand": demand, "uncertainty": model, "block_zones": files.study.get("block_zones")}
+    return AssignParameters(**values_of(given, AssignParameters, **own))

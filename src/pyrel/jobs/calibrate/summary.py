@@ -3,6 +3,7 @@
 from pyrel.jobs.assign import summary as equilibrium
 from pyrel.jobs.calibrate.demand import summary as counts
 from pyrel.jobs.calibrate.times import summary as times
+from pyrel.jobs.common.counts.validation import reading_lines
 from pyrel.jobs.common.summary import Lines, Summary, state_of
 from pyrel.jobs.common.units import Units
 
@@ -14,6 +15,7 @@ def headline(summary: Summary) -> str:
 
 def summary_lines(summary: Summary) -> Lines:
     lines = times.summary_lines(summary) if "scores" in summary else []
+    lines += reading_lines(summary)
     lines += counts.summary_lines(summary["count_fit"], Units.of(summary)) if "count_fit" in summary else []
     if summary["has_demand"]:
         return lines + equilibrium.summary_lines(summary)

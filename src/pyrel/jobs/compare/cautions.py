@@ -8,7 +8,6 @@ from pyrel.jobs import job_named
 from pyrel.jobs.common.noise import LEAST_GAP, settling_gap
 from pyrel.jobs.common.summary import Summary, label_of_key
 from pyrel.jobs.common.units import number
-from pyrel.network.units import time_unit_named
 
 
 def noise_of(a: Summary, b: Summary, total: Summary) -> tuple[dict[str, Any], list[str]]:
@@ -39,24 +38,12 @@ def notes_on_models(a: Summary, b: Summary) -> list[str]:
     """What the change owes to the models, and not to what the user varied."""
     notes = []
     logit = [any(own["route_choice"] == "logit" for own in each.get("classes", {}).values()) for each in (a, b)]
-    shares = [each["settings"].get("av_share") for each in (a, b)]
-    if logit[0] != logit[1] and shares[logit[1]] is not None and shares[logit[0]] is None:
+    if logit[0] != logit[1] and a["settings"].get("av_share") != b["settings"].get("av_share"):
         notes.append(
-            f"with av_share the human drivers of the {'second' if logit[1] else 'first'} result choose by logit, and "
-            "those of the other do not. The change includes that; give the other --av-share 0"
+            f"the human drivers of the {'second' if logit[1] else 'first'} result choose by logit, and those of the "
+            "other do not. The change includes that, and not only the av_share; give both the same --theta"
         )
     for which, each in (("first", a), ("second", b)):
         if doubts_spread(each["notes"]):
             notes.append(f"the spread of times in the {which} result cannot be relied on; its notes say why")
     return list(map(warn, notes))
-
-
-def shared_units(summaries: list[Summary], time_unit: str | None) -> tuple[Summary, list[str]]:
-    """The settings that name a comparison's units, and a warning if the results disagree on one."""
-    units, notes = {}, []
-    for key, own in (("time_unit", time_unit_named(time_unit)), ("length_unit", None)):
-        names = list(dict.fromkeys(filter(None, [own, *(each["settings"].get(key) for each in summaries)])))
-        units[key] = names[0] if names else None
-        if len(names) > 1:
-            notes.append(warn(f"these figures have the {key} {' and '.join(names)}, and none has been converted"))
-    return units | {"mean_weight": summaries[0]["settings"].get("mean_weight", 1)}, notes

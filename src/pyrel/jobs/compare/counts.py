@@ -5,87 +5,81 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats
 from pyrel.equilibrium.results.tables import LINK_KEYS
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.ids import as_ids, id_text
-from pyrel.inputs.table import Table
+from pyrel.inputs.table import Columns
 from pyrel.jobs.common.counts import validation
-from pyrel.jobs.common.counts.sites import TURN, Links, read_sites
+from pyrel.jobs.common.counts.reader import read_counts
+from pyrel.jobs.common.counts.sites import Links
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.maps import map_links
+from pyrel.jobs.common.measurements.parameters import PeriodSelectionParameters
 from pyrel.jobs.common.result import JobResult
+from pyrel.jobs.compare.counted_flows import Counted, counted_flows, hours_by_period
 
 _TOTALS = ("rmse", "rmse_share", "bias", "geh_mean", "geh_below_5")
 
 
-def beside_counts(result: JobResult, counts: Table) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def beside_counts(
+    result: JobResult, counts: Columns, given: PeriodSelectionParameters
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The summary and the tables."""
     if not isinstance(result, Result):
         raise InputError(f"a result of {result.summary['job']} has no link flows to set beside counts")
     link_id, from_node, to_node = (as_ids(result.links[key].to_numpy()) for key in LINK_KEYS)
-    links = Links(link_id, from_node, to_node, "the result")
-    solution, daily = solution_of(result), "periods" in result.summary
-    sites, site, _, faults = read_sites(counts, links, solution.saved.name.tolist())
-    counts.refuse(site < 0, lambda row: faults[-1 - site[row]].cause)
-    if daily and ((sites.kind == TURN) | (sites.vehicle_class != "")).any():
-        counts.fail("a result of several periods can be set only beside daily totals on links and screenlines")
-    mean = pd.Series(counts.numbers("count", blank=True)).groupby(site).mean().to_numpy()
-    if not (known := np.isfinite(mean)).any():
-        counts.fail("every count is blank")
-    road_class = result.geometry.get("road_class", pd.Series("", result.geometry.index)).fillna("").map(id_text)
-    table = sites.table(links.link_id).assign(
-        road_class=pd.array(validation.road_classes(sites.kind, road_class.to_numpy()[sites.first_row]), dtype="str"),
-        flow=sites.on_links(result.links["flow"].to_numpy(float))
-        if daily
-        else sites.flows(solution, _background(result)),
-        count=mean,
-    )
-    order = np.flatnonzero(known)[np.argsort(sites.first_row[known], kind="stable")]
-    table = table.iloc[order].reset_index(drop=True)
-    flow, count = table["flow"].to_numpy(float), table["count"].to_numpy(float)
-    table = table.assign(difference=flow - count, geh=validation.geh(flow, count))
-    figures = validation.figures(flow, count)
+    links, periods = Links(link_id, from_node, to_node, "the result"), list(hours_by_period(result))
+    if given.periods and not periods:
+        raise InputError("--periods is for a result of several periods; choose this one's counts with --hours")
+    classes = [] if periods else solution_of(result).saved.name.tolist()
+    whole_day = bool(periods)
+    reading = read_counts(counts, links, given, classes, periods=periods, whole_day=whole_day)
+    pairs, notes = counted_flows(result, reading, chosen=given.hours is not None)
+    source = pairs[0].counts.source
+    table = pd.concat([_rows(result, links, each) for each in pairs], ignore_index=True)
+    rows, on_link = table.pop("row").to_numpy(), table.pop("on_link").to_numpy()
+    capacity = table.pop("capacity").to_numpy()
+    flow, count, hours = table["flow"].to_numpy(float), table["count"].to_numpy(float), validation.hours_of(table)
+    table = table.assign(difference=flow - count, geh=validation.geh(flow, count, hours))
+    figures = validation.figures(flow, count, hours)
     fit = {"counted_links": len(table)} | {name: figures[name] for name in _TOTALS}
-    on_link = sites.is_total_on_link[order]
-    rows, screenlines = sites.first_row[order][on_link], validation.screenline_totals(table, {"": flow})
+    screenlines = validation.screenline_totals(table, {"": flow})
+    shown = [name for name in ("period", "flow", "count", "difference", "geh") if name in table]
     tables = {
-        "links": result.links.iloc[rows][list(LINK_KEYS)]
+        "links": result.links.iloc[rows[on_link]][list(LINK_KEYS)]
         .reset_index(drop=True)
-        .join(table.loc[on_link, ["flow", "count", "difference", "geh"]].reset_index(drop=True)),
-        "geometry": result.geometry.iloc[rows].reset_index(drop=True),
+        .join(table.loc[on_link, shown].reset_index(drop=True)),
+        "geometry": result.geometry.iloc[rows[on_link]].reset_index(drop=True),
         "map_links": map_links(result),
         "totals": pd.DataFrame({"name": list(fit), "value": np.array(list(fit.values()), float)}),
         "count_fit": table,
         "count_validation": validation.by_group(table, flow),
     } | ({"screenline_fit": screenlines} if len(screenlines) else {})
-    notes = [validation.unlikely_units(flow, count, counts.source), _mixed_periods(counts)]
-    if unused := table["site"][(flow == 0) & (count > 0)].tolist():
-        notes.append(f"{counts.source}: no path uses {counted(len(unused), 'counted site')}: {first_few(unused)}")
-    more = figures | {"only_links": bool(on_link.all()), "worst": validation.worst_sites(table, flow)}
-    return fit | more | {"notes": [*counts.notes, *(warn(note) for note in notes if note)]}, tables
+    if doubt := validation.unlikely_units(flow, count, source):
+        stated = pairs[0].counts.is_stated
+        if not stated and validation.mostly_over_capacity(count, capacity):
+            raise InputError(f"{doubt}, since most are over twice their link's capacity. {validation.SAY_HOW_LONG}")
+        notes += [doubt] * (not stated)
+    if unused := table["site"][(flow == 0) & (count > 0)].unique().tolist():
+        notes.append(f"{source}: no path uses {counted(len(unused), 'counted site')}: {first_few(unused)}")
+    more = figures | {"only_links": bool(on_link.all()) and len(pairs) == 1, "count_reading": reading.facts}
+    more |= {"worst": validation.worst_sites(table, flow), "notes": [*reading.notes, *map(warn, notes)]}
+    return fit | more, tables
 
 
-def _mixed_periods(counts: Table) -> str | None:
-    """A warning, if the counts are of several parts of the day."""
-    for name in ("period", "time_of_day", "hour", "timestamp", "datetime", "date"):
-        if name in counts:
-            cells = counts.frame[name].dropna().drop_duplicates().astype(str)
-            if name in ("timestamp", "datetime", "date"):
-                cells = cells.str.extract(r"(\d+:\d\d)", expand=False).dropna()
-            if len(parts := cells.unique().tolist()) > 1:
-                return (
-                    f"{counts.source}: the counts of {first_few(parts)} are averaged together; "
-                    "give only those of the demand's period"
-                )
-    return None
-
-
-def _background(result: Result) -> Floats:
-    """A detector counts it too."""
-    if "pce_flow" not in result.links:
-        return np.zeros(len(result.links))
-    solution = solution_of(result)
-    total = result.links["pce_flow"].to_numpy(float)
-    rest = total - np.append(solution.saved.arc_flow.sum(axis=0), 0)[solution.arc]
-    return np.where(rest > 1e-12 * total, rest, 0)
+def _rows(result: Result, links: Links, own: Counted) -> pd.DataFrame:
+    """Those of the sites that have a count, in the order of the links."""
+    sites = own.counts.sites
+    road_class = result.geometry.get("road_class", pd.Series("", result.geometry.index)).fillna("").map(id_text)
+    capacity = result.geometry["capacity"].to_numpy(float) * own.hours / (sum(hours_by_period(result).values()) or 1)
+    table = sites.table(links.link_id).assign(
+        road_class=pd.array(validation.road_classes(sites.kind, road_class.to_numpy()[sites.first_row]), dtype="str"),
+        **({} if own.period is None else {"period": own.period}),
+        **({"hours": own.hours} if hours_by_period(result) else {}),
+        flow=own.flow,
+        count=own.counted,
+        row=sites.first_row,
+        on_link=sites.is_total_on_link,
+        capacity=sites.on_links(np.nan_to_num(capacity, posinf=0)),
+    )
+    return table[np.isfinite(own.counted)].sort_values("row", kind="stable")

@@ -5,17 +5,16 @@ from typing import Annotated
 
 from pyrel.inputs.table import Columns
 from pyrel.jobs.common.counts.sites import COUNTS
+from pyrel.jobs.common.measurements.parameters import PeriodSelectionParameters
 from pyrel.jobs.common.result import JobResult
-from pyrel.settings import Form, Parameters, Setting
+from pyrel.settings import Form, Setting
 
 
 @dataclass(frozen=True)
-class CompareParameters(Parameters):
+class CompareParameters(PeriodSelectionParameters):
     """A result, and what it is compared with."""
 
     a: Annotated[JobResult, Setting("A result.", form=Form.RESULT)]
     b: Annotated[JobResult | Columns, Setting("Another, or a table of counts.", form=Form.RESULT, table=COUNTS)]
     _: KW_ONLY
-    time_unit: Annotated[
-        str | None, Setting("The name of the results' unit of time. By default it is their own.", "Input")
-    ] = None
+    time_unit: Annotated[str | None, Setting("The unit of time of a result that names none.", "Input")] = None

@@ -6,34 +6,35 @@ import numpy as np
 import pandas as pd
 
 from pyrel.equilibrium.results.tables import LINK_KEYS
-from pyrel.errors import InputError, first_few
-from pyrel.inputs.table import Table
+from pyrel.errors import InputError, first_few, warn
 from pyrel.jobs import job_named
-from pyrel.jobs.common.counts.sites import COUNTS
 from pyrel.jobs.common.counts.trip_lengths import trip_lengths
+from pyrel.jobs.common.measurements.parameters import PeriodSelectionParameters
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.common.summary import uncalibrated_models
-from pyrel.jobs.compare.cautions import noise_of, notes_on_models, shared_units
+from pyrel.jobs.compare.cautions import noise_of, notes_on_models
+from pyrel.jobs.compare.comparable import other_weights, refuse_other_days, shared_units
 from pyrel.jobs.compare.counts import beside_counts
 from pyrel.jobs.compare.parameters import CompareParameters
 from pyrel.jobs.compare.result import Comparison
 from pyrel.jobs.compare.stranded import stranded_trips
-from pyrel.settings import takes
+from pyrel.settings import declared, takes
 
 
 @takes(CompareParameters)
 def compare(given: CompareParameters) -> Comparison:
     """What changed from one result to another, or how a result's flows fit some counts.
 
-    Counts may be of links, of both directions of a road, of turns or of screenlines, in total or by class. Several
-    counts of one thing, as on several days, are averaged.
+    Counts may be of links, of both directions of a road, of turns or of screenlines, in total or by class. Lanes,
+    vehicle types and the parts of an hour add up, and days are averaged. Counts of several hours need `hours`.
 
     Returns:
         The totals and the tables that both results have, side by side; or each count's flow and GEH, and the
         agencies' validation figures.
 
     Raises:
-        InputError: if the two have nothing to compare, or for a count on a link that the result lacks.
+        InputError: if the two have nothing to compare, or differ in their unit of time or in their periods; or for a
+            count that is ambiguous, or on a link that the result lacks.
 
     Example:
         >>> import pyrel
@@ -49,12 +50,19 @@ def compare(given: CompareParameters) -> Comparison:
     a, b = given.a, given.b
     if not isinstance(a, JobResult) or isinstance(a, Comparison) or isinstance(b, Comparison):
         raise InputError("compare needs the result of a job first, and then another or a table of counts")
-    summary, tables = _changes(a, b) if isinstance(b, JobResult) else beside_counts(a, Table.of(b, COUNTS))
-    loose = [each for each in (a, b) if isinstance(each, JobResult) and not each.converged]
-    summary["notes"] += ["a result that is compared has not converged"] * bool(loose)
     summaries = [each.summary for each in (a, b) if isinstance(each, JobResult)]
-    units, notes = shared_units(summaries, given.time_unit)
-    summary |= {"notes": summary["notes"] + notes, "crs": summaries[-1].get("crs"), "settings": units}
+    units = shared_units(summaries, given.time_unit)
+    chosen = {name: own for name in declared(PeriodSelectionParameters) if (own := getattr(given, name)) is not None}
+    if isinstance(b, JobResult):
+        if chosen:
+            raise InputError(f"{next(iter(chosen))} chooses among counts, and has no effect on two results")
+        refuse_other_days(a, b)
+        summary, tables = _changes(a, b)
+    else:
+        summary, tables = beside_counts(a, b, given)
+    if not all(each["converged"] for each in summaries):
+        summary["notes"].append(warn("a result that is compared has not converged"))
+    summary |= {"crs": summaries[-1].get("crs"), "settings": units | chosen}
     made = {name: table.copy for name, table in tables.items()}
     return Comparison({"job": "compare", "converged": True, "stopped": None} | summary, made)
 
@@ -78,6 +86,7 @@ def _changes(a: JobResult, b: JobResult) -> tuple[dict[str, Any], dict[str, pd.D
         keys, noisy = noise_of(a.summary, b.summary, summary.get("totals_served", summary["totals"])[0])
         summary, cautions = summary | keys, cautions + noisy
     notes += cautions + notes_on_models(a.summary, b.summary)
+    summary["other_weights"] = other_weights(a.summary, b.summary) if "total_cost" in names else []
     if "od" in tables:
         od = tables["od"]
         trips = {side: od[f"demand_{side}"].to_numpy(float) for side in "ab"}

@@ -1,7 +1,7 @@
 """The summary of `compare` in words."""
 
 from pyrel.errors import counted
-from pyrel.jobs.common.counts.validation import regression_text, verdict, worst_lines
+from pyrel.jobs.common.counts.validation import reading_lines, regression_text, verdict, worst_lines
 from pyrel.jobs.common.summary import Lines, Summary, label_of_key
 from pyrel.jobs.common.units import Units, amount, number
 
@@ -22,6 +22,7 @@ def summary_lines(summary: Summary) -> Lines:
         share, regression = summary["geh_below_5"], "slope" in summary and regression_text(summary)
         return [
             ("Counts", _counts(summary)),
+            *reading_lines(summary),
             ("GEH", f"below 5 on {share:.0%} of them, {verdict(share)}; {summary['geh_mean']:.1f} on average"),
             ("RMSE", f"{amount(summary['rmse'], 'vehicles')}, or {summary['rmse_share']:.0%} of the mean count"),
             ("Bias", f"flows less counts are {amount(summary['bias'], 'vehicles')} on average"),
@@ -33,7 +34,11 @@ def summary_lines(summary: Summary) -> Lines:
     if stranded := _stranded(summary):
         lines.append(("Stranded", f"{stranded}; the totals below are of the trips that have a path in both"))
         totals = summary["totals_served"] + [total for total in totals if total["name"] == "gap"]
-    lines += [(label_of_key(total["name"]), _change(summary, total)) for total in totals]
+    unlike = " and ".join(summary.get("other_weights", ()))
+    for total in totals:
+        apart = unlike and total["name"] == "total_cost"
+        text = f"not comparable, since the results differ in {unlike}" if apart else _change(summary, total)
+        lines.append((label_of_key(total["name"]), text))
     if summary.get("within_noise"):
         name = label_of_key(totals[0]["name"]).lower()
         lines.append(("Noise", f"up to about {number(summary['noise'])} in {name}, which is more than its change"))

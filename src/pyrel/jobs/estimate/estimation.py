@@ -14,9 +14,9 @@ from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.solver.solution import Solved, resume
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import counted
+from pyrel.jobs.common.counts.detectors import USED
 from pyrel.jobs.common.counts.validation import GOOD_GEH, geh
-from pyrel.jobs.common.detectors import USED
-from pyrel.jobs.estimate.counts import Counts
+from pyrel.jobs.estimate.counts import Detectors
 from pyrel.jobs.estimate.fit import ROUNDING, Fit, Point
 from pyrel.jobs.estimate.free_paths import FreePaths
 from pyrel.jobs.estimate.likelihood import Days
@@ -30,7 +30,7 @@ _SETTLED_BY = np.array(["equilibrium", "counts", "entropy"], object)
 class Estimation:
     """At first the path flows are the most likely ones, and only the two scales are fitted."""
 
-    def __init__(self, traffic: Traffic, data: Counts, fitted: Floats, scales: Floats) -> None:
+    def __init__(self, traffic: Traffic, data: Detectors, fitted: Floats, scales: Floats) -> None:
         self._traffic, self._data, self._counts = traffic, data, pd.DataFrame(fitted)
         self._used = used = data.status == USED
         vehicles = traffic.background + sum(state.flow / state.settings.pce for state in traffic.classes)

@@ -7,16 +7,17 @@ from typing import Annotated, Any
 from pyrel.errors import InputError
 from pyrel.inputs.table import Columns
 from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.estimate.counts import DAILY_COUNTS
+from pyrel.jobs.common.counts.sites import COUNTS
+from pyrel.jobs.common.measurements.parameters import SelectionParameters
 from pyrel.settings import Setting
 from pyrel.uncertainty import Poisson, Uncertainty
 
 
 @dataclass(frozen=True)
-class EstimateParameters(AssignParameters):
+class EstimateParameters(AssignParameters, SelectionParameters):
     """An equilibrium under the Poisson model, and the counts to fit it to."""
 
-    counts: Annotated[Columns, Setting("A table of date, link_id and count.", "Counts", table=DAILY_COUNTS)]
+    counts: Annotated[Columns, Setting("A table of date, link_id and count.", "Counts", table=COUNTS)]
     _: KW_ONLY
     count_error: Annotated[
         float | None, Setting("The variance of counting, over the flow. By default it is fitted.", "Counts")

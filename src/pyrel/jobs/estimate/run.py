@@ -15,13 +15,14 @@ from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.result import result_of
 from pyrel.jobs.assign.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import start_of
+from pyrel.jobs.common.measurements.parameters import SelectionParameters
 from pyrel.jobs.common.parameters import recorded
-from pyrel.jobs.estimate.counts import Counts
+from pyrel.jobs.estimate.counts import Detectors
 from pyrel.jobs.estimate.estimation import Estimation
 from pyrel.jobs.estimate.parameters import EstimateParameters
 from pyrel.jobs.estimate.result import EstimateResult
 from pyrel.runtime import Stop
-from pyrel.settings import takes
+from pyrel.settings import declared, takes
 from pyrel.uncertainty import Poisson
 
 
@@ -38,14 +39,15 @@ def estimate(given: EstimateParameters) -> EstimateResult:
         The equilibrium with the fitted path flows and dispersion, and a table of the detectors.
 
     Raises:
-        InputError: as `assign` does, or for counts that are repeated, on unknown links, or of fewer than two days.
+        InputError: as `assign` does, or for counts that are ambiguous, on unknown links, or of fewer than two days.
     """
     settings, network, model = engine_settings(given), given.network, given.uncertainty
     assert isinstance(model, Poisson)
-    settings = replace(settings, record=settings.record | recorded(given, AssignParameters))
+    chosen = {name: getattr(given, name) for name in declared(SelectionParameters)}
+    settings = replace(settings, record=settings.record | recorded(given, AssignParameters) | chosen)
     scales = np.array([model.dispersion, given.count_error], float)
     with Stop(settings.time_limit) as stop, quietly():
-        data = Counts(given.counts, network)
+        data = Detectors(given.counts, network, given)
         fitted, held = data.split(given.holdout_days)
         solved = solve_equilibrium(network, settings, start_of(given.start), stop, given.progress)
         if model.order > 1 and model.dispersion is None:  # then the equilibrium depends on what is fitted
@@ -59,7 +61,8 @@ def estimate(given: EstimateParameters) -> EstimateResult:
         readout = read_out(solved, settings, estimation.label_paths)
     summary = readout.summary
     summary |= report
-    summary["notes"] = [*summary["notes"], *data.table.notes]
+    summary["notes"] = [*summary["notes"], *data.notes]
+    summary["count_reading"] = data.facts
     if not (summary["stopped"] or estimation.fit.converged):
         summary |= {"converged": False, "stopped": stop.reason or "the fit did not settle"}
     if summary["stopped"]:

@@ -2,7 +2,7 @@
 
 from pyrel.errors import counted
 from pyrel.jobs.assign import summary as equilibrium
-from pyrel.jobs.common.counts.validation import GOOD_SHARE, verdict
+from pyrel.jobs.common.counts.validation import GOOD_SHARE, reading_lines, verdict
 from pyrel.jobs.common.summary import Lines, Summary
 from pyrel.jobs.common.units import number
 
@@ -26,6 +26,7 @@ def summary_lines(summary: Summary) -> Lines:
     shares = [summary["geh_below_5"]] if "geh_below_5" in summary else []
     lines = [
         ("Counts", f"{counted(summary['counted_links'], 'link')} on {counted(summary['days'], 'day')}"),
+        *reading_lines(summary),
         ("Dispersion", fitted("dispersion")),
         ("Count error", fitted("count_error")),
         (

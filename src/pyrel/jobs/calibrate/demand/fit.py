@@ -11,7 +11,7 @@ from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.equilibrium.solver.traffic import Traffic
-from pyrel.errors import InputError, first_few, muted, warn
+from pyrel.errors import InputError, first_few, muted
 from pyrel.inputs.ids import locate, words
 from pyrel.inputs.table import id_list
 from pyrel.jobs.assign.parameters import AssignParameters
@@ -20,16 +20,17 @@ from pyrel.jobs.calibrate.demand.adjustment import Adjusted, Adjuster, draw_held
 from pyrel.jobs.calibrate.demand.factors import MatrixFactors, adjusted_matrices
 from pyrel.jobs.calibrate.demand.regression import Targets
 from pyrel.jobs.calibrate.demand.rounds import Problem, Standing
-from pyrel.jobs.calibrate.measurements.counts import Counts
 from pyrel.jobs.calibrate.parameters import CalibrateParameters
 from pyrel.jobs.calibrate.steps import AfterLoading
-from pyrel.jobs.common.counts.validation import unlikely_units
+from pyrel.jobs.common.counts.reader import Counts
+from pyrel.jobs.common.counts.validation import SAY_HOW_LONG, typical_ratio, unlikely_units
 from pyrel.jobs.common.parameters import EquilibriumParameters, values_of
 from pyrel.network import Demand, Network
 from pyrel.runtime import Stop
 from pyrel.work import Workers
 
 MOST_COUNTS = 12_000  # the fit holds a few square matrices of that size
+_USUAL_GAP = 1e-4  # of a round, where the equilibrium need not be unique
 
 
 class DemandFit:
@@ -49,18 +50,18 @@ class DemandFit:
         progress: Callable[[Floats, Floats], object],
     ) -> None:
         self._given, self.counts, self._workers, self._stop = given, counts, workers, stop
-        self.notes, self.usable = list[str](), np.isfinite(counts.mean)
+        self.usable = np.isfinite(counts.mean)
         self.fitted: Flags = self.usable & ~counts.sites.held_out
         if not self.fitted.any():
             raise InputError(f"{counts.source}: every count is held out, so there is none to fit")
         if self.fitted.sum() > MOST_COUNTS:
             raise InputError(f"{counts.source}: it has {self.fitted.sum():,} counts, and the most is {MOST_COUNTS:,}")
         self._adjuster = Adjuster(workers, stop, lambda flow, sites: progress(flow[sites], counts.mean[sites]))
-        self.gap = given.gap
+        self.gap = self._usual_gap = given.gap or _USUAL_GAP
         settings, tuning = engine_settings(self._equilibrium(given.network, given.uncertainty)), given.tuning
         classes, large = settings.classes, settings.size(len(given.network.link_id)) >= tuning.adjustment_large_size
         if not any(each.automated or each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes):
-            self.gap = min(given.gap, tuning.adjustment_gaps[large])
+            self.gap = min(self.gap, tuning.adjustment_gaps[large])
         # Classes that share a matrix go on sharing it, unless the counts tell them apart.
         apart = (counts.sites.vehicle_class != "").any() and not isinstance(given.demand, Demand)
         keys = [k if apart else id(each.demand) for k, each in enumerate(classes)]
@@ -69,6 +70,11 @@ class DemandFit:
         self.factors = self._factors(classes[0].theta is not None)
         self.test: Adjusted | None = None
         self.final: Adjusted | None = None
+
+    @property
+    def written_gap(self) -> float | None:
+        """That of the written model. The default is at least as tight as that of the rounds."""
+        return None if self._given.gap is None else self.gap
 
     @property
     def rounds(self) -> int:
@@ -113,7 +119,7 @@ class DemandFit:
         start = PathSolution.of(traffic).saved, gap
         del traffic
         if gap > self.gap and (first_time or not stop.reason):  # the solver stalls there, and would in every round
-            self.gap = given.gap
+            self.gap = self._usual_gap
             settings = engine_settings(self._equilibrium(network, model))
         targets = Targets(counts.mean, counts.variance)
         problem = Problem(network, settings, self.factors, self.matrix_of, counts.sites, targets)
@@ -174,13 +180,11 @@ class DemandFit:
     def _measure_prior(self, traffic: Traffic) -> None:
         network, counts, used = traffic.layout.network, self.counts, self.usable
         self.before = counts.sites.flows(PathSolution.of(traffic), network.column("background_flow"))
-        if doubt := unlikely_units(self.before[used], counts.mean[used], counts.source):
-            capacity = counts.sites.on_links(network.column("capacity"))
-            if np.mean(counts.mean[used] > 2 * np.where(capacity > 0, capacity, np.inf)[used]) > 0.5:
-                raise InputError(
-                    f"{doubt}. Most are over twice their link's capacity; give counts for the demand's period"
-                )
-            self.notes.append(warn(f"{doubt}. If so, the adjusted matrix is wrong"))
+        if not counts.is_stated and (doubt := unlikely_units(self.before[used], counts.mean[used], counts.source)):
+            scale = self._given.demand_scale * typical_ratio(self.before[used], counts.mean[used])
+            raise InputError(
+                f"{doubt}. {SAY_HOW_LONG}. If it is the demand that is wrong, add --demand-scale {scale:.3g}"
+            )
         self.length_unit = "distance" if network.column("length").any() else "time"
         time = traffic.times.least + traffic.times.delay(traffic.flow)[0].value
         by_arc = traffic.layout.column("length") if self.length_unit == "distance" else time

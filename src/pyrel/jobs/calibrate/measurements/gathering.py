@@ -7,16 +7,21 @@ import numpy as np
 
 from pyrel.arrays import Flags, Floats, Integers
 from pyrel.errors import InputError
-from pyrel.inputs.ids import as_ids, id_text, locate
+from pyrel.inputs.ids import as_ids, locate
 from pyrel.inputs.readings import Readings, distinct_cells, lenient_numbers
 from pyrel.inputs.table import Table
-from pyrel.jobs.calibrate.measurements.days import CALENDAR, IN_DOUBT, NAMED, Calendar
-from pyrel.jobs.calibrate.measurements.left_out import LeftOut, cell
-from pyrel.jobs.calibrate.measurements.parameters import MeasurementParameters, selection_of
+from pyrel.jobs.calibrate.measurements.miles import Miles
+from pyrel.jobs.calibrate.measurements.parameters import MeasurementParameters
 from pyrel.jobs.calibrate.measurements.segments import Segments
-from pyrel.jobs.calibrate.measurements.selection import Selection
-from pyrel.jobs.calibrate.measurements.tally import Tally
+from pyrel.jobs.calibrate.measurements.tally import CONFLICTING, Tally
+from pyrel.jobs.common.measurements.choice import Chooser
+from pyrel.jobs.common.measurements.days import Calendar
+from pyrel.jobs.common.measurements.imputed import leave_out_imputed
+from pyrel.jobs.common.measurements.left_out import LeftOut, cell
 from pyrel.network import Network
+
+_MOST_CONFLICTS = 0.01  # of the rows that are used. Clocks that go back give fewer
+_ROWS_FOR_A_STRAY = 20  # among so many, one is a slip
 
 
 class Gathered:
@@ -30,7 +35,7 @@ class Gathered:
         given: MeasurementParameters,
         measure: str,
     ) -> None:
-        self.source, self._measure, selection = readings.source, measure, selection_of(given)
+        self.source, self._measure = readings.source, measure
         pieces: Iterator[Table] = iter(readings)
         if (first := next(pieces, None)) is None:
             raise InputError(f"{self.source}: there are no rows")
@@ -38,23 +43,29 @@ class Gathered:
         known = segments if self.by_segment else None
         self.ids, self._is_open = (known.ids, known.is_open) if known else (network.link_id, network.is_open)
         self._known_in = known.source if known else network.source
-        self.miles = np.array([readings.miles.get(id_text(each), np.nan) for each in self.ids] if known else [])
+        self.miles = Miles(self.ids, readings.miles if known else {})
         self.left_out, self.rows = LeftOut("segment" if known else "link"), 0
         self.notes: list[str] = []
-        self.calendar = Calendar(readings, first, readings.meaning.date_order or given.date_order)
-        if obstacle := calendar_obstacle(self.calendar, selection, self.source):
-            raise InputError(obstacle)
-        self.tally = Tally(self.calendar, selection, self.ids, self.left_out)
+        order = readings.meaning.date_order or given.date_order
+        self.calendar = Calendar(readings, first, order, given.time_zone, readings.meaning.in_utc)
+        self._chooser = Chooser(self.calendar, given.selection(), self.left_out, self.source)
+        self.tally = Tally(self._chooser, self.ids, self.left_out)
         for piece in chain([first], pieces):
             self._add(piece)
-        if (selection.hours or selection.periods) and not self.calendar.has_times:
-            option = "--hours" if selection.hours else "--periods"
-            raise InputError(f"{self.source}: its dates have no time of day, so {option} cannot apply")
+        self.facts = self._chooser.finish()
+        used = self.rows - self.left_out.rows.total()
+        if self.left_out.rows[CONFLICTING] > max(_MOST_CONFLICTS * used, used >= _ROWS_FOR_A_STRAY):
+            raise InputError(
+                f"{self.left_out.account(CONFLICTING)}. Give one reading for each {self.left_out.noun} and time: if "
+                "several files have the same days, name one; if a column has the hour, name it with --columns "
+                "time_of_day=NAME, and choose with --hours; and keep one direction, lane or kind of vehicle"
+            )
 
     def _add(self, piece: Table) -> None:
         self.rows += len(piece)
         self.notes += piece.notes
-        chosen, places, noun = self.tally.choose(piece), self.tally.places(piece), self.left_out.noun
+        chosen = self._chooser.choose(piece, self.calendar.stamps(piece))
+        places, noun = self.tally.places(piece), self.left_out.noun
         kept, fault = chosen.kept, self.left_out.fault
         fault(
             piece,
@@ -65,6 +76,7 @@ class Gathered:
         )
         closed = ~self._is_open[places]
         fault(piece, kept, closed, "closed link", lambda row: f"{noun} {cell(piece, 'id', row)} is closed")
+        leave_out_imputed(piece, kept, self.left_out, observed_as_share="flow" not in piece)
         flows = self._flows(piece, kept, places) if "flow" in piece else {}
         name = "speed" if "speed" in piece else "time"
         values, bad = lenient_numbers(piece, name)
@@ -79,30 +91,15 @@ class Gathered:
         self.left_out.drop(kept, counted & np.isnan(values), "a flow and no speed")  # as at a ramp
         fault(piece, kept, np.isnan(values), "blank", what)
         fault(piece, kept, (values <= 0) | np.isinf(values), "zero or negative", what)
+        factor = self.miles.factors(piece, kept, places, chosen.day, self.calendar)
+        values = values * factor if self._measure == "time" else values
         self.tally.add(piece, chosen, places, {"value": np.where(kept, values, np.nan), **flows}, counted)
 
     def _flows(self, piece: Table, kept: Flags, places: Integers) -> dict[str, Floats]:
-        observed, miles, flow = (lenient_numbers(piece, name)[0] for name in ("observed", "miles", "flow"))
-        self.left_out.fault(
-            piece, kept, observed == 0, "imputed", lambda _: "0% of the hour was observed, so PeMS imputed its values"
-        )
+        miles, flow = (lenient_numbers(piece, name)[0] for name in ("miles", "flow"))
         known = kept & (miles > 0)
-        self.miles[places[known]] = miles[known]
+        self.miles.length[places[known]] = miles[known]
         return {"flow": np.where(flow >= 0, flow, np.nan)}
-
-
-def calendar_obstacle(calendar: Calendar, selection: Selection, source: str) -> str | None:
-    """Why the chosen weekdays or dates cannot be found among such days."""
-    if calendar.doubtful and selection.needs_calendar:
-        return f"{calendar.doubtful} {IN_DOUBT}"
-    days = "its days are dates" if calendar.kind == CALENDAR else f"its days are {calendar.kind}, and not dates"
-    if selection.weekdays is not None and calendar.kind != CALENDAR:
-        return f"{source}: {days}, so --weekdays cannot apply"
-    if selection.dates and (calendar.kind == NAMED or selection.dates.numbered == (calendar.kind == CALENDAR)):
-        return f"{source}: {days}, so these --dates cannot apply"
-    if selection.needs_calendar and calendar.kind == NAMED:
-        return f"{source}: {days}, so hours cannot pass midnight"
-    return None
 
 
 def _by_segment(readings: Readings, first: Table, network: Network, segments: Segments | None, given: bool) -> bool:

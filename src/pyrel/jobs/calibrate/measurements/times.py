@@ -8,14 +8,15 @@ from pyrel.arrays import Flags, Floats, Ids, ratio
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.readings import Readings, readings_of
 from pyrel.inputs.table import Columns
-from pyrel.jobs.calibrate.measurements.counts import mean_without_dead_detectors
-from pyrel.jobs.calibrate.measurements.days import NAMED
 from pyrel.jobs.calibrate.measurements.gathering import Gathered
-from pyrel.jobs.calibrate.measurements.parameters import MeasurementParameters, selection_of
+from pyrel.jobs.calibrate.measurements.parameters import MeasurementParameters
 from pyrel.jobs.calibrate.measurements.segments import Segments
 from pyrel.jobs.calibrate.measurements.stuck import stuck_days
-from pyrel.jobs.calibrate.measurements.tally import ALL, Daily
+from pyrel.jobs.calibrate.measurements.tally import Daily
 from pyrel.jobs.calibrate.measurements.units import Units, unit_doubts, unit_shown
+from pyrel.jobs.common.counts.detectors import daily_moments, drop_dead
+from pyrel.jobs.common.measurements.choice import ALL
+from pyrel.jobs.common.measurements.days import NAMED
 from pyrel.network import Network
 from pyrel.network.units import SECONDS
 
@@ -79,7 +80,10 @@ class _Measuring:
             )
         unit = getattr(given, own)
         if unit and meaning.unit and unit != meaning.unit:
-            self._doubts.append(f"{self._source}: it says that {measure}s are in {meaning.unit}, but {own} is {unit}")
+            raise InputError(
+                f"{self._source}: it says that {measure}s are in {meaning.unit}, but {own} is {unit}; "
+                f"leave out --{own.replace('_', '-')}, or change the heading"
+            )
         unit, time_unit = unit or meaning.unit or None, self._network.time_unit or "minutes"
         if time_unit not in SECONDS and (unit or measure == "speed"):
             raise InputError(
@@ -102,7 +106,7 @@ class _Measuring:
             if not self._readings.meaning.measure:
                 self._doubts.append("It is read as a wide table; if it is a long one, name its columns with --columns")
             raise InputError(". ".join([cause, *self._doubts]))
-        if empty := [name for name in selection_of(self._given).periods if name not in periods]:
+        if empty := [name for name in self._given.selection().periods if name not in periods]:
             self._doubts.append(f"{source}: there are no readings in the period {first_few(empty)}")
         self._describe()
         earlier = [*self._readings.notes, *(self._segments.notes if self._segments else ()), *gathered.notes]
@@ -111,24 +115,23 @@ class _Measuring:
 
     def _segment_lengths(self) -> Floats:
         """In the network's unit, or NaN. Beside the links' lengths, segments' miles can show what that unit is."""
-        miles, units = self._gathered.miles, self._units
+        miles, units = self._gathered.miles.length, self._units
         mile = self._segments.length_of_a_mile(miles) if self._segments and self._gathered.by_segment else np.nan
-        if units.measure == "time" and not units.length and not np.isnan(mile):
+        if not units.length and not np.isnan(mile):
             units = self._units = units._replace(length=unit_shown(mile))
-            if units.length:
-                self._facts.append(f"the segments' miles show that the unit of length is the {units.length}")
-            else:
-                self._doubts.append(
-                    f"{self._source}: links have {mile:.3g} of length for a mile of segment, which is no unit's; "
-                    "they are taken to cover their segments, unless you give --length-unit"
+            if not units.length:
+                raise InputError(
+                    f"{self._source}: links have {mile:.3g} of length for a mile of segment, which is no unit's, so "
+                    "they may cover only a part of their segments; give the unit of their length with --length-unit"
                 )
+            self._facts.append(f"the segments' miles show that the unit of length is the {units.length}")
         elif units.measure == "time" and units.length and unit_shown(mile) not in (None, units.length):
             self._doubts.append(
                 f"{self._source}: the segments' miles suggest that the unit of length is the {unit_shown(mile)}, "
                 f"but length_unit is {units.length}"
             )
-        if (doubt := units.doubt()) and self._network.column("length").any():
-            self._doubts.append(f"{self._source}: {doubt}")
+        if lack := units.lack(has_lengths=bool(self._network.column("length").any())):
+            raise InputError(f"{self._source}: {lack}")
         return np.asarray(miles * (units.mile or np.nan))
 
     def _period(self, name: str, daily: Daily, flows: Daily | None, lengths: Floats) -> MeasuredDays | None:
@@ -140,9 +143,8 @@ class _Measuring:
         if self._segments and self._gathered.by_segment:
             time = self._of_segments(self._segments, values, rows, lengths)
             if flows:
-                mean, dead = mean_without_dead_detectors(flows.mean, self._segments.ids, source, "stations")
-                counts = self._segments.mean_by_link(mean)
-                self._doubts += dead
+                self._doubts += drop_dead(flows.mean, self._segments.ids, source, "stations")[1]
+                counts = self._segments.mean_by_link(daily_moments(flows.mean)[0])
         else:
             time = self._of_links(values, rows)
         sums, days = np.zeros((2, time.shape[1]))
@@ -194,6 +196,15 @@ class _Measuring:
         measured, paces = rows > 0, self._units.measure == "speed"
         weights = segments.weights(measured, lengths, paces)
         self._facts.append(f"segments are put on links by {segments.source}")
+        if (redrawn := self._gathered.miles.redrawn).any():
+            names = first_few(segments.ids[redrawn].tolist())
+            unsure = (self._network.column("length")[segments.link] == 0) | (segments.given_share is not None)
+            if not paces and (unsure & redrawn[segments.segment]).any():
+                raise InputError(
+                    f"{self._source}: some segments were redrawn between its days ({names}), so their links' part of "
+                    "them changes; give those links a length and no share, or choose one drawing's days with --dates"
+                )
+            self._facts.append(f"these segments were redrawn, and each day has the miles of its time: {names}")
         reason, cause = ("no length", "a speed needs the length of a link to give a time")
         if not paces:
             reason, cause = "incomplete link", "a link needs a length or a time, and the times of all its segments"
@@ -217,13 +228,9 @@ class _Measuring:
 
     def _describe(self) -> None:
         calendar, given, rows = self._gathered.calendar, self._given, self._gathered.rows
-        if calendar.in_utc and (given.hours or given.periods):
-            self._doubts.append(
-                f"{self._source}: its times of day are in UTC, and the chosen hours are taken to be too"
-            )
-        if calendar.doubtful or calendar.kind == NAMED:
+        self._facts += self._gathered.facts
+        if calendar.doubt or calendar.kind == NAMED:
             self._facts.append("the dates cannot be told for certain, so days are only told apart")
         if given.periods and self._readings.meaning.has_periods:
             self._facts.append("--periods is used, and not the column period")
-        used = f"{rows - self._left_out.rows.total():,} of {counted(rows, 'row')} are used"
-        self._facts += [self._units.fact(), used + f" (left out are {self._left_out})" * bool(self._left_out.rows)]
+        self._facts += [self._units.fact(), self._left_out.used(rows)]

@@ -27,9 +27,7 @@ class Units(NamedTuple):
         """From a time to the network's unit; or from one over a speed to its time for a unit of its length."""
         if self.measure == "time":
             return SECONDS[self.unit or self.time] / SECONDS[self.time]
-        if self.unit is None:
-            return SECONDS["hours"] / SECONDS[self.time]
-        length, time = SPEEDS[self.unit]
+        length, time = SPEEDS[self.unit or "km/h"]  # with no unit there are no lengths either, and so no times
         return METRES[self.length or length] / METRES[length] * SECONDS[time] / SECONDS[self.time]
 
     @property
@@ -43,23 +41,17 @@ class Units(NamedTuple):
             return "times are taken to be in the unit of free_flow_time"
         lengths = f", and length in the unit {self.length}" * bool(self.length)
         return (
-            f"{self.measure}s are in {self.unit or 'lengths an hour'}; "
-            f"free_flow_time is taken to be in {self.time} (--time-unit){lengths}"
+            f"{self.measure}s are in {self.unit}; free_flow_time is taken to be in {self.time} (--time-unit){lengths}"
         )
 
-    def doubt(self) -> str | None:
-        """What has to be assumed of speeds."""
-        if self.measure == "time" or (self.unit and self.length):
+    def lack(self, has_lengths: bool) -> str | None:
+        """What must be stated of speeds. Miles that are taken for kilometres give times that look likely."""
+        if self.measure == "time" or not has_lengths:
             return None
-        if self.unit:
-            return (
-                f"speeds are in {self.unit}, so the unit of length is taken to be the {SPEEDS[self.unit][0]}; "
-                "say which it is with --length-unit"
-            )
-        return (
-            "speeds are taken to be in the network's unit of length an hour; "
-            f"say which they are with --times-speed-unit{' and --length-unit' * (not self.length)}"
-        )
+        options = {"--times-speed-unit": (self.unit, list(SPEEDS)), "--length-unit": (self.length, list(METRES))}
+        missing = [f"{flag} ({', '.join(known)})" for flag, (unit, known) in options.items() if not unit]
+        cause = "a speed gives a time only if its unit and that of the links' length are known"
+        return f"{cause}; give {' and '.join(missing)}" if missing else None
 
     def mends(self, ratio: float) -> list[str]:
         """The options that would each bring times of this many free-flow times to a likely number."""
@@ -72,12 +64,8 @@ class Units(NamedTuple):
             for unit in known
         }
         if self.unit is None:  # then one option alone may change nothing
-            for unit in SECONDS if self.measure == "time" else ():
+            for unit in SECONDS:
                 others[f"--times-unit minutes --time-unit {unit}"] = self._replace(unit="minutes", time=unit)
-            for unit, (own, _) in SPEEDS.items() if self.measure == "speed" and not self.length else ():
-                for length in METRES.keys() - {own}:
-                    flags = f"--times-speed-unit {unit} --length-unit {length}"
-                    others[flags] = self._replace(unit=unit, length=length)
         return sorted(
             (flags for flags, other in others.items() if _LIKELY[0] < ratio * other.factor / self.factor < _LIKELY[1]),
             key=lambda flags: (flags.count("--"), "--time-" in flags, flags),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,16 @@ from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import InputError, counted, first_few, muted, warn
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.settings import engine_settings
-from pyrel.jobs.calibrate.measurements import Counts, Segments, measured_times, read_counts
+from pyrel.jobs.calibrate.counts import counts_by_period
+from pyrel.jobs.calibrate.measurements import Segments, measured_times
 from pyrel.jobs.calibrate.parameters import NO_TRIPS, CalibrateParameters
 from pyrel.jobs.calibrate.steps import AfterLoading, Steps
 from pyrel.jobs.calibrate.times.correlation import shortest_paths
 from pyrel.jobs.calibrate.times.fit import Fitted, Fitter, Period
 from pyrel.jobs.calibrate.times.samples import Roads, Sample
 from pyrel.jobs.calibrate.times.scores import Prediction
+from pyrel.jobs.common.counts.reader import CountReading, Counts
+from pyrel.jobs.common.counts.validation import SAY_HOW_LONG, mostly_over_capacity
 from pyrel.jobs.common.delay import DelayParameters
 from pyrel.jobs.common.parameters import RouteChoiceParameters, values_of
 from pyrel.network import Network
@@ -46,17 +49,18 @@ class Calibration:
     def __init__(self, given: CalibrateParameters, stop: Stop, steps: Steps) -> None:
         assert isinstance(given.uncertainty, Empirical)
         assert given.times is not None
-        self._steps, self.rounds, self.first_counts = steps, 0, cast(Counts | None, None)
+        self._steps, self.rounds = steps, 0
+        self.first_counts: Counts | None = None
+        self.count_reading: CountReading | None = None
         self._given, self._stop, self.notes = given, stop, list[str]()
         network = given.network
         if earlier := [name for name in PARAMETERS if name in network.given_columns]:
-            self.notes.append(warn(f"{network.source}: the fit replaces these columns: {first_few(earlier)}"))
             network = network.changed(network.link_id, **dict.fromkeys(earlier, np.nan))
         self.measurements = measured_times(given.times, network, given)
         self.notes += self.measurements.notes
+        self.measurements.facts.extend([f"the fit replaces the columns {first_few(earlier)}"] * bool(earlier))
         self._demands = self._demands_by_period()
         self._counts = self._counted_flows(network)
-        self._check_against_capacity(network)
         if any(self.measurements.periods[name].counts is not None for name in self._demands):
             self.measurements.facts.append(
                 "the stations' flows are not used where there is a demand; only --counts adjusts that"
@@ -66,8 +70,6 @@ class Calibration:
         settings = engine_settings(AssignParameters(**values_of(given, RouteChoiceParameters, network=network)))
         layout = lay_out(network, settings)
         delay = settings.delay_on(layout)
-        if given.time_unit not in (None, "minutes") and "signal" in settings.delays(network).counts:
-            raise InputError(f"signal delay needs link times in minutes, and these are in {given.time_unit}")
         with muted():  # reading the times has said it
             segments = Segments.of(network, given.segments)
         free_time, shared = layout.on_links(delay.least), segments.groups if segments else None
@@ -97,48 +99,40 @@ class Calibration:
         """Of the periods that have no demand."""
         given, periods = self._given, self.measurements.periods
         names = [name for name in periods if name not in self._demands]
+        flows = {name: periods[name].counts for name in names}
         if given.counts is not None:
-            counts, notes = read_counts(given.counts, network, given, list(periods), given.class_names)
-            self.notes += notes
-            first, *others = periods
-            self.first_counts = counts[first] if np.isfinite(counts[first].mean).any() else None
-            if unused := [name for name in others if name in self._demands and np.isfinite(counts[name].mean).any()]:
+            self.count_reading = counts_by_period(given, list(periods))
+            counts, (first, *others) = self.count_reading.periods, periods
+            self.first_counts = counts[first] if first in counts and np.isfinite(counts[first].mean).any() else None
+            if unused := [name for name in others if name in self._demands and name in counts]:
                 self.notes.append(
                     warn(f"the counts of {first_few(unused)} are not used: only {first}'s demand is adjusted")
                 )
-            if names and (other := counts[first].sites.name[~counts[first].sites.is_total_on_link]).size:
-                why = "only a total on one link gives the flow of a period that has no demand"
-                self.notes.append(
-                    warn(f"{why}, and {counted(len(other), 'count')} are not: {first_few(other.tolist())}")
-                )
-            return {name: counts[name].on_links(len(network.link_id)) for name in names}
-        flows = {name: periods[name].counts for name in names}
-        if unknown := [name for name, flow in flows.items() if flow is None]:
+            flows = {name: self._flows_of(counts[name], network) if name in counts else None for name in names}
+        elif len(periods) == 1 and "background_flow" in network.given_columns:
+            flows = {name: network.column("background_flow") if own is None else own for name, own in flows.items()}
+        known = {name: own for name, own in flows.items() if own is not None and np.isfinite(own).any()}
+        if unknown := [name for name in names if name not in known]:
             if len(periods) > 1:
                 raise InputError(f"period {unknown[0]} has no flows: give its demand in period_demands, or counts")
-            if "background_flow" in network.given_columns:
-                return {unknown[0]: network.column("background_flow")}
-            self.notes.append(
-                warn(
-                    "with no demand and no counts, the times are fitted as if the roads were empty, and any traffic "
-                    "that is later assigned adds its delay on top; give a demand or counts"
-                )
+            raise InputError(
+                "nothing says what traffic the times were measured in, so their delay would be counted twice; give a "
+                "demand or counts of links, or a link column background_flow, which is 0 if the roads were empty"
             )
-        return {name: np.full(len(network.link_id), np.nan) if flow is None else flow for name, flow in flows.items()}
+        return known
 
-    def _check_against_capacity(self, network: Network) -> None:
-        """The fit bends its curves to any flows, so its scores do not show counts that are for too long a time."""
-        capacity = network.column("capacity")
-        for name, flow in self._counts.items():
-            known = (flow > 0) & (capacity > 0) & np.isfinite(capacity)
-            if (over := int(np.sum(flow[known] > 2 * capacity[known]))) > known.sum() / 2:
-                flows = counted(int(known.sum()), "counted flow") + f" in {name}" * (len(self.measurements.periods) > 1)
-                self.notes.append(
-                    warn(
-                        f"{over:,} of {flows} are over twice their link's capacity; the counts may be daily, and the "
-                        "capacity hourly. If so, the model's response to flow is wrong"
-                    )
-                )
+    def _flows_of(self, counts: Counts, network: Network) -> Floats:
+        """The fit bends its curves to any flows, so its scores would not show counts that are for too long a time."""
+        flow = counts.on_links(len(network.link_id))
+        if not counts.is_stated and mostly_over_capacity(flow, network.column("capacity")):
+            raise InputError(
+                f"{counts.source}: most counts are over twice their link's capacity, so they may be daily, and the "
+                f"capacity hourly. {SAY_HOW_LONG}"
+            )
+        if (other := counts.sites.name[~counts.sites.is_total_on_link]).size:
+            why = "only a total on one link gives the flow of a period that has no demand"
+            self.notes.append(warn(f"{why}, and {counted(len(other), 'count')} are not: {first_few(other.tolist())}"))
+        return flow
 
     def _measured_links(self, network: Network, roads: Roads) -> np.ndarray:
         """By link. Also says which measurements cannot be used, or only in part."""
@@ -215,7 +209,7 @@ class Calibration:
                 flows.append(self._counts[name])
                 continue
             rough: dict[str, Any] = {
-                "gap": max(given.gap, _ROUGH_GAP),
+                "gap": max(given.gap or 0, _ROUGH_GAP),
                 "certify": False,
                 "path_flows": "solver",
                 "progress": None,

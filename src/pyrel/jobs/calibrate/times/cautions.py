@@ -36,9 +36,7 @@ def notes_on_data(calibration: Calibration, fitted: Fitted) -> list[str]:
         notes.append(f"these road classes have no measurements, and stay unfitted: {first_few(none)}")
     if not (roads.road_class != "").any():
         column = fitted.model.road_class_column
-        notes.append(
-            f"the network has no {column} column, so all links pool as one kind; road_class_column names another"
-        )
+        calibration.measurements.facts.append(f"the network has no {column} column, so all links pool as one kind")
     return list(map(warn, notes))
 
 

@@ -1,6 +1,7 @@
 """What the measured days say of each link, before any model is fitted."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Integers, ratio, totals
 from pyrel.network import Network
 from pyrel.network.network import text_column
+from pyrel.uncertainty.road_classes import road_classes_in
 
 # A time counts as at most its link's median, plus so many times the distance from there to its 95th percentile. Else a
 # single day of closure would decide the link's mean and variance. Under 1 in 1,000 of the model's own days are so far.
@@ -32,7 +34,7 @@ class Roads:
         """`shared` has the number of each link's segment, or -1."""
         rows = np.flatnonzero(network.is_open & (free_time > 0))
         segment = -1 - rows if shared is None else np.where(shared[rows] < 0, -1 - rows, shared[rows])
-        names = pd.Series(text_column(network, class_column)[rows], dtype=object)
+        names = pd.Series(road_classes_in(partial(text_column, network), class_column)[rows], dtype=object)
         road_class = names.groupby(names.str.casefold()).transform("first")  # in any letter case, a name is one class
         return cls(rows, free_time[rows], road_class.to_numpy(object), pd.factorize(segment)[0])
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyrel.inputs.ids import words
 from pyrel.jobs.common.counts.sites import BOTH_DIRECTIONS, LINK
-from pyrel.jobs.common.counts.validation import GOOD_GEH, geh
+from pyrel.jobs.common.counts.validation import GOOD_GEH, geh, hours_of
 from pyrel.jobs.common.maps import MISSES, Layer, Panel, on_links
 from pyrel.jobs.common.summary import Summary
 
@@ -28,7 +28,7 @@ def count_panel(links: pd.DataFrame, sites: pd.DataFrame, flows: Mapping[str, st
     layers: list[Layer] = []
     for column, name in flows.items():
         flow, count = (by_link[each].to_numpy(float) for each in (column, "count"))
-        miss = np.sign(flow - count) * geh(flow, count)
+        miss = np.sign(flow - count) * geh(flow, count, hours_of(by_link))
         worst_first = np.argsort(-np.abs(miss), kind="stable")
         values = on_links(links, by_link["link_id"].iloc[worst_first], miss[worst_first])
         if np.isfinite(values).any() or not layers:

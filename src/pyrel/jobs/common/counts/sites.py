@@ -9,9 +9,10 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids, Integers, Sparse
 from pyrel.equilibrium.results.crossings import turn_flows
 from pyrel.equilibrium.results.path_solution import PathSolution
-from pyrel.inputs.headings import column_name
 from pyrel.inputs.ids import id_list_text, id_text, words
 from pyrel.inputs.table import Table, TableForm
+from pyrel.jobs.common.counts.vehicle_types import classes_and_types, part_names
+from pyrel.network import Network
 from pyrel.network.corridors import spacing_advice
 
 LINK, BOTH_DIRECTIONS, TURN, SCREENLINE = "link", "both directions", "turn", "screenline"
@@ -19,16 +20,16 @@ COUNTS = TableForm(
     "the count table",
     ids=("link_id", "from_link", "to_link"),
     numbers=("count",),
-    texts=("date", "links", "both_directions", "screenline", "class", "held_out"),
-)
+    texts=(
+        "links", "both_directions", "screenline", "class", "held_out", "lane", "vehicle_type", "direction",
+        "date", "timestamp", "datetime", "time_of_day", "hour", "time", "end_time", "duration_minutes", "period",
+    ),
+)  # fmt: skip
+BOTH_WAYS = ("both", "both ways", "both directions", "two-way", "two way", "2-way", "2 way", "bidirectional")
 _WHAT = ("link_id", "links", "from_link", "to_link", "both_directions", "class")
+SITE_COLUMNS = [*_WHAT[:-1], "screenline", "held_out"]
 _SWITCH = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("", "0", "false", "no", "n"), False)
 _EVERY_CLASS = ("", "all", "total")
-_VEHICLES = {
-    name + ending
-    for name in ("auto", "bike", "bus", "car", "freight", "heavy", "hgv", "lgv", "lorry", "motorcycle", "truck", "van")
-    for ending in ("", "s")
-} | {"buses", "lorries"}
 
 
 class Links(NamedTuple):
@@ -38,6 +39,12 @@ class Links(NamedTuple):
     from_node: Ids
     to_node: Ids
     source: str
+    is_open: Flags | None = None
+
+    @classmethod
+    def of(cls, network: Network) -> "Links":
+        ends = network.node_id[network.tail], network.node_id[network.head]
+        return cls(network.link_id, *ends, network.source, network.is_open)
 
 
 class Fault(NamedTuple):
@@ -115,25 +122,30 @@ class Sites:
         return pd.DataFrame(columns | {"screenline": self.screenline}, dtype="str")
 
 
-def read_sites(table: Table, links: Links, classes: list[str]) -> tuple[Sites, Integers, Ids, list[Fault]]:
-    """The sites, each row's site, each row's name for what it counts, and the faults.
+class SiteRows(NamedTuple):
+    """For each row, its `site`, its `name` for what it counts, and its `vehicle_type`, of which a site's rows add up.
 
     A row with a fault has -1 less the fault's position in place of a site.
     """
-    table.require(["count"] if "links" in table or "from_link" in table else ["link_id", "count"])
+
+    sites: Sites
+    site: Integers
+    name: Ids
+    vehicle_type: Ids
+    faults: list[Fault]
+
+
+def read_sites(table: Table, links: Links, classes: list[str], vehicle_types: Ids, directions: Ids) -> SiteRows:
     if "link_id" not in table and "links" not in table:
         table.require(["from_link", "to_link"])
     cells = {name: _texts(table, name) for name in (*_WHAT, "screenline", "held_out")}
     switches = {name: _switches(table, name, cells[name]) for name in ("both_directions", "held_out")}
-    cells["both_directions"] = switches["both_directions"]
+    road = pd.MultiIndex.from_arrays([cells[name] for name in _WHAT[:-2]]).factorize()[0]
+    total = np.isin(part_names(directions), BOTH_WAYS) | ((part_names(directions) == "") & (directions != ""))
+    cells["both_directions"] = switches["both_directions"] | total
+    place = 2 * road + cells["both_directions"]
+    cells["class"], types = classes_and_types(cells["class"], vehicle_types, place, classes)
     cells["class"], cells["screenline"] = _one_spelling(cells["class"], classes), _one_spelling(cells["screenline"], [])
-    given = set(cells["class"])
-    of_vehicles = any(_VEHICLES.intersection(column_name(name).split("_")) for name in given)
-    if cells["class"].any() and not {*classes, *_EVERY_CLASS[1:]} & given and not of_vehicles:
-        places = pd.MultiIndex.from_arrays([cells[name] for name in _WHAT]).unique().droplevel(-1)
-        if places.is_unique:  # most likely the roads' class
-            table.note(f"{table.source}: the column class names no vehicle class of the model, and is not used")
-            cells["class"][:] = ""
     codes, distinct = pd.MultiIndex.from_arrays([cells[name] for name in _WHAT]).factorize()
     finder, found, faults, numbers, names = _Finder(links, classes), dict[Any, int](), list[Fault](), [], []
     for values in distinct:
@@ -148,10 +160,12 @@ def read_sites(table: Table, links: Links, classes: list[str]) -> tuple[Sites, I
     kind, vehicle_class = (np.array([key[k] for key in found], object) for k in (0, 1))
     screenline = by_site["screenline"].max().to_numpy(object)
     kept = np.append(screenline, "")[np.maximum(site_of, -1)]
-    table.note_rows(
+    table.refuse(
         (cells["screenline"] != "") & (kept != "") & (kept != cells["screenline"]),
-        "this site is on another screenline too, and is in the total of that one only; "
-        "give this screenline a row of its own, with its ids in a column links",
+        lambda _: (
+            "this site is on another screenline too, and can be in the total of one only; "
+            "give this screenline a row of its own, with its ids in a column links"
+        ),
     )
     own_name = (kind == SCREENLINE) & (screenline != "") & (vehicle_class == "")
     sites = Sites(
@@ -163,7 +177,7 @@ def read_sites(table: Table, links: Links, classes: list[str]) -> tuple[Sites, I
         np.cumsum([0, *(len(key[2]) for key in found)]),
         np.array([row for key in found for row in key[2]], np.int64),
     )
-    return sites, site_of, name_of, faults
+    return SiteRows(sites, site_of, name_of, types, faults)
 
 
 class _Finder:
@@ -190,8 +204,9 @@ class _Finder:
             advice = spacing_advice(unknown[0]) if several else ""
             return name, Fault("unknown link", f"link {unknown[0][:40]!r} is not in {links.source}{advice}")
         if vehicle_class and vehicle_class not in self._classes:
-            known = ", ".join(self._classes)
-            return name, Fault("unknown class", f"there is no vehicle class {vehicle_class[:40]!r}, only {known}")
+            known = ", ".join(self._classes) or "all"
+            cause = f"there is no vehicle class {vehicle_class[:40]!r}, only {known}, and those vehicles are no total"
+            return name, Fault("unknown class", cause)
         rows = [self._row[each] for each in ids]
         if turn and links.to_node[rows[0]] != links.from_node[rows[1]]:
             return name, Fault("no such turn", f"link {after} does not start where link {before} ends")

@@ -17,6 +17,10 @@ GOOD_GEH, GOOD_SHARE = 5, 0.85  # agencies ask for a GEH below the first on so m
 _VOLUMES = (0, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000)
 _WORST = 10
 _UNLIKELY_RATIO = 3.0
+SAY_HOW_LONG = (
+    "Give counts for the same length of time as the demand, or say how long each lasted in a column duration_minutes: "
+    "60 for an hour"
+)
 FIGURES = (
     "counts", "count_mean", "flow_mean", "bias", "rmse", "rmse_share", "geh_mean", "geh_below_5", "geh_below_10",
     "slope", "r_squared",
@@ -30,13 +34,19 @@ VALIDATION_COLUMNS = {  # their headings and units in a report
 }
 
 
-def geh(flow: Floats, count: Floats) -> Floats:
-    return np.sqrt(ratio(2 * (flow - count) ** 2, flow + count))
+def geh(flow: Floats, count: Floats, hours: Floats | float = 1.0) -> Floats:
+    """That of the flows in one of the `hours`, which is what the agencies' bounds are for."""
+    return np.sqrt(ratio(2 * (flow - count) ** 2, (flow + count) * hours))
 
 
-def figures(flow: Floats, count: Floats) -> dict[str, Any]:
+def hours_of(sites: pd.DataFrame) -> Floats:
+    """How long the flows and the counts of a table of sites last."""
+    return sites["hours"].to_numpy(float) if "hours" in sites else np.ones(len(sites))
+
+
+def figures(flow: Floats, count: Floats, hours: Floats | float = 1.0) -> dict[str, Any]:
     """The slope is that of flow on count, through the origin. R² is the square of their correlation."""
-    each, rmse = geh(flow, count), float(np.sqrt(np.mean((flow - count) ** 2)))
+    each, rmse = geh(flow, count, hours), float(np.sqrt(np.mean((flow - count) ** 2)))
     varies = np.ptp(flow) > 0 and np.ptp(count) > 0 and len(count) > 2
     return {
         "counts": len(count),
@@ -57,7 +67,7 @@ def by_group(sites: pd.DataFrame, flow: Floats) -> pd.DataFrame:
     """`sites` has each one's `count`, `kind`, `class` and `road_class`."""
     count = sites["count"].to_numpy(float)
     rows = [
-        {"grouped_by": by, "group": group, **figures(flow[own], count[own])}
+        {"grouped_by": by, "group": group, **figures(flow[own], count[own], hours_of(sites)[own])}
         for by, group, own in _groups(sites)
         if own.any()
     ]
@@ -69,8 +79,8 @@ def _groups(sites: pd.DataFrame) -> Iterator[tuple[str, str, Flags]]:
     yield "all", "all", np.ones(len(count), bool)
     for low, high in pairwise([*_VOLUMES, np.inf]):
         yield "volume", f"{low} to {high}" if high < np.inf else f"{low} or more", (low <= count) & (count < high)
-    for column, blank in (("road_class", "none"), ("kind", ""), ("class", "all vehicles")):
-        values = sites[column].to_numpy(object)
+    for column, blank in (("road_class", "none"), ("kind", ""), ("class", "all vehicles"), ("period", "")):
+        values = sites[column].to_numpy(object) if column in sites else np.array([])
         for value in sorted(set(values)) if len(set(values)) > 1 or (column == "road_class" and values.any()) else ():
             yield column, value or blank, values == value
 
@@ -85,30 +95,46 @@ def screenline_totals(sites: pd.DataFrame, flows: Mapping[str, Floats]) -> pd.Da
     table = sites.assign(**{f"flow{ending}": flow for ending, flow in flows.items()})
     table = table[(table["screenline"] != "") | (table["kind"] == SCREENLINE)]
     table = table.assign(screenline=table["screenline"].where(table["screenline"] != "", table["site"]), sites=1)
-    keys, whole = ["screenline", "class"], table["kind"] == SCREENLINE
+    keys, whole = (
+        [name for name in ("screenline", "class", "period", "hours") if name in table],
+        table["kind"] == SCREENLINE,
+    )
     table = table[whole | ~whole.groupby([table[key] for key in keys]).transform("any").astype(bool)]
     totals = table.groupby(keys, sort=False)[["sites", "count", *(f"flow{ending}" for ending in flows)]].sum()
+    totals = totals.reset_index()
     for ending in flows:
         flow, count = totals[f"flow{ending}"].to_numpy(float), totals["count"].to_numpy(float)
         totals[f"difference_share{ending}"], totals[f"geh{ending}"] = (
             ratio(flow - count, count, np.nan),
-            geh(flow, count),
+            geh(flow, count, hours_of(totals)),
         )
-    return totals.reset_index()
+    return totals
 
 
 def worst_sites(sites: pd.DataFrame, flow: Floats) -> list[dict[str, Any]]:
     """The largest GEH, of those that are not good."""
-    table = sites[["site", "count"]].assign(flow=flow, geh=geh(flow, sites["count"].to_numpy(float)))
+    table = sites[["site", "count"]].assign(flow=flow, geh=geh(flow, sites["count"].to_numpy(float), hours_of(sites)))
     worst: list[Any] = table[table["geh"] >= GOOD_GEH].nlargest(_WORST, "geh").to_dict("records")
     return worst
 
 
+def typical_ratio(flow: Floats, count: Floats) -> float:
+    """The median count over its flow."""
+    both = (flow > 0) & (count > 0)
+    return float(np.median(count[both] / flow[both])) if both.any() else 1.0
+
+
+def mostly_over_capacity(count: Floats, capacity: Floats) -> bool:
+    """Over twice the capacity, as daily counts would be."""
+    known = (count > 0) & (capacity > 0) & np.isfinite(capacity)
+    return bool(np.sum(count[known] > 2 * capacity[known]) > known.sum() / 2)
+
+
 def unlikely_units(flow: Floats, count: Floats, source: str) -> str | None:
-    """A warning, if the counts seem to be for another length of time than the demand."""
+    """What to say, if the counts seem to be for another length of time than the demand."""
     both = (flow > 0) & (count > 0)
     times = count[both] / flow[both]
-    typical = float(np.median(times)) if both.any() else 1.0
+    typical = typical_ratio(flow, count)
     if 1 / _UNLIKELY_RATIO < typical < _UNLIKELY_RATIO:
         return None
     many = int(np.sum(times >= _UNLIKELY_RATIO if typical > 1 else times <= 1 / _UNLIKELY_RATIO))
@@ -129,6 +155,11 @@ def verdict(share: float) -> str:
 def worst_lines(worst: list[dict[str, Any]]) -> Lines:
     text = "; ".join(f"{row['site']}: flow {number(row['flow'])}, count {number(row['count'])}" for row in worst[:3])
     return [("Worst", f"{text} vehicles")] * bool(worst)
+
+
+def reading_lines(summary: Mapping[str, Any]) -> Lines:
+    """How the counts were read."""
+    return [("Read", fact) for fact in summary.get("count_reading", ())]
 
 
 def regression_text(own: Mapping[str, Any]) -> str | None:

@@ -56,6 +56,10 @@ class Hours(NamedTuple):
         ]
         return np.asarray(np.any(within, axis=0))
 
+    @property
+    def seconds(self) -> int:
+        return int(self.hold(np.arange(DAY)).sum())
+
 
 def weekdays_of(text: str) -> Flags:
     """From Monday."""

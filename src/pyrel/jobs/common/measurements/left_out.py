@@ -1,7 +1,7 @@
 """The account of the rows that are not used."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import pandas as pd
 
@@ -12,10 +12,13 @@ from pyrel.inputs.table import Table
 
 
 class LeftOut:
-    """Each row is counted under the first reason that it meets. A fault gets one message, which names its first row."""
+    """Each row is counted under the first reason that it meets. A fault gets one message, which names its first row.
 
-    def __init__(self, noun: str) -> None:
-        self.noun = noun  # what an id names
+    The faults that are `refused` are errors.
+    """
+
+    def __init__(self, noun: str, refused: Collection[str] = ()) -> None:
+        self.noun, self._refused = noun, refused  # the noun is what an id names
         self.rows: Counter[str] = Counter()
         self._first: dict[str, str] = {}
         self._ids: dict[str, dict[str, None]] = {}
@@ -29,6 +32,8 @@ class LeftOut:
     def fault(self, piece: Table, kept: Flags, rows: Flags, reason: str, cause: Callable[[int], str]) -> None:
         """Take bad rows out of `kept`."""
         if (rows := rows & kept).any():
+            if reason in self._refused:
+                piece.refuse(rows, cause)
             if reason not in self._first:
                 row = int(rows.argmax())
                 self._first[reason] = f"{piece.place(row)}: {cause(row)}"
@@ -37,12 +42,19 @@ class LeftOut:
             self.drop(kept, rows, reason)
 
     def messages(self) -> list[str]:
-        messages = []
-        for reason, first in self._first.items():
-            ids = list(self._ids[reason])
-            named = f", of {self.noun}{'s' * (len(ids) > 1)} {first_few([each[:40] for each in ids])}" * bool(ids)
-            messages.append(f"{first}; {counted(self.rows[reason], 'row')} left out ({reason}){named}")
-        return messages
+        return list(map(self.account, self._first))
+
+    def account(self, reason: str) -> str:
+        """Of one kind of fault."""
+        ids = list(self._ids[reason])
+        named = f", of {self.noun}{'s' * (len(ids) > 1)} {first_few([each[:40] for each in ids])}" * bool(ids)
+        return f"{self._first[reason]}; {counted(self.rows[reason], 'row')} left out ({reason}){named}"
+
+    def used(self, rows: int) -> str:
+        """What became of so many rows."""
+        return f"{rows - self.rows.total():,} of {counted(rows, 'row')} are used" + f" (left out are {self})" * bool(
+            self.rows
+        )
 
     def __str__(self) -> str:
         return ", ".join(f"{reason}: {count:,}" for reason, count in self.rows.most_common())

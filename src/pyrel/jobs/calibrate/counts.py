@@ -1,0 +1,38 @@
+"""The counts of a calibration, in the periods of its times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyrel.errors import InputError, first_few, warn
+from pyrel.jobs.calibrate.parameters import CalibrateParameters
+from pyrel.jobs.common.counts.reader import CountReading, read_counts
+from pyrel.jobs.common.counts.sites import Links
+from pyrel.jobs.common.measurements.choice import ALL
+
+
+def counts_by_period(given: CalibrateParameters, periods: Sequence[str] = (ALL,)) -> CountReading:
+    """With an entry for each of the periods that has counts."""
+    assert given.counts is not None
+    named = [] if list(periods) == [ALL] else periods
+    links, timed = Links.of(given.network), given.times is not None
+    reading = read_counts(
+        given.counts, links, given, given.class_names, periods=named, lenient=True, beside_times=timed
+    )
+    found = reading.periods
+    source = next(iter(found.values())).source
+    if not any(np.nansum(each.mean) for each in found.values()):
+        raise InputError(f"{source}: no count is left to use, since all are 0, as those of dead detectors are")
+    if len(periods) == 1 and (not named or list(found) == [ALL]):
+        return reading._replace(periods={periods[0]: reading.only})
+    if list(found) == [ALL]:
+        raise InputError(
+            f"{source}: the times have the periods {first_few(periods)}, and nothing says which these counts are of; "
+            "give them a column period"
+        )
+    unused = [name for name in found if name not in periods]
+    if len(unused) == len(found):
+        raise InputError(f"{source}: its periods are {first_few(unused)}, and those of the times {first_few(periods)}")
+    if unused:
+        reading.notes.append(warn(f"there are no times for the period {first_few(unused)}, so its counts are not used"))
+    return reading._replace(periods={name: found[name] for name in periods if name in found})
