@@ -13,23 +13,28 @@ from pyrel.jobs.assign.fixed_routes import on_fixed_routes
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.common.equilibrium_result import Result, only_start, solution_of
 from pyrel.jobs.common.record import zones_times_links
-from pyrel.network import Network
 from pyrel.runtime import Stop, Stopped
 from pyrel.work import Record, SharedInput, Workers
 
 LOSSES = tuple(f"{name}_lost_fixed_routes" for name in ("time", "reliability", "sd", "p95"))
 
 Groups = list[list[int | str]]
+Rows = list[tuple[int, ...]]  # the same, as positions in the link table
 
 
-def trips_caught(base: Result, network: Network, groups: Groups) -> list[float]:
-    """For each group, the trips whose path on the open network has any of its links. A trip counts once."""
+def trips_caught(base: Result, groups: Rows, wanted: list[bool]) -> list[float]:
+    """For each group, the trips whose path on the open network has any of its links. A trip counts once.
+
+    That takes a pass over all paths for a group of several links, so it is NaN for one that is not `wanted`.
+    """
     solution, flow = solution_of(base), base.links["flow"].to_numpy()
-    if all(len(ids) == 1 for ids in groups):
-        return [float(flow[network.rows(ids)].sum()) for ids in groups]
-    forest, vehicles = solution.forest(), solution.vehicles
-    marked = (np.isin(np.arange(forest.arcs), solution.arc[network.rows(ids)]).astype(float) for ids in groups)
-    return [float(dot(vehicles, np.minimum(forest.sums(arcs), 1))) for arcs in marked]
+    caught = [float(flow[rows[0]]) if len(rows) == 1 else np.nan for rows in groups]
+    if several := [k for k, rows in enumerate(groups) if len(rows) > 1 and wanted[k]]:
+        forest, vehicles = solution.forest(), solution.vehicles
+        for k in several:
+            marked = np.isin(np.arange(forest.arcs), solution.arc[list(groups[k])]).astype(float)
+            caught[k] = float(dot(vehicles, np.minimum(forest.sums(marked), 1)))
+    return caught
 
 
 def fixed_route_losses(

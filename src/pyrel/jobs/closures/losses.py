@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats
-from pyrel.equilibrium.results.tables import NO_PATH, TIMES
+from pyrel.equilibrium.results.tables import LINK_KEYS, NO_PATH, TIMES
 from pyrel.inputs.ids import id_list_text
 from pyrel.jobs.closures.equilibria import FURTHER_COSTS, MEASURES
-from pyrel.jobs.closures.incidents import Groups
+from pyrel.jobs.closures.incidents import Rows
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.maps import map_links
 from pyrel.jobs.sweep.run import table_of
-from pyrel.network import Network
 from pyrel.work import Record
 
 RANKS = {"time_rank": "time_lost", "reliability_rank": "reliability_lost", "cut_off_rank": "trips_cut_off"}
@@ -21,19 +20,20 @@ _FIGURES = (*_LOSSES, "trips_cut_off", "pairs_cut_off", "gap")
 
 
 def tables_of(
-    base: Result, further: Floats, network: Network, groups: Groups, records: list[Record], incidents: list[Record]
+    base: Result, further: Floats, groups: Rows, records: list[Record], incidents: list[Record]
 ) -> dict[str, pd.DataFrame]:
     """Losses are over the pairs that stay connected, since a trip that is cut off has no time.
 
     `further` has the `FURTHER_COSTS` for each row of the base's `od`.
     """
-    links, od = base.links, base.od.assign(**dict(zip(FURTHER_COSTS, further, strict=True)))
+    flow, od = base.links["flow"].to_numpy(), base.od.assign(**dict(zip(FURTHER_COSTS, further, strict=True)))
     whole = np.append(_times(base.summary), further @ od["demand"].to_numpy())
+    keys = {name: base.links[name].tolist() for name in LINK_KEYS}
     rows, cut_off = [], [od[:0].assign(closure=0)]
-    for number, (ids, record) in enumerate(zip(groups, records, strict=True), 1):
-        own = links.iloc[network.rows(ids)]
-        row = {"closure": number, **{name: own[name].tolist()[0] for name in ("link_id", "from_node", "to_node")}}
-        row |= {"links": id_list_text(ids), "flow": float(own["flow"].sum())} | dict.fromkeys(_FIGURES)
+    for number, (own, record) in enumerate(zip(groups, records, strict=True), 1):
+        row = {"closure": number, **{name: column[own[0]] for name, column in keys.items()}}
+        row |= {"links": id_list_text(keys["link_id"][k] for k in own), "flow": float(flow[list(own)].sum())}
+        row |= dict.fromkeys(_FIGURES)
         if figures := record.get("figures"):
             unassigned = pd.DataFrame(record.pop("tables")["unassigned"])
             cut_off.append(lost := _rows_of(od, unassigned[unassigned["reason"] == NO_PATH]).assign(closure=number))

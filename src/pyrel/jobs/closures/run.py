@@ -11,7 +11,7 @@ from pyrel.errors import InputError, muted, warn
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.settings import engine_settings
 from pyrel.jobs.closures.equilibria import closed_equilibrium, has_further_costs, open_equilibrium
-from pyrel.jobs.closures.incidents import LOSSES, fixed_route_losses, trips_caught
+from pyrel.jobs.closures.incidents import LOSSES, Groups, Rows, fixed_route_losses, trips_caught
 from pyrel.jobs.closures.losses import RANKS, tables_of
 from pyrel.jobs.closures.parameters import ClosuresParameters
 from pyrel.jobs.closures.result import ClosuresResult
@@ -87,13 +87,14 @@ def closures(given: ClosuresParameters) -> ClosuresResult:
         fixed |= {"drop_unreachable": True} | (
             {"open_network": network} if has_further_costs(network, settings) else {}
         )
-        names = [exact_names(network, np.array(group)) for group in rows]
+        names = _names(network, rows)
         changes = [{"scale": {"links": ids, "capacity": factor}} if factor else {"close": ids} for ids in names]
         runs = [Run(change, change) for change in changes]
         plan = Plan("assign", closed_equilibrium, fixed, runs, ["unassigned"], settings.tuning)
         records = _records(plan, workers, stop, given.progress, base)
-        incidents, notes = [{"trips_caught": trips} for trips in trips_caught(crossed, network, groups)], list[str]()
-        is_cut_short = any(record.get("error") == NOT_RUN for record in records)
+        were_run = [record.get("error") != NOT_RUN for record in records]
+        incidents = [{"trips_caught": trips} for trips in trips_caught(crossed, rows, were_run)]
+        is_cut_short, notes = not all(were_run), list[str]()
         if factor:
             losses, notes = fixed_route_losses(base, arguments, groups, factor, workers, stop)
             incidents = [each | lost for each, lost in zip(incidents, losses, strict=True)]
@@ -105,7 +106,7 @@ def closures(given: ClosuresParameters) -> ClosuresResult:
     with muted():
         summary = {"job": "closures", **convergence_summary(records, "closure")}
     records = [each | {"error": f"not run: {reason}"} if each.get("error") == NOT_RUN else each for each in records]
-    made = tables_of(base, further, network, groups, records, incidents)
+    made = tables_of(base, further, rows, records, incidents)
     summary["notes"] += [*map(warn, base.summary["notes"]), *notes]
     of_base = None if rough["converged"] else f"the open network: {rough['stopped']}"
     if stopped := reason or summary["stopped"] or of_base:
@@ -151,6 +152,17 @@ def _records(plan: Plan, workers: Workers, stop: Stop, progress: Progress | None
         if not stop.reason:
             raise InputError(f"every closure failed; the first because {records[0]['error']}")
     return records
+
+
+def _names(network: Network, groups: Rows) -> Groups:
+    """Names that stand for just these links. They are the ids, but for one direction of a two-way row."""
+    other, ids = other_directions(network, np.arange(len(network.link_id))).tolist(), network.link_id.tolist()
+    return [
+        [ids[row] for row in rows]
+        if {other[row] for row in rows} <= {-1, *rows}
+        else exact_names(network, np.array(rows))
+        for rows in groups
+    ]
 
 
 def _busiest(network: Network, flow: np.ndarray, count: int) -> list[int | str]:
