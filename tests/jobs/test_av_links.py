@@ -175,12 +175,13 @@ def test_a_stop_keeps_the_best_so_far():
     ("options", "message"),
     [
         ({"av_share": None}, "needs both"),
+        ({"theta": None}, "give --theta"),
         ({"candidates": [99]}, "no link 99"),
         ({"search": "exhaustive"}, "over 400 designs"),
-        ({"search": "control-sets", "theta": 0.1, "path_set": "generated"}, "control sets need"),
+        ({"search": "control-sets", "path_set": "generated"}, "control sets need"),
         ({"max_length": 3}, "no length column"),
     ],
 )
 def test_mistakes_are_named(options, message):
     with pytest.raises(pyrel.InputError, match=message):
-        pyrel.av_links(*paper_example()[:2], **{"av_share": 0.5} | options)
+        pyrel.av_links(*paper_example()[:2], **{"av_share": 0.5, "theta": 0.1} | options)

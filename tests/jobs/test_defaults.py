@@ -30,7 +30,7 @@ TOLLED = {"from_node": [1, 1], "to_node": [2, 2], "capacity": np.inf, "free_flow
         (pyrel.assign, {}),
         (pyrel.simulate, {"demand_cv": 0.1}),
         (pyrel.closures, {"links": [2]}),
-        (pyrel.av_links, {"av_share": 0.5}),
+        (pyrel.av_links, {"av_share": 0.5, "theta": 1}),
         (pyrel.sensitivities, {"theta": 1}),
         (pyrel.appraise, {"scheme": {"link_id": [2], "free_flow_time": [11]}}),
     ],

@@ -17,7 +17,7 @@ CALIBRATED = f"# A model that pyrel calibrate fitted to measurements.\nformat_ve
         ("av_share = 0.5\npath_set = 'all'\nformat_version = 2", None),
         ("av_share = 0.5\npath-size = 1\nformat_version = 1", 0.1),
         ("av_share = 0.5\npath_size = 1\ntheta = 0.3", 0.3),
-        ("av_share = 0.5\njob = 'av-links'\nsearch = 'control-sets'", 0.1),
+        ("av_share = 0.5\njob = 'av-links'", 0.1),
         ("method = 'msa'\n[grid]\nav_share = [0.2, 0.4]", 0.1),
         ("path_size = 1", None),
     ],

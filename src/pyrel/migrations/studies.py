@@ -9,7 +9,7 @@ from typing import Any
 
 _CALIBRATED = "# A model that pyrel calibrate fitted"
 _THETA = 0.1  # of the human drivers, with an av_share
-_PLAIN_CHOICE = {"method": "newton", "path_size": 0, "path_set": "auto", "logsum_scale": "theta"}
+_PLAIN_CHOICE = {"method": "newton", "path_size": 0, "path_set": "auto"}
 
 
 def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str]) -> dict[str, Any]:
@@ -22,10 +22,7 @@ def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str
     grid = values.get("grid")
     parts = [values, grid, *(runs if isinstance(runs := values.get("runs"), list) else ())]
     given = [pair for part in parts if isinstance(part, Mapping) for pair in part.items()]
-    logit = any(
-        value != _PLAIN_CHOICE[key] if key in _PLAIN_CHOICE else (key, value) == ("search", "control-sets")
-        for key, value in given
-    )
+    logit = values.get("job") == "av-links" or any(value != _PLAIN_CHOICE.get(key, value) for key, value in given)
     return {"theta": _THETA} if logit and any(key == "av_share" for key, _ in given) else {}
 
 

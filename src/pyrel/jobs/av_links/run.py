@@ -39,11 +39,17 @@ def av_links(given: AvLinksParameters) -> AvLinksResult:
         The equilibrium with the best design, its gain over reserving nothing, and the designs that were tried.
 
     Raises:
-        InputError: as `assign` does, or if the demand is not of both automated vehicles and human drivers.
+        InputError: as `assign` does, if the demand is not of both automated vehicles and human drivers, or for an
+            `av_share` with no `theta`.
     """
     settings, network, own = engine_settings(given), given.network, recorded(given, AssignParameters)
     if {vehicle_class.automated for vehicle_class in settings.classes} != {False, True}:
         raise InputError("av-links needs both automated vehicles and human drivers: give an av_share between 0 and 1")
+    if given.av_share is not None and given.theta is None:
+        raise InputError(
+            "av-links needs to know how human drivers choose: give --theta for logit choice, such as 0.1 for times in "
+            "minutes. With --theta inf they are in user equilibrium, and a design may then have several equilibria"
+        )
     candidates = Candidates(network, given.candidates, given.two_way, given.max_links, given.max_length)
     workers = Workers(settings.threads, given.scheduler, given.checkpoint, settings.tuning)
     with workers, Stop(settings.time_limit) as stop, quietly():
