@@ -235,7 +235,7 @@ class Calibration:
         """The model's times at fixed flows, from the engine itself."""
         network, given = _with_background(fitted.network, flow), self._given
         own = values_of(given, DelayParameters, uncertainty=fitted.model, percentiles=percentiles)
-        fixed = AssignParameters(network, NO_TRIPS, **own)
+        fixed = AssignParameters(network, NO_TRIPS, toll_factor=0, path_flows="solver", **own)
         settings = replace(engine_settings(fixed), corridors=corridors, threads=1)
         with muted():
             tables = read_out(solve_equilibrium(network, settings, None, Stop(), None), settings).tables
