@@ -1,5 +1,6 @@
 """What the command prints: progress and notes on standard error, and the summary on standard output."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Self
@@ -9,12 +10,15 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from pyrel.cli.terminal import say
 from pyrel.errors import printable
+from pyrel.jobs import job_named
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.record import Job
 from pyrel.jobs.common.summary import lines_of
+from pyrel.runtime import StopReason
 from pyrel.study.running import Outcome, can_go_on
 
 _EVERY_LINE = 20  # iterations; later ones are shown now and then
+_CUT_SHORT = StopReason.INTERRUPTED, StopReason.TIME_LIMIT, StopReason.ITERATION_LIMIT
 
 
 class Display:
@@ -60,7 +64,9 @@ class Display:
             target, advice = "", ""
             if isinstance(result, Result):
                 target = f" to a gap of {summary['settings']['gap']:g}"
-                advice = f"; go on from them with --start {folder} (in a study: --set start={folder})"
+            if job_named(summary["job"]).warm_starts and summary["stopped"] in _CUT_SHORT:
+                start = shlex.quote(str(folder))
+                advice = f"; go on from them with --start {start} (in a study: --set start={start})"
             advice = "; run the same command again to go on" if can_go_on(result) else advice
             warning = f"Warning: not converged{target} ({summary['stopped']}). The results so far are written"
             say(warning + advice, file=sys.stderr)

@@ -100,6 +100,14 @@ def recover(folder: Path, index: str) -> None:
             _finish(folder, index)
 
 
+@contextmanager
+def settled(folder: Path, index: str) -> Iterator[None]:
+    """For a look at a folder, if there is one, while no commit is under way."""
+    with _lock(folder) if folder.is_dir() else nullcontext():
+        _finish(folder, index)
+        yield
+
+
 def _finish(folder: Path, index: str) -> None:
     ready = folder / READY
     if not ready.is_dir() or ready.is_symlink():

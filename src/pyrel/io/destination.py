@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyrel.errors import InputError, first_few
-from pyrel.io.atomic import copy_whole, files_in, recover, replacing, unused
+from pyrel.io.atomic import copy_whole, files_in, replacing, settled, unused
 from pyrel.io.authorship import BLANK_SEAL, file_digest, is_sealed, saved_later, sealed
 from pyrel.io.report_file import Page, state_of
 from pyrel.io.result_files import REPORT, SUMMARY, files_of, possible
@@ -30,7 +30,7 @@ class OccupiedError(InputError):
 
 
 class Earlier(NamedTuple):
-    """The result that is in a folder. Its `digests` are None for the files of a release that recorded none."""
+    """The result that is in a folder. Its `digests` are None for the files of a result of format 1."""
 
     summary: dict[str, Any]
     digests: dict[str, str | None]
@@ -64,13 +64,12 @@ class Destination:
                 raise InputError(
                     f"{folder}: results cannot be written there, since {existing} is not a writable folder"
                 )
-            recover(folder, SUMMARY)
-            self._replaceable(self._earlier(), files)
+            with settled(folder, SUMMARY):
+                self._replaceable(self._earlier(), files)
 
     def earlier_summary(self) -> dict[str, Any]:
         """Empty if the folder holds no result."""
-        with self._explained("results cannot be written there"):
-            recover(self.folder, SUMMARY)
+        with self._explained("results cannot be written there"), settled(self.folder, SUMMARY):
             return self._earlier().summary
 
     @contextmanager
@@ -124,7 +123,7 @@ class Destination:
             {name: self._digest(f"{copy.name}/{name}") for name in earlier.model if (copy / name).is_file()}
             for copy in self.folder.glob(_EARLIER + "*")
         )
-        return earlier.model != _model_of(digests) and earlier.model not in copies
+        return earlier.model != _model_of(digests) and all(copy != earlier.model for copy in copies)
 
     def _replaceable(self, earlier: Earlier, files: Collection[str]) -> set[str]:
         """The earlier files that go when these come. Raises OccupiedError if one that must stay is in their way."""

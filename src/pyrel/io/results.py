@@ -62,7 +62,7 @@ def write_result(
     Raises:
         InputError: if the folder cannot take the result. Then an earlier result is still whole.
     """
-    options = {"table_format": table_format, "geojson": geojson, "geopackage": geopackage, "tntp": tntp}
+    options: dict[str, Any] = {"table_format": table_format, "geojson": geojson, "geopackage": geopackage, "tntp": tntp}
     write_to(Destination(Path(folder), job_named(result.summary["job"])), result, **options)
 
 
@@ -83,7 +83,7 @@ def write_to(
     asked = {"skims": getattr(result, "skims", None), "geojson": geojson, "geopackage": geopackage, "tntp": tntp}
     destination.check(files_of(result.tables, isinstance(result, Result), asked | {"table_format": suffix}))
     header = {"format_version": FORMAT_VERSION, "pyrel_version": pyrel.__version__}
-    summary = header | result.summary | header | {"files": [], "text_columns": {}, "float_columns": {}}
+    summary: dict[str, Any] = header | result.summary | header | {"files": [], "text_columns": {}, "float_columns": {}}
     with destination.writing(summary) as staging:
         if job.folder:
             (staging / job.folder).mkdir()

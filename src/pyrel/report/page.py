@@ -40,7 +40,7 @@ def page_of(result: JobResult) -> bytes:
     files = resources.files(__package__)
     environment = optional("jinja2", "a report").Environment(autoescape=True, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.from_string(files.joinpath("page.html").read_text("utf-8")).render(
+    page: str = environment.from_string(files.joinpath("page.html").read_text("utf-8")).render(
         _contents(result),
         seal=BLANK_SEAL,
         script=files.joinpath("map.js").read_text("utf-8"),
