@@ -130,6 +130,7 @@ def with_link(links, **cells):
     [
         (SQUARE, SQUARE[:1].assign(cap=1500), {}, "lacks 3 of the base's 4 links. To make it a table of changes"),
         (SQUARE, SQUARE[:3].assign(cap=1500), {}, "lacks 1 of the base's 4 links"),
+        (SQUARE.assign(direction=[0, 1, 1, 1]), SQUARE, {}, "lacks 1:back. Give it the base's column of directions"),
         (SQUARE, SQUARE.assign(fftime=60 * SQUARE.fftime), {}, "times in another unit"),
         (SQUARE.assign(length=2), SQUARE.assign(length=2000), {}, "lengths in another unit"),
         (SQUARE.assign(lanes=1), SQUARE.assign(lanes=[2, 1, 1, 1]), {}, "link 1 has another lanes .* same capacity"),

@@ -27,7 +27,7 @@ CHANGES = TableForm(
 )
 _CLASSES = ("road_class", "facility_type", "link_type")
 _REMARK = re.compile(
-    r"(.*_)?(name|note|comment|desc|description|remark|label|title|reason|ref|reference|project|source|author|id)s?"
+    r"(?!.*(period|time|class|mode|vehicle|lane|toll))(.*_)?(name|note|comment|desc|description|remark|label|title|reason|ref|reference|project|source|author|id)s?"
     r"(_\d+)?|notes?_.*|street|road|route|segment|corridor|geometry|wkt|unnamed.*|column_\d+"
 )
 _PROSE = re.compile(r"[^\W\d]+\s+[^\W\d]+\s+[^\W\d]+")  # three words
@@ -42,9 +42,8 @@ def check_units(network: Network, table: Table) -> None:
     units = ("free_flow_time", SECONDS, network.time_unit or "minutes"), ("length", METRES, network.length_unit)
     for name, known, usual in units:
         if usual and (own := unit_in(table.headings.get(name, name), known)) not in (None, usual):
-            table.fail(
-                f"{name} is in {own}, and the base has {usual}; pyrel converts nothing, so write it in that unit"
-            )
+            cure = f", or give --time-unit {own}" * (known is SECONDS and not network.time_unit)
+            table.fail(f"{name} is in {own}, and the base has {usual}; write it in that unit{cure}")
 
 
 def carried_columns(network: Network, table: Table, rows: Integers, model: Model) -> list[str]:

@@ -122,6 +122,13 @@ def _with_set(base: Network, table: Table, rows: Integers, carried: list[str], m
 
     classed = model.road_classes(network) != model.road_classes(base)
     check_classes(base, network, classed, model, _refusal(table, rows))
+    table.refuse(
+        (classed & (network.column("base_sd_ratio") == base.column("base_sd_ratio")))[rows] & bool(model.empirical),
+        lambda row: (
+            f"link {ids[row]} has a base_sd_ratio of its own, which goes before that of its new {model.class_column}; "
+            "give it the new class's parameters too"
+        ),
+    )
     counted = [*derived.OF_CAPACITY, *derived.speed_headings(table.frame), "delay", USES]
     counted += carried if model.empirical or model.settings.own_delays else []
     says = np.any([table.texts(name) != "" for name in counted], axis=0)
@@ -183,6 +190,10 @@ def _with_added(base: Network, network: Network, table: Table, model: Model) -> 
     for name in REQUIRED_COLUMNS:
         lacking = np.isnan(numbers[name].value) if name in numbers else table.texts(name) == ""
         table.refuse(lacking, saying(f"a new link needs a {name}"))
+    table.refuse(
+        (numbers["capacity"].value == 0) | np.isinf(numbers["free_flow_time"].value),
+        saying("this new link would be closed; it needs a finite time, and a capacity above 0 or inf for no limit"),
+    )
     kept = {*LINK_IDS, "delay", USES, model.class_column, direction_column(table), *other_columns(network)}
     texts = {
         name: table.texts(name) for name in map(str, table.frame) if name in kept or name.endswith(("_type", "_class"))

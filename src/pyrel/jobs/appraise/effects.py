@@ -12,12 +12,12 @@ from pyrel.equilibrium.problem.settings import Settings
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.network import Demand, Network
-from pyrel.network.network import text_column
+from pyrel.network.network import other_numbers, text_column
 from pyrel.network.zones import nodes_of_zones
 from pyrel.uncertainty import MODELS, Empirical, Uncertainty
 from pyrel.uncertainty.road_classes import class_table, road_classes_in
 
-_ALWAYS = ("capacity", "free_flow_time", "length", "toll", "background_flow")
+_ALWAYS = ("capacity", "free_flow_time", "length", "background_flow")
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,9 @@ class Model:
 
     def links_reading(self, network: Network, name: str) -> Flags:
         """The links on which this column of numbers or of a class's tolls counts."""
+        if name == "toll":  # a class's own goes before it
+            columns = {toll_column(network, each) or "" for each in self.settings.classes}
+            return np.asarray(np.any([np.isnan(other_numbers(network, each)) for each in columns], axis=0))
         everywhere = name in _ALWAYS or any(name in getattr(each, "columns", {}) for each in self.all_periods)
         everywhere |= any(name == toll_column(network, each) for each in self.settings.classes)
         delays, own = self.settings.delays(network), self.settings.own_delays or {}
@@ -70,6 +73,8 @@ class Model:
 
 def why_unread(name: str) -> str:
     """The reason that a column does not count on some link, and the cure."""
+    if name == "toll":
+        return "every class has a toll of its own on this link. Change those, in their columns toll_NAME"
     if name.startswith("toll_"):
         return f"no class is named {name.removeprefix('toll_')}. Add that class, or name the column toll"
     if functions := [each for each in DELAYS if name in _delay_columns(each)]:

@@ -20,7 +20,8 @@ from pyrel.network.access import with_uses
 from pyrel.network.columns import link_defaults
 from pyrel.network.connectors import with_connectors_as_in
 from pyrel.network.inheritance import with_cells, with_read_turns, with_settings_of, with_zones_like
-from pyrel.network.network import are_turns_stated, other_columns, text_column
+from pyrel.network.network import are_turns_stated, other_columns, other_directions, text_column
+from pyrel.network.two_way import has_direction
 from pyrel.network.uses import RESTRICTED_TIME, USES
 
 # The factors between units. No scheme changes most links by one of them.
@@ -31,6 +32,7 @@ def comparable(name: str, scheme: Network, base: Network, model: Model) -> Netwo
     """The scheme's network with the base's ids, and with what it lacks of the base."""
     scheme = with_ids_of(scheme, base, model.facts)
     rows, refuse = base_rows(scheme, base), partial(_refuse, f"scheme {name}")
+    _check_directions(name, scheme, base, rows)
     _check_is_whole(name, scheme, base, rows)
     _check_units(name, scheme, base, rows)
     _check_sources(scheme, base, rows, refuse)
@@ -63,6 +65,18 @@ def _refuse(place: str, links: Flags, cause: Callable[[int], str]) -> None:
 def _has(network: Network, name: str) -> bool:
     """A format that must have lengths has zeros where they are not known."""
     return name in network.given_columns and (name != "length" or bool(network.column(name).any()))
+
+
+def _check_directions(name: str, scheme: Network, base: Network, rows: Integers) -> None:
+    """Without its column of directions, a copy of the base has lost the way back of every two-way row."""
+    other = other_directions(base, rows[rows >= 0])
+    other = other[other >= 0]
+    if len(other) and not np.isin(other, rows).any() and not has_direction(list(map(str, other_columns(scheme)))):
+        raise InputError(
+            f"scheme {name} has one direction of each two-way row of the base, and lacks "
+            f"{first_few(base.link_id[other].tolist())}. Give it the base's column of directions, or close those links "
+            "in a table of changes"
+        )
 
 
 def _check_is_whole(name: str, scheme: Network, base: Network, rows: Integers) -> None:

@@ -1,6 +1,5 @@
 """`closures`: which links the network can least do without."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,13 +17,13 @@ from pyrel.jobs.closures.result import ClosuresResult
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.noise import tighter_gap
 from pyrel.jobs.common.parameters import EquilibriumParameters, recorded, values_of
-from pyrel.jobs.sweep.chains import Count, Plan, outcomes
-from pyrel.jobs.sweep.run import NOT_RUN, Progress, convergence_summary
+from pyrel.jobs.sweep.chains import Plan
+from pyrel.jobs.sweep.run import NOT_RUN, Progress, convergence_summary, gather
 from pyrel.jobs.sweep.runs import Run
 from pyrel.network import Network
 from pyrel.network.network import other_directions
 from pyrel.network.selection import exact_names, link_groups
-from pyrel.runtime import Stop, Stopped
+from pyrel.runtime import Stop
 from pyrel.settings import declared, takes
 from pyrel.work import Record, Workers
 
@@ -140,18 +139,12 @@ def _open_network(arguments: dict[str, Any], stop: Stop) -> tuple[Result, Floats
 
 def _records(plan: Plan, workers: Workers, stop: Stop, progress: Progress | None, base: Result) -> list[Record]:
     """Every closure's, in order. The time limit may leave none that is finished."""
-    records = [{"error": NOT_RUN} for _ in plan.runs]
-    with suppress(Stopped):
-        for done, (index, record) in enumerate(outcomes(plan, workers, stop, base), 1):
-            records[index] = record
-            if progress:
-                progress(Count(done, len(records), stop.seconds))
-    if all("error" in record for record in records):
-        if stop.interrupted:
-            raise KeyboardInterrupt  # there are no results to keep
+    try:
+        return gather(plan, workers, stop, progress, base)
+    except InputError:
         if not stop.reason:
-            raise InputError(f"every closure failed; the first because {records[0]['error']}")
-    return records
+            raise
+        return [{"error": NOT_RUN} for _ in plan.runs]
 
 
 def _names(network: Network, groups: Rows) -> Groups:
