@@ -68,6 +68,21 @@ def test_each_mode_has_its_own_bans(project):
     assert times(project(turns, options={"use": "T"})) == pytest.approx([3.5])
 
 
+def test_a_class_whose_mode_has_other_penalties_is_refused(project):
+    turns = [(1, 3, 2, 0.5, "c"), (1, 3, 2, 3, "T")]
+    with pytest.raises(pyrel.InputError, match=r"1-3-2 takes 3 for the mode T and 0\.5 for another.*--use T"):
+        times(project(turns), "car", "truck")
+    assert times(project(turns, options={"use": "T"})) == pytest.approx([5])
+
+
+def test_a_class_has_its_modes_pce_and_value_of_time(project):
+    network = project(modes=[(1, 0.5), (2.5, 4)], fixed_cost_ab=[0, 4, 0, 0, 0])
+    assert times(network, "car", "truck") == pytest.approx([9, 2])
+    for own, pce in ((None, 2.5), (1, 1)):
+        links = pyrel.assign(network, [pyrel.VehicleClass("T", TRIPS, share=1e6, pce=own)]).links
+        assert links.time_mean[0] == pytest.approx(1 + 0.15 * pce**4)
+
+
 def test_a_restriction_of_no_turn_is_named(project):
     with pytest.warns(pyrel.PyrelWarning, match="no links make the turn of 1 row"):
         assert times(project([(2, 3, 1, None, "c")])) == pytest.approx([2])
@@ -85,6 +100,8 @@ def test_fixed_costs_are_tolls_by_direction(project):
         project(toll_ab=1, toll_ba=1, **costs)
     chosen = project(options={"columns": {"toll": "fixed_cost"}}, toll_ab=1, toll_ba=1, **costs)
     assert chosen.column("toll").tolist() == [0, 4, 1, 2, 0, 0]
+    aside = project(options={"columns": dict.fromkeys(costs, "unused")}, toll_ab=1, toll_ba=1, **costs)
+    assert aside.column("toll").tolist() == [1] * 6
 
 
 def sparse_file(path, values, **changes):

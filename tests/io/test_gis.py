@@ -227,12 +227,17 @@ def test_text_in_a_column_of_numbers_is_not_taken_for_zero(roads):
 def test_headings_that_are_cut_to_ten_characters(tmp_path):
     columns = {"from_node_id": [1, 2, 3], "to_node_id": [2, 3, 1], "capacity": [9.0] * 3}
     columns |= {"free_flow_time": [2.0, 3, 4], "background_flow": [5.0, 6, 7]}
-    network = read(path := write_layer(tmp_path / "a.shp", ROADS, columns))
+    network = read(write_layer(tmp_path / "a.shp", ROADS, columns))
     assert network.links[["free_flow_time", "background_flow"]].to_numpy().tolist() == [[2, 5], [3, 6], [4, 7]]
-    assert said(network, "taken as a time")
-    assert not read(path, columns={"free_flow_time": "free_flow_"}).notes
+    assert not said(network, "ten characters")
+    path = write_layer(tmp_path / "c.shp", ROADS, columns | {"free_flow_time": [50.0, 50, 30]})
+    with pytest.raises(pyrel.InputError, match="free_flow_ may be a time or a speed"):
+        read(path)
+    assert read(path, columns={"free_flow_time": "free_flow_"}).links.free_flow_time.tolist() == [50, 50, 30]
+    by_speed = read(path, columns={"free_speed": "free_flow_"}).links
+    assert by_speed.free_flow_time.tolist() == pytest.approx(60 * by_speed.length / [50, 50, 30])
     path = write_layer(tmp_path / "b.shp", ROADS, {"free_flow_speed": [50.0] * 3} | columns)
-    with pytest.raises(pyrel.InputError, match="free_flow_time"), pytest.warns(match="free_flow_ or free_flo_1"):
+    with pytest.raises(pyrel.InputError, match="free_flow_ or free_flo_1 is free_flow_time"):
         pyrel.read_network(path)
     assert read(path, columns={"free_flow_time": "free_flo_1"}).links.free_flow_time.tolist() == [2, 3, 4]
 
@@ -388,4 +393,4 @@ def test_a_shapefile_keeps_both_sides_of_its_cut_headings(form, tmp_path):
 def test_what_was_said_of_a_layer_stays_with_its_table(tmp_path):
     columns = {"origin": [1], "destination": [2], "demand": [5], "free_flow_time": [1]}
     write_layer(tmp_path / "trips.shp", ["LINESTRING (0 0, 100 0)"], columns)
-    assert "is taken as a time" in " ".join(pyrel.read_demand(tmp_path / "trips.shp").notes)
+    assert "cut to ten characters" in " ".join(pyrel.read_demand(tmp_path / "trips.shp").facts)

@@ -95,6 +95,20 @@ def test_columns_follow_the_header(write):
     assert pyrel.read_network(write(text)).links.free_flow_time.tolist() == [2, 0, 1]
 
 
+def test_a_link_of_no_length_needs_no_time(write):
+    assert pyrel.read_network(write(NET.replace("\t1\t0\t0\t", "\t0\t0\t\t"))).links.free_flow_time[1] == 0
+
+
+def test_the_factors_of_a_trips_file_hold_for_its_trips(write):
+    """The first link takes 3.5, and has a toll of 7 and a length of 2."""
+    network, trips = pyrel.read_network(write("<TOLL FACTOR> 0.5\n" + NET)), "Origin 1\n2 : 1e-9;"
+    plain, own = (pyrel.read_demand(write(tags + trips)) for tags in ("", "<TOLL FACTOR> 2\n<DISTANCE FACTOR> 3\n"))
+    classes = [pyrel.VehicleClass("car", plain), pyrel.VehicleClass("truck", own)]
+    assert pyrel.assign(network, classes).od.cost.tolist() == pytest.approx([7, 23.5])
+    assert pyrel.assign(network, own, toll_factor=1).od.cost[0] == pytest.approx(16.5)
+    assert pyrel.assign(pyrel.read_network(write(NET)), own).od.cost[0] == pytest.approx(23.5)
+
+
 def test_factors_come_from_the_file_unless_given(write):
     network = pyrel.read_network(write("<TOLL FACTOR> 0.5\n<DISTANCE FACTOR> 2 ~ a mile\n" + NET))
     demand = pyrel.Demand({"origin": [1], "destination": [2], "demand": [1e-9]})
@@ -106,7 +120,6 @@ def test_factors_come_from_the_file_unless_given(write):
     ("read", "text", "message"),
     [
         (pyrel.read_network, NET.replace("LINKS> 3", "LINKS> 2"), "the header says 2 links, and the file has 3"),
-        (pyrel.read_network, NET.replace("\t1\t0\t0\t", "\t0\t0\t\t"), "line 8: free_flow_time is empty"),
         (pyrel.read_demand, TRIPS.replace("13.5", "20"), "the header says 20 trips, and the rows have 13.5"),
         (pyrel.read_demand, TRIPS.replace("13.5", "9"), "the header says 9 trips, and the rows have 13.5"),
     ],

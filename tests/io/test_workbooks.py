@@ -102,6 +102,28 @@ def test_merged_cells_give_the_clean_files_trips(book, rows, merged):
     assert pyrel.read_demand(book(merged=merged, od=rows)).pairs.values.tolist() == PAIRS
 
 
+@pytest.mark.parametrize(
+    ("rows", "merged", "message"),
+    [
+        ([HEAD, *PAIRS], "C2:C3", "line 2: demand is in the merged cells C2:C3"),
+        (MATRIX, "B3:C3", "line 3: to 1 is in the merged cells B3:C3"),
+        ([[*HEAD, None, "note"], [1, 2, 10, 20, "x"]], "C1:D1", "line 1: the heading of demand is in the merged cells"),
+        ([[*HEAD, None], [1, 2, 10, 20]], "C1:D1", "line 1: the heading of demand is in the merged cells"),
+        ([[*HEAD, "note"], [None, None, None, "x"], *PAIRS], "A1:A2", "the heading of origin is in the merged cells"),
+    ],
+)
+def test_merged_numbers_and_headings_of_several_columns_are_refused(book, rows, merged, message):
+    with pytest.raises(pyrel.InputError, match=message):
+        pyrel.read_demand(book(merged=[merged], od=rows))
+
+
+def test_a_merged_text_holds_for_each_of_its_links(book):
+    head = ["from_node", "to_node", "capacity", "free_flow_time", "alpha", "beta", "road_class"]
+    rows = [head, [1, 2, 900, 3, 1, 4, "urban"], [None, 3, 800, 4, 1, 4]]
+    links = pyrel.read_network(book(merged=["A2:A3", "G2:G3"], links=rows)).links
+    assert links[["from_node", "road_class"]].values.tolist() == [[1, "urban"]] * 2
+
+
 def test_merged_cells_of_an_ods_file(tmp_path):
     def cell(value, more=""):
         kind = f'float" office:value="{value}' if isinstance(value, int) else "string"

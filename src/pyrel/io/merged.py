@@ -8,6 +8,8 @@ import numpy as np
 from pyrel.inputs.table import Table
 from pyrel.io.text import Merged, Text
 
+_HEADINGS = 50  # lines
+
 
 def fill_down(rows: list[list[Any]], ranges: Iterable[Merged]) -> list[Merged]:
     """Repeat each value in the rows that it spans, and return the ranges that have one.
@@ -24,7 +26,7 @@ def fill_down(rows: list[list[Any]], ranges: Iterable[Merged]) -> list[Merged]:
         for line in range(each.top + 1, min(each.bottom, len(rows)) + 1):
             if has_own[line - 1]:
                 rows[line - 1][each.left] = rows[each.top - 1][each.left]
-    return valued
+    return [each._replace(covers_columns=_covers_columns(rows, each)) for each in valued]
 
 
 def refuse_merged(
@@ -37,7 +39,6 @@ def refuse_merged(
     if not text.merged or table.line_of is None:
         return
     lines = np.array([table.line_of(row) for row in range(len(table))])
-    filled = {name for name in table.frame if table.frame[name].notna().any()}
     for each in text.merged:
         name = names[each.left] if each.left < len(names) else ""
         if name not in numbers and name not in ids:
@@ -45,7 +46,7 @@ def refuse_merged(
         spanned = [other for other in names[each.left : each.right + 1] if other in table]
         first, end = np.searchsorted(lines, [each.top, each.bottom + 1])
         if each.top <= header <= each.bottom:
-            if end > first or len(filled.intersection(spanned)) > 1:
+            if end > first or each.covers_columns:
                 raise text.error(
                     header,
                     f"the heading of {name} is in the merged cells {_reference(each)}; unmerge them, and give each "
@@ -57,6 +58,12 @@ def refuse_merged(
                 f"{name} is in the merged cells {_reference(each)}, so it may be the value of each or their sum; "
                 "unmerge them, and fill in each",
             )
+
+
+def _covers_columns(rows: list[list[Any]], cells: Merged) -> bool:
+    """Only a range that may be a heading is looked at."""
+    lines = range(cells.bottom + 1, len(rows) + 1) if cells.right > cells.left and cells.top <= _HEADINGS else ()
+    return any(sum(cell != "" for cell in _cells(rows, line, cells.left, cells.right)) > 1 for line in lines)
 
 
 def _is_caption(rows: list[list[Any]], cells: Merged) -> bool:

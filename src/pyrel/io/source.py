@@ -74,6 +74,8 @@ class Source:
         names = renamed(written, wanted, self.name)
         table = Table(self.frame.set_axis(pd.RangeIndex(1, len(self.frame) + 1)), self.name)
         about, table.frame.attrs = self.frame.attrs, {}  # what was said while a layer was read
+        if doubts := [cause for name, cause in about.get("doubts", {}).items() if name in wanted]:
+            raise InputError(doubts[0])
         table.notes, table.facts = (list(about.get(name, [])) for name in ("notes", "facts"))
         table.name_columns(written, names, wanted)
         table.facts += dict.fromkeys(

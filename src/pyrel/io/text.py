@@ -35,6 +35,7 @@ class Merged(NamedTuple):
     left: int
     bottom: int
     right: int
+    covers_columns: bool = False  # a row below it has cells in several of its columns
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,10 @@ def read_network(source: Source, reading: Reading) -> Network:
 
 def _system(links: Table, own: str | None, told: str | None) -> str | None:
     if not (crs := chosen_system(links, own, told)):
-        links.note(f"{links.source}: it names no coordinate system, so its lines give no lengths; --crs names one")
+        if "length" in links:
+            links.facts.append("no coordinate system; --crs names one")
+        else:
+            links.note(f"{links.source}: it names no coordinate system, so its lines give no lengths; --crs names one")
         return None
     optional("pyproj", f"{links.source}: a GIS file")
     links.facts.append(f"coordinates in {title(crs)}")

@@ -119,7 +119,7 @@ def _links(source: Source, notes: list[str]) -> Network:
 
     # A time of length over speed is left empty where both are zero.
     no_time = (table.frame["free_flow_time"] == "").to_numpy() & (table.numbers("length") == 0)
-    table.note_rows(no_time, "free_flow_time is empty on a link of no length, and taken as 0")
+    table.facts += ["an empty free_flow_time on a link of no length is 0"] * bool(no_time.any())
     table.frame = table.frame.assign(free_flow_time=table.frame["free_flow_time"].mask(no_time, "0"))
     if "link_type" in table:
         kinds = pd.to_numeric(table.frame["link_type"], errors="coerce")

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from pyrel.inputs.headings import ADVICE, column_name
+from pyrel.inputs.headings import ADVICE, column_name, meanings
 from pyrel.io.layers.layer import Layer, Request, check_definition, copy_file, through_gdal
 from pyrel.io.limits import check_size
 from pyrel.network.columns import link_form
@@ -19,6 +19,7 @@ _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _MARK, _HEADER = b"\0\0\x27\x0a", 100
 _TYPES = {1: "POINT", 3: "LINE", 5: "POLYGON", 8: "POINT"}  # by the last digit of the code
 _LONGEST_HEADING = 10
+_SLOWEST = 8  # a typical speed in any unit; most links take fewer minutes
 _LONG_HEADINGS = (  # beside the numeric columns of links
     *("from_node_id", "destination", "facility_type", "allowed_uses", "speed_limit", "travel_time"),
     *("capacity_ab", "capacity_ba", "distance_ab", "distance_ba", "lane_capacity"),
@@ -158,15 +159,22 @@ def _decode(frame: pd.DataFrame, encoding: str) -> None:
 
 
 def _restore_headings(layer: Layer, file: str) -> None:
-    """A heading of ten characters stands for the one known heading that begins so, unless --columns names it."""
+    """A heading of ten characters stands for the one known heading that begins so, unless --columns names it.
+
+    Where that is a guess, the frame's `doubts` say so by column, for a reader that needs the column.
+    """
+    doubts, advice = layer.frame.attrs.setdefault("doubts", {}), ADVICE.get()
     headings = [column_name(name) for name in layer.frame.columns]
     known, names = {*link_form().columns, *_LONG_HEADINGS}, list(layer.frame.columns)
     for at, heading in enumerate(headings):
-        if len(heading) != _LONGEST_HEADING or heading in (*known, *ADVICE.get().columns.values()):
+        if len(heading) != _LONGEST_HEADING or heading in (*known, *advice.columns.values(), *advice.unused):
             continue
         if not (whole := sorted(name for name in known if name.startswith(heading))):
             continue
+        if len(meanings(headings, whole)) == len(whole):  # another column has that
+            continue
         twins = [each for each in headings if re.fullmatch(rf"{re.escape(heading[:8])}_?\d+", each)]
+        twins = [each for each in twins if each not in (*advice.columns.values(), *advice.unused)]
         if whole == ["travel_time"] and len(twins) == 1 and (sides := _sides_in(headings)):
             names[at], names[headings.index(twins[0])] = (f"{whole[0]}_{side}" for side in sides)
             layer.note(
@@ -175,17 +183,25 @@ def _restore_headings(layer: Layer, file: str) -> None:
             )
             continue
         if twins or len(whole) > 1:
-            layer.note(
+            doubts |= dict.fromkeys(
+                whole,
                 f"{file}: headings are cut to ten characters, and it cannot be told whether "
-                f"{' or '.join([heading, *twins])} is {' or '.join(whole)}; "
-                f"say so with --columns {whole[0]}={heading}"
+                f"{' or '.join([heading, *twins])} is {' or '.join(whole)}; say so with --columns {whole[0]}={heading}",
             )
             continue
         names[at] = whole[0]
         layer.frame.attrs["facts"].append(f"{heading} is taken for {whole[0]}, cut to ten characters")
-        if whole[0] == "free_flow_time":
-            layer.note(f"{file}: {heading} is taken as a time, not a speed; --columns {whole[0]}={heading} confirms it")
+        if whole[0] == "free_flow_time" and _may_be_speeds(layer.frame.iloc[:, at]):
+            doubts[whole[0]] = (
+                f"{file}: headings are cut to ten characters, and {heading} may be a time or a speed; say which with "
+                f"--columns free_flow_time={heading} or --columns free_speed={heading}"
+            )
     layer.frame.columns = pd.Index(names)
+
+
+def _may_be_speeds(cells: pd.Series) -> bool:
+    values = pd.to_numeric(cells, errors="coerce").dropna()
+    return bool(len(values) and values.median() >= _SLOWEST)
 
 
 def _sides_in(headings: list[str]) -> list[str]:

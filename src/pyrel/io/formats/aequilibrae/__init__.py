@@ -89,7 +89,8 @@ def _with_tolls(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, list[str]
     """The fixed costs are the tolls, unless the user has said what those are. A blank is no cost."""
     costs = [each for each in _FIXED_COSTS if each in frame]
     frame = frame.assign(**{each: frame[each].where(frame[each].notna(), 0) for each in costs})
-    if ADVICE.get().columns.keys() & {"toll", "toll_ab", "toll_ba", "fixed_cost", *costs}:
+    advice = ADVICE.get()
+    if advice.columns.keys() & {"toll", "toll_ab", "toll_ba"} or advice.unused & {"fixed_cost", *costs}:
         return frame, []
     if (frame[costs] == 0).all(axis=None):
         return frame.drop(columns=costs), []

@@ -30,8 +30,9 @@ def turns_of(
     into = pd.DataFrame({"from_node": network.tail, "via_node": network.head}).reset_index(names="before")
     out = pd.DataFrame({"via_node": network.tail, "to_node": network.head}).reset_index(names="after")
     rows = _rows(network, listed).merge(into).merge(out)
-    back = into[~network.is_blocked[network.head] & bans_u_turns].eval("to_node = from_node")
-    turns = pd.concat([rows, pd.DataFrame(back).merge(out)])[[*_KEYS, *_NODES]].drop_duplicates(_KEYS)
+    back = into[~network.is_blocked[network.head] & bans_u_turns]
+    u_turns = back.assign(to_node=back["from_node"]).merge(out)
+    turns = pd.concat([rows, u_turns])[[*_KEYS, *_NODES]].drop_duplicates(_KEYS)
     usual = np.where((turns["from_node"] == turns["to_node"]) & bans_u_turns, np.inf, 0)
     letters, (before, after) = list(modes), turns[_KEYS].to_numpy(np.int64).T
     penalties = np.column_stack([_penalties(turns, rows, letter, usual) for letter in letters])

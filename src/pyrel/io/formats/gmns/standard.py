@@ -172,13 +172,8 @@ class Standard:
         )
         per_length = minutes * cost * METRES[length_unit or "mile"] / METRES["mile"]
         names = zip(*(table.texts(name) for name in ("mode_type", "agent_type", "type", "name")), strict=True)
-        modes = [
-            Mode(
-                tuple("_".join(name.split()) for name in own if name),
-                *(float(each) if each > 0 else None for each in values),
-            )
-            for own, *values in zip(names, pce, minutes, per_length, strict=True)
-        ]
+        values = ([float(each) if each > 0 else None for each in column] for column in (pce, minutes, per_length))
+        modes = list(map(Mode, (tuple("_".join(name.split()) for name in own if name) for own in names), *values))
         if not mode_named(modes, GENERAL):
             modes[0] = replace(modes[0], names=(*modes[0].names, GENERAL))
         return modes
