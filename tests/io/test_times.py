@@ -90,6 +90,14 @@ def test_workbooks_parquet_and_dataframes(tmp_path, table):
     assert_right(measured_times(table, NETWORK, MeasurementParameters()))
 
 
+def test_a_reading_in_merged_cells_is_refused(tmp_path):
+    with pd.ExcelWriter(tmp_path / "times.xlsx", engine="openpyxl") as writer:
+        LONG.to_excel(writer, index=False)
+        writer.sheets["Sheet1"].merge_cells("C2:C3")
+    with pytest.raises(pyrel.InputError, match="line 2: a reading is in merged cells"):
+        measure(tmp_path / "times.xlsx")
+
+
 def test_the_user_names_columns_and_the_encoding(write, pieces):
     links = pyrel.Network(NETWORK.links.assign(link_id=["é1", "é2", "é3"]))
     table = LONG.assign(link_id="é" + LONG.link_id.astype(str)).set_axis(["time", "road", "am"], axis=1)

@@ -8,6 +8,7 @@ import pytest
 
 import pyrel
 from bench import calibration as bench
+from pyrel.network.modes import Mode, with_mode
 from tests.support import command, run_example, small_city
 
 NO_TRIPS = bench.NO_TRIPS
@@ -373,3 +374,16 @@ def test_a_road_class_is_one_in_any_letter_case():
     days, counts = days_at(flow, 20, 0), pd.DataFrame({"link_id": network.link_id, "count": flow})
     plain, other = (pyrel.calibrate(each, times=days, counts=counts) for each in (network, mixed))
     pd.testing.assert_series_equal(plain.links.time_p95, other.links.time_p95)
+
+
+@pytest.mark.parametrize("pce", [None, 2])
+def test_the_written_model_has_what_a_demands_file_says_of_its_vehicles(tmp_path, pce):
+    network = pyrel.Network({"from": 1, "to": 2, "cap": 1000, "fftime": [1, 5], "toll": [3, 0], "length": [1, 2]})
+    trips = pyrel.Demand({"origin": [1], "destination": [2], "demand": [500]})
+    demand = with_mode(trips, Mode(pce=pce, toll_factor=2, distance_factor=0.5))
+    fit = pyrel.calibrate(network, demand, counts={"link_id": [2], "count": 500})
+    pyrel.write_result(fit, tmp_path)
+    assert command("run", tmp_path / "model" / "study.toml", "--out", tmp_path / "again").returncode == 0
+    time = 5 * (1 + 0.15 * (0.5 * (pce or 1)) ** 4)
+    for result in (fit, pyrel.read_result(tmp_path / "again")):
+        assert result.od.cost[0] == pytest.approx(time + 1)

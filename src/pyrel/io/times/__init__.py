@@ -92,7 +92,7 @@ def _one(file: TextFile, part: str | None = None) -> Readings:
     source = open_source(file.name if part is None else f"{file.name}#{part}")
     if source.frame is not None:
         return readings_of(Table(source.frame.set_axis(range(1, len(source.frame) + 1)), source.name))
-    sheets = [TextFile(text.name, file.path, content=text.content) for text in source.texts]
+    sheets = [TextFile(text.name, file.path, content=text.content, merged=text.merged) for text in source.texts]
     found = []
     for sheet in sheets:
         with suppress(NoReadingsError):
@@ -110,6 +110,12 @@ def _text(file: TextFile) -> Readings:
         return Readings(file.name, pems.MEANING, [partial(pems.pieces, file)], (pems.FACT,))
     header = header_of(head)
     header = npmrds.with_units(header) if npmrds.recognises(header) else header
+    layout = header.layout
+    values = set(layout.across) or {layout.columns[layout.meaning.measure]}
+    for cells in file.merged:
+        if cells.top > header.skipped + 1 and cells.left in values and (cells.bottom > cells.top or layout.across):
+            cause = "a reading is in merged cells, so it is not clear which it is of; unmerge them, and fill in each"
+            raise head.error(cells.top, cause)
     pieces = partial(wide.pieces if header.layout.across else long.pieces, file, header)
     return Readings(file.name, header.layout.meaning, [pieces], header.layout.facts)
 

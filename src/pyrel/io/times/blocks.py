@@ -5,14 +5,14 @@ import gzip
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from pyrel.errors import InputError
-from pyrel.io.text import Text, wide_encoding
+from pyrel.io.text import Merged, Text, wide_encoding
 
 FIRST_BLOCK, BLOCK = 2 << 20, 16 << 20  # bytes
 _LONGEST_LINE = 64 << 20
@@ -40,6 +40,7 @@ class TextFile:
     encoding: str | None = None
     member: str | None = None
     content: str | None = None
+    merged: Sequence[Merged] = ()
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:

@@ -1,6 +1,7 @@
 """The folder `model/`: a fitted model as plain tables, and a study that solves it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -12,12 +13,14 @@ from pyrel.equilibrium.problem.od_pairs import zone_nodes
 from pyrel.errors import InputError, warn
 from pyrel.inputs.table import Table
 from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.calibrate.parameters import CalibrateParameters
+from pyrel.jobs.assign.settings import vehicle_classes
+from pyrel.jobs.calibrate.parameters import NO_TRIPS, CalibrateParameters
 from pyrel.jobs.calibrate.times.fit import Fitted
 from pyrel.jobs.common.parameters import recorded
 from pyrel.jobs.common.study_text import study_text
 from pyrel.jobs.common.summary import Summary
 from pyrel.network import Demand, Network, VehicleClass
+from pyrel.network.modes import stated_mode
 from pyrel.network.network import is_crossing_stated, stated_toll_factor
 from pyrel.network.selection import link_names
 from pyrel.network.shapes import has_shapes, shape_texts, with_shapes
@@ -140,6 +143,31 @@ class ModelFiles:
                 self.study[name] = link_names(network, name, getattr(given, name))
         if isinstance(given.corridors, Table):
             self.study["corridors"] = self._file("corridors", given.corridors.frame[["corridor", "links"]])
+
+
+def with_modes_stated(given: CalibrateParameters) -> CalibrateParameters:
+    """With what the files say of their vehicles as settings, since the model's plain tables cannot say it."""
+    if not given.has_demand:
+        return given
+
+    def unsaid(own: VehicleClass) -> dict[str, Any]:
+        mode = stated_mode(given.network, own.demand, own.use or own.name)
+        valued = any(each.toll_factor is not None or each.value_of_time for each in (own, given))
+        values = {
+            "pce": None if own.pce or mode.pce == 1 else mode.pce,
+            "toll_factor": None if valued else mode.toll_factor,
+            "distance_factor": mode.distance_factor if own.distance_factor is given.distance_factor is None else None,
+        }
+        return {name: value for name, value in values.items() if value is not None}
+
+    classes = vehicle_classes(given.demand or NO_TRIPS, given.av_share)
+    found = [unsaid(each) for each in classes]
+    if not any(found):
+        return given
+    if isinstance(given.demand, Demand) and "pce" not in found[0]:
+        return replace(given, **found[0])
+    stated = [replace(each, **own) for each, own in zip(classes, found, strict=True)]
+    return replace(given, demand=stated, av_share=None)
 
 
 def _links_of(network: Network) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from pyrel.jobs.calibrate.counts import counts_by_period
 from pyrel.jobs.calibrate.demand import validation as of_counts
 from pyrel.jobs.calibrate.demand.fit import DemandFit
 from pyrel.jobs.calibrate.measurements import MeasurementParameters
-from pyrel.jobs.calibrate.model_files import ModelFiles, by_nodes, model_of, network_of
+from pyrel.jobs.calibrate.model_files import ModelFiles, by_nodes, model_of, network_of, with_modes_stated
 from pyrel.jobs.calibrate.parameters import AdjustmentParameters, CalibrateParameters
 from pyrel.jobs.calibrate.result import CalibrateResult
 from pyrel.jobs.calibrate.steps import AfterLoading, Steps
@@ -69,6 +69,7 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
         raise InputError("calibrate takes no start: the written model must give its result with none")
     if not isinstance(given.delay, str | None):
         raise InputError("calibrate writes its model as a study, which cannot hold code of your own; use a delay_table")
+    given = with_modes_stated(given)
     threads = engine_settings(AssignParameters(**values_of(given, AssignParameters))).threads  # before the reading
     with Stop(given.time_limit) as stop, quietly(), Workers(threads, None, given.checkpoint, given.tuning) as workers:
         steps = Steps(given.progress, stop)
