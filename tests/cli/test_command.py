@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pyrel
+from tests.compatibility.running import command as in_process
 from tests.support import command
 
 
@@ -116,3 +117,23 @@ def test_av_links(tmp_path, candidates):
     assert "links 10, 12" in done.stdout
     assert summary(tmp_path / "results")["av_only_links"] == [10, 12]
     assert pyrel.read_result(tmp_path / "results").designs.links[0] == "10 12"
+
+
+def test_a_report_does_not_rename_the_minutes_that_a_delay_was_computed_in(small_files, tmp_path):
+    assert in_process("assign", *small_files, "--delay", "akcelik", "--out", tmp_path / "out").status == 0
+    done = in_process("report", tmp_path / "out", "--time-unit", "seconds")
+    assert done.status == 2
+    assert "run its job again with --time-unit seconds" in done.stderr
+
+
+def test_a_scheme_whose_capacities_are_derived_is_a_whole_network(tmp_path):
+    rows = ["link_id,from_node,to_node,lanes,lane_capacity,free_flow_time,alpha,beta"]
+    rows += [f"{link},1,2,2,50,10,1,1" for link in (1, 2, 3, 4)]
+    (tmp_path / "base.csv").write_text("\n".join(rows))
+    (tmp_path / "fewer.csv").write_text("\n".join(rows[:-1]))
+    (tmp_path / "trips.csv").write_text("origin,destination,demand\n1,2,1200\n")
+    files = tmp_path / "base.csv", tmp_path / "trips.csv", "--scheme", tmp_path / "fewer.csv"
+    done = in_process("appraise", *files, "--value-of-time", 1, "--out", tmp_path / "out")
+    assert done.status == 0, done.stderr
+    # Each trip takes 10 (1 + 400 / 100) in place of 10 (1 + 300 / 100).
+    assert pyrel.read_result(tmp_path / "out").schemes.time_saved[0] == pytest.approx(-1200 * 10)

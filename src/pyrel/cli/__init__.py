@@ -93,17 +93,14 @@ def report(
 ) -> None:
     """Make a web page of a result, with its answer, warnings, maps and figures."""
     from pyrel.io.report_file import write_page
-    from pyrel.network.units import time_unit_named
     from pyrel.report.page import page_of
+    from pyrel.report.wording import name_time_unit
 
     page = out or folder
     page = page / "report.html" if page.is_dir() else page
     result = pyrel.read_result(folder)
     if time_unit is not None:
-        settings, name = result.summary["settings"], time_unit_named(time_unit)
-        if settings.get("time_unit") not in (None, name):
-            raise InputError(f"{folder}: its times are in {settings['time_unit']}, and --time-unit converts nothing")
-        settings["time_unit"] = name
+        name_time_unit(result.summary, time_unit, str(folder))
     kept = write_page(page, page_of(result))
     if not quiet:
         if kept:

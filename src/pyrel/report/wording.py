@@ -4,9 +4,12 @@ import re
 from collections.abc import Iterable
 from pathlib import PurePath
 
+from pyrel.errors import InputError
 from pyrel.jobs.common.summary import Summary, uncalibrated_models
+from pyrel.network.units import time_unit_named
 from pyrel.runtime import StopReason
 
+_HOUR = 60  # the period of a job that is told of no unit
 _WHY_STOPPED = {
     StopReason.INTERRUPTED: "it was interrupted",
     StopReason.TIME_LIMIT: "it reached its time limit",
@@ -64,6 +67,18 @@ def _sentence(note: str, inputs: Iterable[str]) -> str:
             note = PurePath(path).name + note.removeprefix(path)
     text = note[0].upper() + note[1:] if re.match(r"[a-z]+ ", note) else note
     return text if text.endswith(".") else f"{text}."
+
+
+def name_time_unit(summary: Summary, text: str, place: str) -> None:
+    """Name a result's unit of time afterwards, unless its job knew another, or computed with minutes."""
+    settings, name, delays = summary["settings"], time_unit_named(text), summary.get("delay_functions", {})
+    known = settings.get("time_unit")
+    if known not in (None, name):
+        raise InputError(f"{place}: its times are in {known}, and --time-unit converts nothing")
+    has_clock = "signal" in delays or ("akcelik" in delays and settings.get("period") == _HOUR)
+    if known is None and name != "minutes" and has_clock:
+        raise InputError(f"{place}: its delays were computed in minutes; run its job again with --time-unit {name}")
+    settings["time_unit"] = name
 
 
 def units_of(summary: Summary, text: str) -> list[str]:
