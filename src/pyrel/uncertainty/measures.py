@@ -1,7 +1,7 @@
 """Percentiles of a travel time, from its moments, and the measures of reliability that are made from those."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -9,11 +9,14 @@ import numpy as np
 
 from pyrel.arrays import Floats, ratio
 
+_LEANS = 1.01, 1000.0  # the least and the most of (p95 − p50) / (p50 − p5) in a fitted curve
+
 
 def percentile(least: Floats, delay: Floats, sd: Floats, share: float) -> Floats:
     """The time that this share of days beats, if it is `least` plus a lognormal delay of this mean and `sd`.
 
-    That is exact for one link under the lognormal model. For a path it is the Fenton-Wilkinson approximation.
+    That is exact for one link under the lognormal model. For a path it is the Fenton-Wilkinson approximation, and
+    `misfit` says where that is poor.
     """
     log_variance = np.log1p(ratio(sd, delay) ** 2)
     result: Floats = least + delay * np.exp(NormalDist().inv_cdf(share) * np.sqrt(log_variance) - log_variance / 2)
@@ -36,14 +39,14 @@ class Tails(NamedTuple):
     shift: Floats  # the time that no day beats; the rest is lognormal
     doubt: Floats  # a standard deviation for what is not known of the road itself. It widens only the percentiles.
 
-    def terms(self, sd: Floats) -> list[Floats]:
+    def terms(self, least: Floats, sd: Floats) -> list[Floats]:
         """By link: what a path sums for `of_paths`."""
-        return [self.shift, self.doubt**2, sd**2]
+        return [self.shift - least, self.doubt**2, sd**2]
 
     @classmethod
-    def of_paths(cls, shift: Floats, doubt_squared: Floats, variance: Floats, *, sd: Floats) -> "Tails":
+    def of_paths(cls, least: Floats, above: Floats, doubt_squared: Floats, variance: Floats, *, sd: Floats) -> "Tails":
         """Doubts about a path's links are taken to be as correlated as their times, whose sum has this `sd`."""
-        return cls(shift, np.sqrt(doubt_squared * ratio(sd**2, variance, 1.0)))
+        return cls(least + above, np.sqrt(doubt_squared * ratio(sd**2, variance, 1.0)))
 
 
 class Distribution(NamedTuple):
@@ -52,6 +55,14 @@ class Distribution(NamedTuple):
     shift: Floats
     delay: Floats
     sd: Floats
+
+    @classmethod
+    def through(cls, p5: Floats, p50: Floats, p95: Floats) -> "Distribution":
+        """The one with these percentiles. If they lean to the left, it is nearly normal, and misses the 5th."""
+        lean = np.clip(ratio(p95 - p50, p50 - p5, np.inf), *_LEANS)
+        log_variance, median = (np.log(lean) / NormalDist().inv_cdf(0.95)) ** 2, (p95 - p50) / (lean - 1)
+        delay = median * np.exp(log_variance / 2)
+        return cls(p50 - median, delay, delay * np.sqrt(np.expm1(log_variance)))
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ class Measures:
     indices: bool = False
     within: float | None = None
     shifted: bool = True  # the lognormal is the delay; else it is the whole time
+    simulated: bool = field(default=False, compare=False)  # days stand beside the formulas, even where those fail
 
     @classmethod
     def asked(cls, percentiles: Iterable[float], indices: bool, within: float | None, shifted: bool) -> "Measures":
@@ -81,6 +93,18 @@ class Measures:
         if self.within is not None:
             columns["chance_within"] = chance_within(*own, self.within)
         return columns | free
+
+    def of_days(self, least: Floats, delays: np.ndarray) -> dict[str, Floats]:
+        """The percentiles and the chance. `delays` is rows x days, each the middle of its stratum, and gets sorted."""
+        delays.sort(axis=1)
+        days, columns = delays.shape[1], {}
+        for name, value in zip(self.percentile_names, self.percentiles, strict=True):
+            low, part = divmod(min(value / 100 * days - 0.5, days - 1), 1)
+            below, above = delays[:, [int(low), min(int(low) + 1, days - 1)]].T.astype(float)
+            columns[name] = least + below + part * (above - below)
+        if self.within is not None:
+            columns["chance_within"] = (delays <= (self.within - least)[:, None]).mean(axis=1)
+        return columns
 
     def distribution(self, least: Floats, delay: Floats, sd: Floats, tails: Tails | None = None) -> Distribution:
         """The one that the percentiles come from."""

@@ -66,7 +66,9 @@ class DaySampler(NamedTuple):
 class LinkTimes(Protocol):
     """The random times of one network's links, as functions of their mean flows.
 
-    It may also have the methods `tails(flow)` and `remarks(flow)`, which `tails_of` and `remarks_of` describe.
+    It may also have the methods `tails(flow)`, `remarks(flow)` and `failures(flow)`, which `tails_of`, `remarks_of` and
+    `failures_of` describe. If a link's time is no shifted lognormal, `percentile(flow, score)` gives it roughly, at a
+    standard normal score, so that it is known where the days of `draw` must decide a path's percentiles.
     """
 
     @property
@@ -98,6 +100,11 @@ def tails_of(times: LinkTimes, flow: Floats) -> Tails | None:
 def remarks_of(times: LinkTimes, flow: Floats) -> list[tuple[Flags, str]]:
     """What a user should be warned of at these flows: each remark, with the links that it is true of."""
     return times.remarks(flow) if hasattr(times, "remarks") else []
+
+
+def failures_of(times: LinkTimes, flow: Floats) -> list[tuple[Flags, str]]:
+    """The links whose mean or deviation is far from that of their days, with a cause that follows a link's name."""
+    return times.failures(flow) if hasattr(times, "failures") else []
 
 
 @runtime_checkable

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyrel.arrays import Flags, Floats, Sparse, ratio
 from pyrel.delay import Bpr, Curve, Delay, Links, Queues, require_bpr
-from pyrel.errors import InputError
+from pyrel.errors import InputError, counted
 from pyrel.settings import Setting, check_declared, documented, fraction
 from pyrel.uncertainty.link_matrix import LINK_MATRIX, LinkMatrix, lists_no_pairs
 from pyrel.uncertainty.model import Coupling, Covariance, DaySampler, LinkTimes, VehicleMix
@@ -22,6 +22,7 @@ _LEAST_VC_RATIO = 1e-12  # terms are taken at this volume over capacity or more,
 _LEAST_CAPACITY = 0.1  # of its mean, on a simulated day
 _LARGEST_CV_SQUARED = 1 / 9  # bounds the squared coefficient of variation of v/c, in terms of an order above the power
 _CAPACITY_SCORES = np.linspace(-5, 5, 41)  # the standard scores at which the true delay is evaluated
+_FLOW_SCORES = 7  # the points of the Gauss-Hermite rule over flows
 # The series has failed on a link whose true deviation is this many times its own, and is above that by this share of
 # the mean time. With a power of 4 the factor is 1.3 at a capacity_cv of 0.1, and 1.9 at 0.15.
 _FAILED_FACTOR, _FAILED_SHARE = 1.5, 0.05
@@ -158,23 +159,39 @@ class _PoissonTimes:
             slopes[k] = term / near * (power - np.where(bounded, 0, k / 2 * ratio(by_demand, cv_squared)))
         return terms, slopes
 
-    def remarks(self, flow: Floats) -> list[tuple[Flags, str]]:
-        """Where the series misses the days of low capacity. The true deviation over capacities is a quadrature."""
-        if not self._cv.any():
-            return []
-        weights = np.exp(-(_CAPACITY_SCORES**2) / 2)
+    def percentile(self, flow: Floats, score: float) -> Floats:
+        """The time on the most likely day of that score, where the flow and the capacity each do their part."""
+        variance = self._dispersion * self._mean_pce * flow
+        by_flow = ratio(variance, variance + (self._cv * flow) ** 2)
+        return self.least + self._delay_on(flow, score * np.sqrt(by_flow), -score * np.sqrt(1 - by_flow))
+
+    def _delay_on(self, flow: Floats, flow_score: Floats | float, capacity_score: Floats | float) -> Floats:
+        """The true delay on a day. A Poisson number's power of 2/3 is nearly normal."""
+        cv = np.sqrt(ratio(self._dispersion * self._mean_pce, flow))
+        daily = flow * np.maximum(1 - cv**2 / 9 + 2 / 3 * cv * flow_score, 0) ** 1.5
+        return self._delay.delay(daily / np.maximum(1 + capacity_score * self._cv, _LEAST_CAPACITY)).value
+
+    def failures(self, flow: Floats) -> list[tuple[Flags, str]]:
+        """Where the series misses the days of high flow or low capacity. The true deviation is a quadrature."""
+        scores = _CAPACITY_SCORES if self._cv.any() else np.zeros(1)
+        weights = np.exp(-(scores**2) / 2)
         first, second = np.zeros((2, len(flow)))
-        for score, weight in zip(_CAPACITY_SCORES, weights / weights.sum(), strict=True):
-            delay = self._delay.delay(flow / np.maximum(1 + score * self._cv, _LEAST_CAPACITY)).value
-            first, second = first + weight * delay, second + weight * delay**2
+        for flow_score, flow_weight in zip(*np.polynomial.hermite_e.hermegauss(_FLOW_SCORES), strict=True):
+            delay = self._delay_on(flow, flow_score, scores[:, None])
+            shares = (flow_weight / math.sqrt(2 * math.pi) * weights / weights.sum())[:, None]
+            first, second = first + (shares * delay).sum(axis=0), second + (shares * delay**2).sum(axis=0)
         true_sd, (mean, sd) = np.sqrt(np.maximum(second - first**2, 0)), (each.value for each in self.delay(flow))
         failed = (true_sd > _FAILED_FACTOR * sd) & (true_sd - sd > _FAILED_SHARE * (self.least + mean))
-        remark = (
-            f"{OUT_OF_RANGE}, and understates the times: capacity "
-            f"varies so much that a link's true deviation is up to {ratio(true_sd, sd)[failed].max(initial=0):,.1f} "
-            "times the one given. A higher order does not mend that; use simulate, or the lognormal model"
+        if self._cv[failed].any():
+            cure = "Its capacity varies too much. Give a lower capacity_cv, or use --uncertainty lognormal"
+        else:
+            cure = "Its flow varies too much. Check the demand's unit, lower the dispersion, or raise --order"
+        cause = (
+            f"is one of {counted(failed.sum(), 'link')} on which {OUT_OF_RANGE}: the true deviation is up to "
+            f"{ratio(true_sd, sd)[failed].max(initial=0):,.1f} times that of the series. {cure}. "
+            "pyrel simulate gives the times of this model's days"
         )
-        return [(failed, remark)]
+        return [(failed, cause)]
 
     def covariance(self, flow: Floats) -> Covariance:
         from scipy.sparse import csr_array, diags_array

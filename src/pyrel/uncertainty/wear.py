@@ -14,6 +14,7 @@ from pyrel.settings import Form, Setting, check_declared, documented, fraction
 from pyrel.uncertainty.model import Covariance, DaySampler, LinkTimes, VehicleMix
 
 _STEP = 1e-6  # of the finite differences, as a share of the time
+_SHARES_OF_A_STATE = 0.005, 0.995
 _WORN_TIMES: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
     "default": lambda age, time, free_flow_time: time * (1.1 + 0.02 * age),
     "paper": lambda age, time, free_flow_time: free_flow_time ** (0.06 * age + 1.5),
@@ -137,6 +138,18 @@ class _WearTimes:
         mean, variance = self._moments(np.array([time, time * (1 + _STEP)]))
         sd, slope = np.sqrt(variance), ratio(slope, _STEP * time)
         return Curve(mean[0] - self.least, (mean[1] - mean[0]) * slope), Curve(sd[0], (sd[1] - sd[0]) * slope)
+
+    def percentile(self, flow: Floats, score: float) -> Floats:
+        """Within the quicker of the two states, or else within the slower, as if they did not overlap."""
+        from scipy.special import ndtr, ndtri
+
+        time = self.least + self._delay.delay(flow).value
+        worn = np.where(self._wearing, self._curves.time_worn(self._age, time, self.least), time)
+        share, quick = ndtr(score), np.where(time <= worn, self._chance, 1 - self._chance)
+        within = np.where(share < quick, ratio(share, quick), ratio(share - quick, 1 - quick))
+        noise = ndtri(np.clip(within, *_SHARES_OF_A_STATE)) * self._wearing
+        sound = (share < quick) == (time <= worn)
+        return np.where(sound, time * (1 + self._model.cv_sound * noise), worn * (1 + self._model.cv_worn * noise))
 
     def covariance(self, flow: Floats) -> Covariance:
         variance, correlation = (

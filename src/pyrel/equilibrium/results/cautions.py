@@ -7,6 +7,7 @@ from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results.tables import Rows
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import counted, first_few, warn
+from pyrel.uncertainty.model import failures_of
 from pyrel.uncertainty.poisson import OUT_OF_RANGE
 
 _RARE_DAYS = "extremely rare days decide the spread"
@@ -16,7 +17,12 @@ _ROUND_OFF = 1e-6  # of a mean time
 
 def cautions(traffic: Traffic, settings: Settings, links: Rows) -> list[str]:
     """`links` is the result's table of links."""
-    return [warn(note)] if (note := _rare_days(traffic, links)) else []
+    notes = [_rare_days(traffic, links)]
+    for arcs, cause in failures_of(traffic.times, traffic.flow) if settings.measures.simulated else ():
+        if arcs.any():
+            link = traffic.layout.network.link_id[traffic.layout.link[arcs].min()]
+            notes.append(f"read the columns that start with sim_, since link {link} {cause.partition('. ')[0]}")
+    return [warn(note) for note in notes if note]
 
 
 def doubts_spread(notes: list[str]) -> bool:
@@ -45,6 +51,6 @@ def _rare_days(traffic: Traffic, links: Rows) -> str | None:
         )
     return (
         f"{network.source}: {_RARE_DAYS} of {counted(len(rows), 'link')} "
-        f"({first_few(network.link_id[rows].tolist())}), so the deviations and percentiles of trips over them cannot "
-        f"be relied on: {signs}. {cause}"
+        f"({first_few(network.link_id[rows].tolist())}), so the means and deviations of trips over them, though they "
+        f"are the model's, describe no ordinary day: {signs}. {cause}"
     )

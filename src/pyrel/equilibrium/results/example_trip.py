@@ -7,7 +7,6 @@ import numpy as np
 from pyrel.arrays import Floats, Integers, ratio
 from pyrel.equilibrium.results.tables import TIMES, DayTimes, Rows, TableBuilder
 from pyrel.equilibrium.solver.class_state import ClassState
-from pyrel.uncertainty.measures import percentile
 
 _MOST_ROUTES = 20
 _LEAST_KNOWN = 0.9  # the share of a trip's time that days must cover, if they are to stand for it
@@ -32,7 +31,7 @@ def example_trip(builder: TableBuilder, od: list[Rows]) -> dict[str, Any] | None
     (batch,) = builder.batches(state, origin)
     used = np.flatnonzero((batch.pair == pair) & (batch.flow > 0))
     paths = used[np.argsort(-batch.flow[used], kind="stable")[:_MOST_ROUTES]]
-    share, distribution = batch.flow[paths] / batch.flow[used].sum(), batch.distribution()
+    share, distribution = batch.flow[paths] / batch.flow[used].sum(), builder.times.curves(batch.times)
     columns = {"share": share} | {name: values[paths] for name, values in distribution._asdict().items()}
     ends = pairs.zones[[pairs.origin[pair], pairs.destination[pair]]].tolist()
     trip = {"origin": ends[0], "destination": ends[1], "class": state.settings.name, "routes_used": len(used)}
@@ -41,7 +40,7 @@ def example_trip(builder: TableBuilder, od: list[Rows]) -> dict[str, Any] | None
     if builder.days and best[0]:
         start, arcs = state.store.path_arcs(origin)
         routes = [arcs[start[path] : start[path + 1]] for path in paths]
-        trip["days"] = _histogram(builder, builder.days, routes, share, percentile(*distribution, 0.95)[paths])
+        trip["days"] = _histogram(builder, builder.days, routes, share, batch.values["time_p95"][paths])
     return trip
 
 

@@ -97,7 +97,7 @@ class PathSolution:
 
     def matrix(self, of: str, sums: Any) -> Floats:
         """The covariance of some sums over links, which are the rows of a sparse matrix."""
-        sums = sums @ self._to_arcs()
+        sums = self.on_arcs(sums)
         own, shared, coupling, adjacent = self.covariances[of]
         factors = sums @ shared
         matrix: Floats = (sums.multiply(own) @ sums.T).toarray() + factors @ factors.T
@@ -178,6 +178,10 @@ class PathSolution:
         }
         part, whole = (np.append(forest.load(values), 0)[self.arc] for values in (chosen, vehicles))
         return pd.DataFrame(od), pd.DataFrame({"link_id": self.link_id, "flow": part, "share": ratio(part, whole)})
+
+    def on_arcs(self, by_link: Sparse) -> Sparse:
+        """A matrix with a column for each link, as one with a column for each arc."""
+        return by_link @ self._to_arcs()
 
     def _to_arcs(self) -> Any:
         from scipy.sparse import csr_array

@@ -10,6 +10,7 @@ from pyrel._core.column_generation import ColumnGenerator
 from pyrel.arrays import Floats
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.results.tables import TableBuilder
+from pyrel.equilibrium.results.time_measures import TimeMeasures
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.equilibrium.solver.user_equilibrium import UserEquilibriumClass
@@ -30,7 +31,7 @@ def skim(traffic: Traffic, measures: Measures) -> dict[str, pd.DataFrame]:
     probes = [_probe(traffic, state, zones) for state in traffic.classes]
     both = copy.copy(traffic)
     both.classes = [*traffic.classes, *probes]
-    builder = TableBuilder(both, measures)
+    builder = TableBuilder(both, measures, TimeMeasures(traffic, measures))
     if coupling := traffic.times.covariance(traffic.flow).coupling:
         builder.coupled = _coupled(both, probes, coupling)
     length = traffic.layout.column("length")

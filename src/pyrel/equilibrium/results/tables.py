@@ -1,6 +1,6 @@
 """Solved traffic as tables in the user's ids."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Floats, Ids, Integers, ratio, runs_of, totals
+from pyrel.arrays import Flags, Floats, Ids, Integers, Sparse, ratio, runs_of, totals
+from pyrel.equilibrium.results.time_measures import PathTimes, TimeMeasures
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.logit import LogitClass
 from pyrel.equilibrium.solver.loop import Iteration
@@ -18,8 +19,7 @@ from pyrel.inputs.ids import word
 from pyrel.network import Network
 from pyrel.network.network import other_columns, road_classes_of, text_column
 from pyrel.network.shapes import shape_texts
-from pyrel.uncertainty.measures import Distribution, Measures, Tails
-from pyrel.uncertainty.model import tails_of
+from pyrel.uncertainty.measures import Measures
 
 LINK_KEYS = ("link_id", "from_node", "to_node")
 TIMES = ("time_mean", "time_sd", "time_p95")
@@ -69,7 +69,7 @@ class PathBatch(NamedTuple):
     pair: Integers
     flow: Floats  # in passenger-car equivalents
     values: dict[str, Floats]  # the cost and the times
-    distribution: Callable[[], Distribution]  # only the example trip needs it
+    times: PathTimes
 
 
 class DayTimes(NamedTuple):
@@ -86,7 +86,7 @@ class TableBuilder:
     The columns by path are averaged for the pairs.
     """
 
-    def __init__(self, traffic: Traffic, measures: Measures) -> None:
+    def __init__(self, traffic: Traffic, measures: Measures, times: TimeMeasures | None = None) -> None:
         self.traffic, self.measures = traffic, measures
         self.by_arc: dict[str, Floats] = {}
         self.by_path: dict[str, Floats] = {}  # the paths of all classes, end to end
@@ -95,19 +95,18 @@ class TableBuilder:
         self.days: DayTimes | None = None  # for the example trip
         self._covariance = traffic.times.covariance(traffic.flow)
         self._adjacency = traffic.layout.adjacency(self._covariance.adjacent if traffic.times.random else None)
-        self._tails = tails_of(traffic.times, traffic.flow)
+        self.times = times or TimeMeasures(traffic, measures)
         counts = [int(state.store.sizes()[0].sum()) for state in traffic.classes]
         self.first_path = dict(zip(traffic.classes, accumulate(counts, initial=0), strict=False))
 
     def link_rows(self) -> Rows:
         traffic, layout = self.traffic, self.traffic.layout
-        delay, sd = (curve.value for curve in traffic.times.delay(traffic.flow))
         vehicles = {
             f"flow_{state.settings.name}": layout.on_links(state.flow / state.settings.pce) for state in traffic.classes
         }
         values = {
             name: layout.on_links(column, np.inf if "time_" in name and not name.endswith("_sd") else 0.0)
-            for name, column in (self.measures.of(traffic.times.least, delay, sd, self._tails) | self.by_arc).items()
+            for name, column in (self.times.of_arcs() | self.by_arc).items()
         }
         rows = {
             **link_columns(layout.network),
@@ -183,7 +182,6 @@ class TableBuilder:
         if times.random:
             columns += self._covariance[:2]
         terms = np.ascontiguousarray(np.column_stack(columns))
-        by_tail = np.column_stack(self._tails.terms(times.delay(flow)[1].value)) if self._tails else None
         sizes = state.store.sizes()[0]
         done = self.first_path[state] + int(sizes[: origin or 0].sum())
         for first, last in runs_of(sizes, _PATHS_AT_ONCE) if origin is None else [(origin, origin + 1)]:
@@ -193,13 +191,24 @@ class TableBuilder:
             variance = sums[3] + (sums[4:] ** 2).sum(axis=0) if times.random else np.zeros(len(pair))
             sd = np.sqrt(variance if self.coupled is None else np.maximum(variance + self.coupled[own], 0))
             values = {"cost": costs.cost_weights.cost(least + delay, sd) + fixed}
-            tails = None
-            if by_tail is not None:
-                tails = Tails.of_paths(*state.store.path_sums(by_tail, first, last, self.traffic.threads)[2], sd=sd)
-            values |= self.measures.of(least, delay, sd, tails)
-            values |= {name: all_[own] for name, all_ in self.by_path.items()}
-            distribution = partial(self.measures.distribution, least, delay, sd, tails)
-            yield PathBatch(first, last, pair, flow, values, distribution)
+            more = np.empty((0, len(pair)))
+            if self.times.terms is not None:
+                more = state.store.path_sums(self.times.terms, first, last, self.traffic.threads)[2]
+            paths = PathTimes(least, delay, sd, more, partial(self._arcs, state, first, sizes[first:last]))
+            values |= self.times.of(paths) | {name: all_[own] for name, all_ in self.by_path.items()}
+            yield PathBatch(first, last, pair, flow, values, paths)
+
+    def _arcs(self, state: ClassState, first: int, sizes: Integers, rows: Integers) -> Sparse:
+        """Paths x arcs, for these rising rows of a batch whose origins have so many paths."""
+        from scipy.sparse import csr_array, vstack
+
+        ends, parts = np.cumsum(sizes), []
+        for k, own in enumerate(np.split(rows, np.searchsorted(rows, ends[:-1]))):
+            if len(own):
+                start, arcs = state.store.path_arcs(first + k)
+                every = csr_array((np.ones(len(arcs), np.float32), arcs, start), (sizes[k], len(self.traffic.flow)))
+                parts.append(every[own - (ends[k] - sizes[k])])
+        return vstack(parts, format="csr")
 
 
 def unassigned_rows(state: ClassState) -> Rows:

@@ -1,14 +1,14 @@
 """The two tasks of a simulation: draw some days on all links, and describe all days on some paths."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 
 import numpy as np
 
 from pyrel._core.simulated_days import SimulatedDays
 from pyrel.arrays import Floats, Integers
+from pyrel.equilibrium.results.daily_trips import daily_flows
 from pyrel.equilibrium.results.path_solution import PathSolution
-from pyrel.errors import InputError
 from pyrel.uncertainty import LinkTimes
 from pyrel.uncertainty.model import DaySampler
 from pyrel.work import Record
@@ -28,20 +28,9 @@ class DayInputs:
 
 def draw_days(inputs: DayInputs, task: tuple[int, int], threads: int) -> Record:
     """A block of days, by its number and its length. Each block has random numbers of its own."""
-    (block, days), saved = task, inputs.solution.saved
-    rng, kernel = (
-        np.random.default_rng([inputs.seed, 1, block]),
-        cache(lambda: SimulatedDays(inputs.solution.forest(threads=threads))),
-    )
-
-    def trips(platoon: float) -> Floats:
-        flows, edges = np.tile(inputs.background, (days, 1)), np.searchsorted(saved.owner, range(len(saved.name) + 1))
-        for first, last, demand, pce in zip(edges, edges[1:], saved.pce_demand, inputs.solution.pce, strict=False):
-            if not demand / pce < 0.9e9 * platoon:
-                raise InputError("there are too many trips to simulate at this dispersion: over 900 million platoons")
-            flows += pce * platoon * kernel().counts(first, last, 1 / platoon, days, int(rng.integers(2**63))).T
-        return flows
-
+    block, days = task
+    rng = np.random.default_rng([inputs.seed, 1, block])
+    trips = partial(daily_flows, inputs.solution, inputs.background, days=days, rng=rng, threads=threads)
     flows, delays = inputs.times.draw(inputs.flow, DaySampler(days, rng, trips))
     counts = flows[:, inputs.recorded].T
     flows -= inputs.flow

@@ -54,7 +54,9 @@ def simulate(given: SimulateParameters) -> SimulationResult:
     rows = (
         None if given.record_links is None else network.rows(chosen_links(network, "record_links", given.record_links))
     )
-    settings = replace(settings, record=settings.record | {"days": days})
+    settings = replace(
+        settings, measures=replace(settings.measures, simulated=True), record=settings.record | {"days": days}
+    )
     workers = Workers(settings.threads, given.scheduler, given.checkpoint, settings.tuning)
     with workers, Stop(settings.time_limit) as stop, quietly():
         start = start_of(given.start)

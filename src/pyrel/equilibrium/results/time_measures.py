@@ -1,0 +1,119 @@
+"""The percentiles of links', paths' and corridors' times: by a fitted lognormal, or by days where that fits badly."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyrel.arrays import Flags, Floats, Integers, Sparse
+from pyrel.equilibrium.results.daily_trips import daily_flows
+from pyrel.equilibrium.results.path_solution import PathSolution
+from pyrel.equilibrium.solver.traffic import Traffic
+from pyrel.uncertainty.measures import Distribution, Measures, Tails
+from pyrel.uncertainty.misfit import misfit, misfit_terms
+from pyrel.uncertainty.model import DaySampler, failures_of, tails_of
+from pyrel.uncertainty.strata import LatinHypercube
+
+# The days are so many over the number of arcs to the power 2/3, and no more than fit into so many values.
+_DAYS, _MOST_VALUES, _FEWEST_DAYS = 300_000, 1 << 23, 256
+_DAYS_BEYOND = 2.5  # the fewest that lie above the highest percentile, in up to four times the values
+_VALUES_AT_ONCE = 1 << 20
+_LONGEST = 1e30  # single precision holds a sum of these
+# A fit stands if its error is within both of these shares, or is too small for so few days to improve on.
+_OF_SD, _OF_MEAN, _OF_MEAN_ON_ONE_DAY = 0.1, 0.01, 0.25
+
+
+class PathTimes(NamedTuple):
+    """Some sums of link times. `sums` has those of `TimeMeasures.terms`, and `arcs` gives some of them as a matrix."""
+
+    least: Floats
+    delay: Floats
+    sd: Floats
+    sums: Floats
+    arcs: Callable[[Integers], Sparse]
+
+
+class TimeMeasures:
+    """All links, paths and corridors of an equilibrium share one stratified set of days, drawn when first needed.
+
+    Attributes:
+        terms: arcs x terms, for a path to sum. None if times are certain.
+    """
+
+    def __init__(self, traffic: Traffic, measures: Measures) -> None:
+        times, flow = traffic.times, traffic.flow
+        self._traffic, self._measures, self._tails = traffic, measures, tails_of(times, flow)
+        self._delay, self._sd = (curve.value for curve in times.delay(flow))
+        for arcs, cause in () if measures.simulated else failures_of(times, flow):
+            traffic.layout.refuse(arcs, cause)
+        most = _MOST_VALUES / len(flow)
+        for_tail = min(_DAYS_BEYOND / (1 - max(measures.percentiles) / 100), 4 * most)
+        self._count = round(max(min(_DAYS / len(flow) ** (2 / 3), most), for_tail, _FEWEST_DAYS))
+        columns = self._tails.terms(times.least, self._sd) if self._tails else []
+        self._misfit_from = len(columns)
+        if times.random:
+            fit = measures.distribution(times.least, self._delay, self._sd, self._tails)
+            columns += list(misfit_terms(times, flow, fit, times.covariance(flow)).T)
+        self.terms = np.column_stack(columns) if columns else None
+
+    def of_arcs(self) -> dict[str, Floats]:
+        def arcs(rows: Integers) -> Sparse:
+            from scipy.sparse import identity
+
+            return identity(len(self._sd), format="csr")[rows]
+
+        sums = np.empty((0, len(self._sd))) if self.terms is None else self.terms.T
+        return self.of(PathTimes(self._traffic.times.least, self._delay, self._sd, sums, arcs))
+
+    def of(self, paths: PathTimes) -> dict[str, Floats]:
+        measures, tails = self._measures, self._tails_of(paths)
+        columns = measures.of(*paths[:3], tails)
+        if len(rows := self._badly_fitted(paths, tails)):
+            drawn = self._from_days(paths, rows, measures)
+            for name, values in drawn.items():
+                columns[name][rows] = values
+        return columns
+
+    def curves(self, paths: PathTimes) -> Distribution:
+        """For drawing. Where the days decide, it is the shifted lognormal through their median and 95th percentile."""
+        tails = self._tails_of(paths)
+        curves = np.array(self._measures.distribution(*paths[:3], tails))
+        if len(rows := self._badly_fitted(paths, tails)):
+            curves[:, rows] = Distribution.through(*self._from_days(paths, rows, Measures((5.0, 50.0, 95.0))).values())
+        return Distribution(*curves)
+
+    def _tails_of(self, paths: PathTimes) -> Tails | None:
+        if self._tails is None:
+            return None
+        return Tails.of_paths(paths.least, *paths.sums[: self._misfit_from], sd=paths.sd)
+
+    def _badly_fitted(self, paths: PathTimes, tails: Tails | None) -> Integers:
+        """Days have no doubt about the roads, so a path with any keeps its fit."""
+        if not self._traffic.times.random:
+            return np.empty(0, int)
+        mean, fit = paths.least + paths.delay, self._measures.distribution(*paths[:3], tails)
+        error = np.minimum(misfit(paths.sums[self._misfit_from :], fit.delay), 3 * paths.sd)
+        bad: Flags = error > np.minimum(_OF_SD * paths.sd, _OF_MEAN * mean)
+        bad &= error > _OF_MEAN_ON_ONE_DAY / math.sqrt(self._count) * mean
+        return np.flatnonzero(bad if tails is None else bad & (tails.doubt == 0))
+
+    def _from_days(self, paths: PathTimes, rows: Integers, measures: Measures) -> dict[str, Floats]:
+        arcs, step = paths.arcs(rows).astype(np.float32), max(_VALUES_AT_ONCE // self._count, 1)
+        parts = [
+            measures.of_days(paths.least[rows[first : first + step]], arcs[first : first + step] @ self._delays)
+            for first in range(0, len(rows), step)
+        ]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    @cached_property
+    def _delays(self) -> np.ndarray:
+        """Arcs x days."""
+        traffic, days, rng = self._traffic, self._count, LatinHypercube(0)
+
+        def trips(platoon: float) -> Floats:
+            return daily_flows(PathSolution.of(traffic), traffic.background, platoon, days, rng, traffic.threads)
+
+        delays = traffic.times.draw(traffic.flow, DaySampler(days, rng, trips))[1]
+        return np.ascontiguousarray(np.minimum(delays, _LONGEST).T, np.float32)
