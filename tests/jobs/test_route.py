@@ -235,3 +235,38 @@ def test_a_link_that_its_background_fills_is_closed(method):
         [0, 300]
     )
     assert pyrel.demand_limit(network, demand).share == pytest.approx(4 / 3)
+
+
+def tolled(**columns):
+    """Link 1 takes 10 + v / 10, and link 2 takes 20 + v / 10."""
+    links = {"from": [1, 1], "to": [2, 2], "cap": [100, 200], "fftime": [10, 20], "alpha": 1, "beta": 1}
+    return pyrel.Network(links | columns), pyrel.Demand({"origin": [1], "destination": [2], "demand": [300]})
+
+
+@pytest.mark.parametrize(
+    "money", [{"value_of_time": 0.5}, {"toll_factor": 2}, {"toll_factor": 0, "distance_factor": 1}]
+)
+def test_the_saving_is_against_drivers_who_weigh_tolls(money):
+    """A charge of 10 on link 1 splits the drivers evenly. The optimum has 175 there, whatever the charge."""
+    result = pyrel.route(*tolled(toll=[5, 0], length=[10, 0]), **money)
+    assert result.links.flow.tolist() == pytest.approx([175, 125])
+    assert result.links.flow_equilibrium.tolist() == pytest.approx([150, 150])
+    assert result.od.time_equilibrium[0] == pytest.approx(30)
+    assert result.summary["saving"] == pytest.approx(300 * 30 - 175 * 27.5 - 125 * 32.5)
+
+
+def test_tolls_with_no_value_are_refused_but_do_not_bear_on_what_fits():
+    with pytest.raises(pyrel.InputError, match="--value-of-time"):
+        pyrel.route(*tolled(toll=[5, 0]))
+    assert pyrel.demand_limit(*tolled(toll=[5, 0])).share == pytest.approx(1)
+
+
+def test_fitted_columns_are_refused_unless_plain_times_are_asked_for():
+    with pytest.raises(pyrel.InputError, match="--uncertainty none"):
+        pyrel.route(*tolled(time_factor=1.7))
+    assert pyrel.route(*tolled(time_factor=1.7), uncertainty="none").links.flow[0] == pytest.approx(175)
+
+
+def test_the_default_gap_settles_the_saving(real):
+    summary = pyrel.route(*real("SiouxFalls")).summary
+    assert summary["saving"] == pytest.approx(7_480_225.34 - 7_194_256.05, abs=2)

@@ -6,23 +6,29 @@ from pyrel.arrays import Flags, Floats, dot
 from pyrel.delay import Delay, Queues
 from pyrel.equilibrium.problem.settings import StoppingRule
 from pyrel.jobs.route.multipliers import iterate
+from pyrel.jobs.route.patience import Patience
 from pyrel.jobs.route.priced_traffic import PricedTraffic
 from pyrel.jobs.route.result import Baseline
 
 
 def solve_baseline(
-    priced_traffic: PricedTraffic, times: Delay, stopping: StoppingRule, priced: Flags, slack: float
+    priced_traffic: PricedTraffic, times: Delay, charge: Floats, stopping: StoppingRule, priced: Flags, slack: float
 ) -> Baseline | None:
-    """User equilibrium on the same roads. At a full link drivers wait in a queue, and that time counts."""
+    """User equilibrium on the same roads. At a full link drivers wait in a queue, and that time counts.
+
+    Drivers also weigh each arc's `charge`, which is its toll and length as a time, and is in no total.
+    """
     state, traffic = priced_traffic.state, priced_traffic.traffic
     if priced_traffic.stop.reason:
         return None
-    for count, wait in enumerate(iterate(priced_traffic, times, priced, stopping.gap, slack)):
-        time: Floats = priced_traffic.link_cost.delay(traffic.flow).value
+    priced_traffic.link_cost.charge, patience = charge, Patience(stopping, traffic.tuning)
+    for count, wait in enumerate(iterate(priced_traffic, times, priced, patience.target, slack)):
+        time: Floats = priced_traffic.link_cost.delay(traffic.flow).value - charge
         unused = dot(wait[priced], np.abs(priced_traffic.residual - state.flow)[priced]) / (state.total_cost or 1)
         gap = max(state.gap.relative + unused, (priced_traffic.highest_vc_ratio(state.flow) - 1) / 10)
         if Queues(times).beyond_breakpoints(traffic.flow).any():
             gap = max(gap, 1.0)
-        if gap <= stopping.gap or count >= min(stopping.max_iterations, 200) or priced_traffic.stop.reason:
-            return Baseline(state.flow, dot(time, traffic.flow), state.least_cost, gap)
+        if patience.is_enough(gap) or count >= min(stopping.max_iterations, 200) or priced_traffic.stop.reason:
+            by_pair = state.store.pair_means(time, traffic.threads) if charge.any() else state.least_cost
+            return Baseline(state.flow, dot(time, traffic.flow), by_pair, gap)
     return None

@@ -8,6 +8,7 @@ from pyrel.delay.marginal import marginal, narrow_ramps, ramp_error, total_integ
 from pyrel.equilibrium.problem.settings import StoppingRule
 from pyrel.equilibrium.solver.loop import Iteration, Progress, StepControl
 from pyrel.jobs.route.guidance import Flows
+from pyrel.jobs.route.patience import Patience
 from pyrel.jobs.route.priced_traffic import ROUND_OFF, PricedTraffic
 from pyrel.runtime import StopReason
 
@@ -24,6 +25,8 @@ class Optimum:
         self.bound, self.price = 0.0, np.zeros(len(priced_traffic.residual))
         self.history: list[Iteration] = []
         self.stopped: str | None = None
+        self._patience = Patience(stopping, priced_traffic.traffic.tuning)
+        self.target = self._patience.target
         self._step_control = StepControl(priced_traffic.traffic.tuning)
 
     def times(self, assigned: Floats) -> Floats:
@@ -52,7 +55,7 @@ class Optimum:
         bound = value - dot(slopes, assigned) + least_cost - self._priced_traffic.capacity_value(price)
         error = ramp_error(curve, flow)
         self.bound, self.price = max(self.bound, bound - error), price
-        if error > max(value - bound, self._stopping.gap * value / 2, 0):  # the ramps are most of the gap
+        if error > max(value - bound, self.target * value / 2, 0):  # the ramps are most of the gap
             narrow_ramps(curve)
 
     def blend(self, assigned: Floats, interior: Flows | None) -> float | None:
@@ -86,7 +89,7 @@ class Optimum:
         self.stopped = stop.reason or (
             StopReason.ITERATION_LIMIT if limit else StopReason.NO_PROGRESS if stalled else None
         )
-        if gap <= self._stopping.gap and (ready or self.stopped):
+        if (self._patience.is_enough(gap) and ready) or (self.stopped and gap <= self._stopping.gap):
             self.stopped = None
             return True
         return self.stopped is not None

@@ -21,17 +21,18 @@ ROUND_OFF = 1e-11  # a volume over capacity this far above 1 counts as 1
 class PenalisedDelay:
     """A delay function with an augmented Lagrangian term for a limit on the flow.
 
-    It is the time of `base`, or else `fixed`, plus the surcharge `max(0, price + penalty · (flow − threshold))`.
+    It is the time of `base` and any `charge`, or else `fixed`, plus the surcharge
+    `max(0, price + penalty · (flow − threshold))`.
     """
 
     def __init__(self, base: Delay) -> None:
         self.least = np.zeros(len(base.least))
         self.base: Delay | None = base
-        self.fixed, self.price, self.penalty, self.threshold = np.zeros((4, len(base.least)))
+        self.charge, self.fixed, self.price, self.penalty, self.threshold = np.zeros((5, len(base.least)))
 
     def delay(self, flow: Floats) -> Curve:
         value, slope = self.base.delay(flow) if self.base else (self.fixed, self.least)
-        value = value + self.base.least if self.base else value
+        value = value + self.base.least + self.charge if self.base else value
         if not self.penalty.any():
             return Curve(value, slope)
         surcharge = self.surcharge(flow)

@@ -108,7 +108,7 @@ def report(
         links["flow_equilibrium"], od["time_equilibrium"] = layout.on_links(baseline.flow), baseline.time[rows]
         # Times are known to about the root of the gap.
         od["slower"] = by_pair > od["time_equilibrium"] * (
-            1 + max(0.1 * max(baseline.gap, settings.stopping.gap) ** 0.5, 1e-9)
+            1 + max(0.1 * max(baseline.gap, optimum.gap(total), optimum.target) ** 0.5, 1e-9)
         )
         figures = baseline.total_time, baseline.gap, baseline.total_time - total
         saving = dict(

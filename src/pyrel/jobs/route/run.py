@@ -8,6 +8,7 @@ import numpy as np
 from pyrel.arrays import Floats, quietly
 from pyrel.delay import Delay, Queue, Queues
 from pyrel.delay.marginal import marginal, not_convex
+from pyrel.equilibrium.problem.costs import Costs
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.solver.preparation import lay_out
@@ -32,7 +33,12 @@ from pyrel.network import Demand
 from pyrel.runtime import Stop, StopReason
 from pyrel.settings import takes
 from pyrel.uncertainty import Certain
+from pyrel.uncertainty.choice import model_with_columns
+from pyrel.uncertainty.model import IndependentTimes
 
+# The saving is a small difference of two totals, so the default goes on beyond the gap that it insists on.
+_SURE_GAP, _AIM, _LIMITED_AIM = 1e-4, 1e-8, 1e-6
+_WEIGHTS = ("value_of_time", "toll_factor", "distance_factor")
 _RECORDED = (
     "delay",
     "delay_table",
@@ -43,6 +49,7 @@ _RECORDED = (
     "demand_scale",
     "block_zones",
     "drop_unreachable",
+    *_WEIGHTS,
     "gap",
     "max_iterations",
     "time_limit",
@@ -75,9 +82,20 @@ def route(given: RouteParameters) -> RouteResult:
     """
     network, method, hard_capacity = given.network, given.method, given.hard_capacity
     most = MOST_ITERATIONS[method] if given.max_iterations is None else given.max_iterations
-    settings = _settings(values_of(given, SolverParameters, max_iterations=most) | values_of(given, DelayParameters))
+    if not (
+        given.uncertainty or isinstance(model := model_with_columns(None, network.column, network.source), Certain)
+    ):
+        raise InputError(
+            f"{network.source} has link columns for {model.name} uncertainty, and route knows only plain times. "
+            "Give --uncertainty none to route by those"
+        )
+    gap = _SURE_GAP if given.gap is None else given.gap
+    arguments = values_of(given, DelayParameters) | values_of(given, SolverParameters, max_iterations=most, gap=gap)
+    settings = _settings(arguments | {name: getattr(given, name) for name in _WEIGHTS})
+    (drivers,) = settings.classes
+    directed = replace(drivers, cost_weights=replace(drivers.cost_weights, toll_factor=0.0, distance_factor=0.0))
     own = {"hard_capacity": hard_capacity, "method": method}
-    settings = replace(settings, record={name: settings.record[name] for name in _RECORDED} | own)
+    settings = replace(settings, classes=(directed,), record={name: settings.record[name] for name in _RECORDED} | own)
     with Stop(settings.time_limit) as stop, quietly():
         layout, earlier = lay_out(network, settings), start_of(given.start)
         links, delays = settings.links(layout), settings.delays(network)
@@ -87,12 +105,17 @@ def route(given: RouteParameters) -> RouteResult:
         layout.refuse(queued & (links.column("background_flow") >= limits), "is full with its background flow alone")
         start = earlier[0] if earlier else None
         priced_traffic = PricedTraffic(layout, marginal(times), limits, settings, start, stop)
-        priced_traffic.notes += delays.notes(layout, links) + _notes_on_convexity(layout, times, links.limits())
+        priced_traffic.notes += delays.notes(layout) + _notes_on_convexity(layout, times, links.limits())
+        charge = Costs(
+            layout, IndependentTimes(times, 0.0), drivers.cost_weights, priced_traffic.state.costs.toll, settings.tuning
+        ).fixed
         destinations = Destinations(priced_traffic)
         if method == "feasible-directions":
             directions.check_size(destinations)
         limited = priced_traffic.limited.any()
         interior, slack = find_interior_flows(destinations, queued) if limited else (None, 1.0)
+        if given.gap is None and method == "paths":
+            settings = replace(settings, stopping=replace(settings.stopping, aim=_LIMITED_AIM if limited else _AIM))
         optimum = Optimum(priced_traffic, times, settings.stopping, given.progress)
         # A queue's own time keeps its flow within capacity, unless it takes no time.
         priced = priced_traffic.limited & ((times.least == 0) | ~queued)
@@ -101,7 +124,7 @@ def route(given: RouteParameters) -> RouteResult:
         else:
             mixture, solution = by_paths(destinations, optimum, settings.stopping, priced, interior, slack)
         guidance, cost = Guidance(destinations, mixture), priced_traffic.state.least_cost.copy()
-        baseline = solve_baseline(priced_traffic, times, settings.stopping, priced, slack)
+        baseline = solve_baseline(priced_traffic, times, charge, settings.stopping, priced, slack)
         served = sum(weight for weight, _ in mixture)
         result = report(priced_traffic, settings, optimum, guidance, cost, served, baseline, solution)
     result.summary |= {"warm_start": given.start is not None, "delay_functions": delays.counts}
@@ -130,10 +153,8 @@ def demand_limit(given: DemandLimitParameters) -> DemandLimit:
         >>> round(pyrel.demand_limit(network, demand).share, 3)
         1.125
     """
-    settings, tolerance = _settings(values_of(given, NetworkParameters)), given.tolerance
-    network = given.network
-    if network.column("toll").any():  # they have no bearing on what fits, and need no warning
-        network = network.changed(network.link_id, toll=0.0)
+    settings = _settings(values_of(given, NetworkParameters, toll_factor=0, distance_factor=0))
+    network, tolerance = given.network, given.tolerance
     with Stop(settings.time_limit) as stop, quietly():
         layout = lay_out(network, settings)
         links = settings.links(layout)
@@ -160,8 +181,7 @@ def _notes_on_convexity(layout: Layout, times: Delay, limits: Floats) -> list[st
 
 
 def _settings(arguments: dict[str, Any]) -> Settings:
-    """Only time counts, and every day is the same."""
+    """Every day is the same."""
     if not isinstance(arguments["demand"], Demand):
         raise InputError("routing for the least total time has no model with classes; give one Demand")
-    given = AssignParameters(**arguments, uncertainty=Certain(), toll_factor=0, distance_factor=0)
-    return replace(engine_settings(given), time_only=True)
+    return engine_settings(AssignParameters(**arguments, uncertainty=Certain()))

@@ -58,7 +58,7 @@ def _solve(
         flow = state.flow + share * (interior.total - state.flow) if share and interior else state.flow
         return share, math.inf if share is None else optimum.total_time(flow)
 
-    for price in iterate(priced_traffic, optimum.marginal, priced, stopping.gap, slack):
+    for price in iterate(priced_traffic, optimum.marginal, priced, optimum.target, slack):
         optimum.raise_bound(state.flow, price, priced_traffic.total(state.least_cost))
         share, total = blended()
         good += optimum.gap(total) <= stopping.gap
