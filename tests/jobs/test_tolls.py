@@ -294,3 +294,26 @@ def test_trips_of_very_different_sizes_converge(seed):
         low, high = (grid[np.clip(profits.argmax(axis=0) + k, 0, 40), range(25)] for k in (-1, 1))
     assert loads.shadow_price.min() >= 0
     assert price @ users == pytest.approx(profits.max(axis=0).sum() + loads.shadow_price @ loads.capacity, 1e-8)
+
+
+def diamond(**columns):
+    """From gate 1 to 4 by 2 or by 3, and on to 5."""
+    segments = {"from_gate": [1, 1, 2, 3, 4], "to_gate": [2, 3, 4, 4, 5], "capacity": [20, 50, 50, 50, 50]}
+    trips = {"from_gate": [1], "to_gate": [5], "slot": [1], "demand": [100], "pay_mean": [4], "pay_sd": [1]}
+    return segments | columns, trips
+
+
+def test_a_tie_anywhere_on_the_way_is_refused_until_it_is_broken():
+    with pytest.raises(pyrel.InputError, match="equally quick"):
+        pyrel.tolls(*diamond())
+    assert pyrel.tolls(*diamond(travel_slots=[1.01, 1, 1, 1, 1])).prices.users[0] == pytest.approx(50)
+    assert pyrel.tolls(*diamond(travel_slots=[1, 1.01, 1, 1, 1])).prices.users[0] == pytest.approx(20)
+
+
+def test_an_optional_column_under_another_name_is_refused():
+    with pytest.raises(pyrel.InputError, match="travel_time would be ignored; make it the column travel_slots"):
+        pyrel.tolls(*diamond(travel_time=3))
+    segments, trips = diamond(travel_slots=[2, 1, 1, 1, 1], travel_time=3)
+    for heading in ("max_price", "price_caps"):
+        with pytest.raises(pyrel.InputError, match="make it the column price_cap"):
+            pyrel.tolls(segments, trips | {heading: [9]})

@@ -110,6 +110,8 @@ class Market:
         self._scale = np.where(varied, self._scale, mean)
 
     def _survey(self, road: Road, trips: Table, survey: Table) -> None:
+        if "pay" in survey and "pay_ratio" in survey:
+            survey.fail("it has both pay and pay_ratio; remove one")
         column = "pay_ratio" if "pay_ratio" in survey else "pay"
         survey.require([column, *(GATES if any(name in survey for name in GATES) else ())])
         weight = survey.numbers("weight") if "weight" in survey else np.ones(len(survey))

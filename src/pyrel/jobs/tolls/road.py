@@ -58,7 +58,7 @@ class Road:
         if self.slots * len(segments) > _MOST_CELLS:
             trips.fail(f"{self.slots:,} slots on {counted(len(segments), 'segment')} are too many")
         self.cells = self.slots * len(segments)
-        self._note_ties(trips)
+        self._refuse_ties(trips)
 
     def key_of(self, origin: Integers, destination: Integers, slot: Integers) -> Integers:
         return np.asarray((slot * len(self.gates) + origin) * len(self.gates) + destination)
@@ -104,15 +104,18 @@ class Road:
         names = [f"{a} → {b} in slot {s + 1} ({load[cell]:.1f} for {capacity[cell]:.4g})" for a, b, s, cell in places]
         return first_few(names, len(cells), most=8)
 
-    def _note_ties(self, trips: Table) -> None:
-        tied = np.zeros(len(trips), bool)
-        origins = np.unique(self.origin)
-        for origin in origins[: max(10_000_000 // len(self.tail), 1)]:
-            time = self.time[origin]
+    def _refuse_ties(self, trips: Table) -> None:
+        """Nothing says how drivers would divide between two equally quick routes, and the loads depend on it."""
+        tied, wanted = np.zeros(len(trips), bool), trips.numbers("demand") > 0
+        for origin in np.unique(self.origin):
+            time, before = self.time[origin], self.before[origin]
             ways = np.abs(time[self.tail] + self._travel + 1e-7 - time[self.head]) < 1e-9
             if (open_ := np.bincount(self.head[ways], minlength=len(time)) > 1).any():
+                while (later := open_[np.where(before < 0, origin, before)] & ~open_).any():
+                    open_ |= later
                 tied |= (self.origin == origin) & open_[self.destination]
-        trips.note_rows(tied, "two routes are equally quick here, and all drivers take one; travel_slots can decide it")
+        cure = f"in {self.source}, give the one that drivers avoid slightly more travel_slots, such as 1.01 for 1"
+        trips.refuse(tied & wanted, lambda _: f"two routes are equally quick here; {cure}")
 
 
 class Passages:

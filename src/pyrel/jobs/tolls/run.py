@@ -9,6 +9,7 @@ from pyrel.inputs.table import Table
 from pyrel.jobs.common.parameters import recorded
 from pyrel.jobs.tolls.day import Day, Method
 from pyrel.jobs.tolls.given_prices import read_prices, start_from
+from pyrel.jobs.tolls.headings import refuse_near_misses
 from pyrel.jobs.tolls.incidents import reprice_at_incidents
 from pyrel.jobs.tolls.market import Market
 from pyrel.jobs.tolls.parameters import MOST_ITERATIONS, TollsParameters
@@ -47,6 +48,8 @@ def tolls(given: TollsParameters) -> TollsResult:
     }
     forms = {name: form for name, each in declared(TollsParameters).items() if (form := each.setting.table)}
     read = {name: Table.of(table, form) for name, form in forms.items() if (table := getattr(given, name)) is not None}
+    for name, table in read.items():
+        refuse_near_misses(table, forms[name])
     start, from_slot = given.start, given.from_slot
     with Stop(given.time_limit) as stop, quietly():
         road = Road(read["segments"], read["trips"])
