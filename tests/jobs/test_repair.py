@@ -9,7 +9,7 @@ from pyrel._core.repair_schedules import best_schedules
 from pyrel.examples.repair import repair
 from pyrel.jobs.repair.parameters import RepairParameters
 from pyrel.jobs.repair.preparation import prepared_search
-from tests.support import command, five_link_cost, random_case, run_example
+from tests.support import command, five_link_cost, random_case, run_example, two_routes
 
 MONEY = {
     "years": 5,
@@ -47,9 +47,8 @@ def priced_by_assign(network, demand, plan):
         )
         age = links.age + year * links.ageing_rate - done
         assert age.min() > -1e-9
-        result = pyrel.assign(
-            network.changed(links.index, age=age.clip(0)), demand, demand_scale=1.03**year, gap=1e-11, **DRIVERS
-        )
+        aged = network.changed(links.index, age=age.clip(0))
+        result = pyrel.assign(aged, demand, demand_scale=1.03**year, gap=1e-11, value_of_time=2, **DRIVERS)
         total += (600 * result.summary["total_time"] + links.unit_cost @ now + 3e4 * now.any()) / 1.06**year
     return total
 
@@ -157,19 +156,53 @@ def test_a_stop_keeps_a_truly_priced_plan():
     network, demand = worn(0)
     with pytest.warns(pyrel.PyrelWarning, match="iteration limit|left out: worst first, fixed cycle") as caught:
         result = pyrel.repair(network, demand, max_iterations=1, **MONEY, **DRIVERS)
-    assert len([each for each in caught if "the tolls on" not in str(each.message)]) == 2
+    assert len(caught) == 2
     assert len(result.plan)
     assert result.life_cycle_cost == pytest.approx(priced_by_assign(network, demand, result.plan), 1e-8)
 
 
-def test_files_with_nothing_but_roads_get_a_plan_and_a_warning(small_files, tmp_path):
-    done = command("repair", *small_files, "--years", 12, "--out", tmp_path / "out")
+def test_no_price_is_made_up(small_files, tmp_path):
+    start = "repair", *small_files, "--years", 12, "--out", tmp_path / "out"
+    done = command(*start)
+    assert done.returncode == 2
+    assert "--unit-cost" in done.stderr
+    assert "--value-of-time" in done.stderr
+    done = command(*start, "--unit-cost", 4000, "--value-of-time", 0.3)
     assert done.returncode == 0, done.stderr
-    assert "no unit_cost was given" in done.stderr
     plan = pyrel.read_result(tmp_path / "out").plan
     assert set(plan.link_id) == {1, 2}
-    # 2% of a year's free-flow time at the average flow, which is 150.
-    np.testing.assert_allclose(plan.cost / plan.amount, 0.02 * 365 * 150 * plan.link_id.map({1: 10, 2: 20}))
+    np.testing.assert_allclose(plan.cost / plan.amount, 4000)
+
+
+@pytest.mark.parametrize("curves", ["default", "paper"])
+def test_the_unit_of_time_changes_no_cost(curves):
+    network, demand = two_routes()
+    links, options = network.links.assign(age=[12, 3]), {"years": 3, "unit_cost": 4000, "wear_curves": curves}
+    plan = {"link_id": [1], "year": [2], "amount": [10]}
+    in_minutes = pyrel.repair(pyrel.Network(links), demand, value_of_time=0.3, plan=plan, **options)
+    network = pyrel.Network(links.assign(free_flow_time=60 * links.free_flow_time), time_unit="seconds")
+    in_seconds = pyrel.repair(network, demand, value_of_time=0.005, plan=plan, **options)
+    assert in_seconds.life_cycle_cost == pytest.approx(in_minutes.life_cycle_cost, 1e-7)
+
+
+def test_a_unit_of_ones_own_needs_a_theta():
+    with pytest.raises(pyrel.InputError, match="give a --theta for ticks"):
+        pyrel.repair(*two_routes(), unit_cost=1, value_of_time=1, time_unit="ticks")
+
+
+def classes_of_two_values():
+    network, demand = worn(5)
+    lorries = pyrel.VehicleClass("lorry", demand, share=0.3, pce=2, value_of_time=9, theta=1)
+    return network, [pyrel.VehicleClass("car", demand), lorries]
+
+
+def test_each_class_is_valued_by_its_own_value_of_time():
+    network, classes = classes_of_two_values()
+    result = pyrel.repair(network, classes, **MONEY | {"years": 1}, **DRIVERS, plan=pd.DataFrame())
+    aged = network.changed(network.link_id, age=network.column("age") + network.column("ageing_rate"))
+    own = pyrel.assign(aged, classes, demand_scale=1.03, gap=1e-11, value_of_time=2, **DRIVERS).summary["classes"]
+    expected = 300 * (2 * own["car"]["total_time"] + 9 * own["lorry"]["total_time"]) / 1.06
+    assert result.life_cycle_cost == pytest.approx(expected, 1e-8)
 
 
 @pytest.mark.parametrize(

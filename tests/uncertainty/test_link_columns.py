@@ -78,7 +78,7 @@ def test_a_class_column_that_is_not_there_is_refused():
         ({"time_factor": [1.7, np.nan]}, "empirical"),
         ({"base_sd_ratio": 0.1}, "empirical"),
         ({"capacity_cv": [0, 0.1]}, "lognormal"),
-        ({"age": [0, 3]}, "wear"),
+        ({"age": [0, 3]}, "none"),
         ({"time_factor": 1, "base_sd_ratio": 0, "capacity_cv": 0, "age": 0, "unit_cost": 5, "ageing_rate": 2}, "none"),
     ],
 )

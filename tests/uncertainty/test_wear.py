@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import pyrel
-from tests.support import bpr_times, crossing, incidence, random_case, shifted_lognormal
+from tests.support import bpr_times, crossing, incidence, random_case
 
 
 def aged(seed):
@@ -38,12 +38,12 @@ def test_simulated_days_have_them_too():
     result = pyrel.simulate(network, demand, uncertainty=model, days=200_000)
     od, links = result.od, result.links
     np.testing.assert_allclose(od[["sim_time_mean", "sim_time_sd"]], od[["time_mean", "time_sd"]], 0.005)
-    np.testing.assert_allclose(od.sim_time_p95, od.time_p95, 0.03)
-    # That gap is the fitted lognormal's. Each side has an exact value of its own: a link's days are two normals.
-    np.testing.assert_allclose(links.time_p95, shifted_lognormal(0, links.time_mean, links.time_sd).ppf(0.95))
+    np.testing.assert_allclose(od.sim_time_p95, od.time_p95, 0.003)
+    # A link's days are two normals.
     chance, sound, worn = 1 / (1 + np.exp(0.4 * 12 - 5)), stats.norm(1, 0.07), stats.norm(1.34, 1.34 * 0.05)
     slowdown = optimize.brentq(lambda x: chance * sound.cdf(x) + (1 - chance) * worn.cdf(x) - 0.95, 1, 2)
-    np.testing.assert_allclose(links.sim_time_p95, slowdown * bpr_times(network.links, links.flow), 0.001)
+    for column in (links.sim_time_p95, links.time_p95):
+        np.testing.assert_allclose(column, slowdown * bpr_times(network.links, links.flow), 0.001)
 
 
 def test_own_curves():
@@ -57,3 +57,9 @@ def test_own_curves():
         pyrel.assign(network.changed([1], age=200), demand, uncertainty=model)
     with pytest.raises(pyrel.InputError, match=r"link 2 .* faster as it wears"):
         pyrel.assign(network.changed([2], free_flow_time=0.5), demand, uncertainty=pyrel.Wear(wear_curves="paper"))
+
+
+def test_a_year_of_building_is_no_age():
+    network, demand = crossing()
+    with pytest.raises(pyrel.InputError, match=r"link 2 .* calendar year"):
+        pyrel.assign(network.changed([2], age=1998), demand, uncertainty="wear")

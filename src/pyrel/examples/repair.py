@@ -16,6 +16,7 @@ def repair() -> Example:
         "years": 20,
         "discount_rate": 0.04,
         "value_of_time": 40.0,
+        "periods": 365,
         "fixed_cost": 146e6,
         "wear_curves": "paper",
         "mean_weight": 1e-5,

@@ -15,10 +15,7 @@ from pyrel.uncertainty.model import Covariance, DaySampler, LinkTimes, VehicleMi
 
 _STEP = 1e-6  # of the finite differences, as a share of the time
 _SHARES_OF_A_STATE = 0.005, 0.995
-_WORN_TIMES: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
-    "default": lambda age, time, free_flow_time: time * (1.1 + 0.02 * age),
-    "paper": lambda age, time, free_flow_time: free_flow_time ** (0.06 * age + 1.5),
-}
+_CALENDAR_YEAR = 1000  # an age from here on is one
 
 
 @documented
@@ -37,7 +34,6 @@ class Wear:
     automated: ClassVar[bool] = False
     shifted: ClassVar[bool] = False
     columns: ClassVar[Mapping[str, float]] = {"age": 0.0, "ageing_rate": 1.0, "unit_cost": 0.0}
-    implied_by: ClassVar[Mapping[str, float]] = {"age": 0.0}
 
     cv_sound: Annotated[float, fraction("The coefficient of variation of a sound link's time.")] = 0.07
     cv_worn: Annotated[float, fraction("The coefficient of variation of a worn link's time.")] = 0.05
@@ -46,8 +42,8 @@ class Wear:
         str,
         Setting(
             "A worn link's time: by default time · (1.1 + 0.02 age). The paper's is "
-            "free_flow_time ** (0.06 age + 1.5), which is meant for minutes, and for links that take several.",
-            choices=_WORN_TIMES,
+            "free_flow_time ** (0.06 age + 1.5), taken in minutes, which is meant for links that take several.",
+            choices=("default", "paper"),
         ),
     ] = "default"
     sound_chance: Annotated[
@@ -80,23 +76,34 @@ class Wear:
             The links' random times, as functions of their flows.
 
         Raises:
-            InputError: for queue delay, or a link that the paper's curve does not suit.
+            InputError: for queue delay, an age that is a calendar year, or a link that the paper's curve does not suit.
         """
         if Queues(delay):
             raise InputError("wear has no model with queue delay")
         wearing = np.isin(np.arange(len(delay.least)), links.places(None)) & (delay.least > 0)
-        if self.wear_curves == "paper" and not self.worn_time:
-            links.refuse(
-                wearing & (delay.least <= 1), "takes 1 or less, so the paper's curve would make it faster as it wears"
-            )
-        return _WearTimes(self, delay, links.column("age"), wearing)
+        age, curves = links.column("age"), WearCurves(self, links.seconds)
+        links.refuse(
+            age >= _CALENDAR_YEAR, "has a calendar year as its age; give the years since it was built or renewed"
+        )
+        if curves.minute is not None:
+            cause = "takes a minute or less, so the paper's curve would make it faster as it wears"
+            links.refuse(wearing & (delay.least <= curves.minute), cause)
+        return _WearTimes(self, curves, delay, age, wearing)
 
 
 class WearCurves:
-    """A wear model's formulas, on arrays of any shape."""
+    """A wear model's formulas, on arrays of any shape, for times in a unit of so many `seconds`.
 
-    def __init__(self, model: Wear) -> None:
-        self._model = model
+    Attributes:
+        minute: a minute in that unit, if the worn time is the paper's.
+    """
+
+    def __init__(self, model: Wear, seconds: float | None) -> None:
+        self._model, self.minute = model, None
+        if model.wear_curves == "paper" and not model.worn_time:
+            if seconds is None:
+                raise InputError("the paper's wear curve needs a --time-unit of seconds, minutes or hours")
+            self.minute = 60 / seconds
 
     def chance_sound(self, age: Floats) -> Floats:
         chance = self._model.sound_chance(age) if self._model.sound_chance else 1 / (1 + np.exp(0.4 * age - 5))
@@ -105,8 +112,12 @@ class WearCurves:
         return chance + np.zeros(age.shape)
 
     def time_worn(self, age: Floats, time: Floats, free_flow_time: Floats) -> Floats:
-        worn = (self._model.worn_time or _WORN_TIMES[self._model.wear_curves])(age, time, free_flow_time)
-        if self._model.worn_time and not np.all(worn >= 0):
+        if self.minute is not None:
+            return np.asarray(self.minute * (free_flow_time / self.minute) ** (0.06 * age + 1.5))
+        if not self._model.worn_time:
+            return time * (1.1 + 0.02 * age)
+        worn = self._model.worn_time(age, time, free_flow_time)
+        if not np.all(worn >= 0):
             raise InputError("worn_time must return times of 0 or more")
         return worn
 
@@ -121,9 +132,9 @@ class _WearTimes:
 
     random = True
 
-    def __init__(self, model: Wear, delay: Delay, age: Floats, wearing: Flags) -> None:
+    def __init__(self, model: Wear, curves: WearCurves, delay: Delay, age: Floats, wearing: Flags) -> None:
         self._model, self._delay, self.least, self._age, self._wearing = model, delay, delay.least, age, wearing
-        self._curves = WearCurves(model)
+        self._curves = curves
         self._chance = np.where(wearing, self._curves.chance_sound(age), 1)
 
     def _moments(self, time: Floats) -> tuple[Floats, Floats]:

@@ -32,11 +32,13 @@ class RepairParameters(RouteChoiceParameters, TaskParameters):
         Setting("The most to spend in a year: one number, or one for each year.", "Money", form=Form.NUMBERS),
     ] = None
     unit_cost: Annotated[
-        float | None, Setting("The cost of taking one year off a link's age, if the links have none.", "Money")
+        float | None,
+        Setting("The cost of taking one year off a link's age. It is needed unless the links have their own.", "Money"),
     ] = None
     fixed_cost: Annotated[float, Setting("The cost of a year with any works.", "Money")] = 0.0
-    value_of_time: Annotated[float, Setting("Money for one unit of a vehicle's time.", "Money")] = 1.0
-    periods: Annotated[float, Setting("How many times a year the demand travels.", "Money")] = 365.0
+    periods: Annotated[
+        float, Setting("How many times a year the demand travels. The default takes it as one day's.", "Money")
+    ] = 365.0
     demand_growth: Annotated[
         float,
         Setting("The demand's yearly growth from year 0, as a fraction.", "Money", above=-1, below=1, rule=_YEARLY),
@@ -49,7 +51,15 @@ class RepairParameters(RouteChoiceParameters, TaskParameters):
         Iterable[float] | None,
         Setting("Other total budgets to plan for too, such as 5e9,10e9.", "Money", form=Form.NUMBERS),
     ] = None
-    theta: float | None = 0.1
+    theta: Annotated[
+        float | None,
+        Setting(
+            "How sharply drivers choose by cost, in logit choice. Default: 0.1 for each minute.",
+            "Logit",
+            above=0,
+            infinite=True,
+        ),
+    ] = None
     method: Annotated[
         str, Setting("sqp is Nakao and Uchida's method, for small problems.", "Solving", choices=("dynamic", "sqp"))
     ] = "dynamic"

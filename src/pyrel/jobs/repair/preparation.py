@@ -12,11 +12,11 @@ from pyrel.delay import Links
 from pyrel.equilibrium.problem.settings import require_logit
 from pyrel.equilibrium.solver.preparation import prepare
 from pyrel.equilibrium.solver.traffic import Traffic
-from pyrel.errors import InputError, warn
+from pyrel.errors import InputError
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.assign.settings import engine_settings, vehicle_classes
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import RouteChoiceParameters, recorded, values_of
 from pyrel.jobs.repair import sqp
@@ -24,12 +24,13 @@ from pyrel.jobs.repair.parameters import PLAN, RepairParameters
 from pyrel.jobs.repair.search import Search
 from pyrel.jobs.repair.terms import LEAST_REPAIR, Terms
 from pyrel.jobs.repair.years import Years
+from pyrel.network.units import seconds_in
 from pyrel.runtime import Stop
 from pyrel.settings import declared
 from pyrel.work import Workers
 
 _MOST_PLANS = 1000
-_GUESSED_COST = 0.02  # of a year's time on a link with the average flow
+_THETA = 0.1  # for each minute
 
 
 class PreparedSearch(NamedTuple):
@@ -45,9 +46,11 @@ class PreparedSearch(NamedTuple):
 def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
     """The workers and the time limit last as long as this context."""
     network, plan, method = given.network, given.plan, given.method
-    settings = engine_settings(AssignParameters(**values_of(given, RouteChoiceParameters, max_iterations=None)))
+    values = _values_of_time(given)
+    arguments = values_of(given, RouteChoiceParameters, max_iterations=None, theta=given.theta or _usual_theta(given))
+    settings = engine_settings(AssignParameters(**arguments))
     require_logit(network, settings, "repair")
-    own = recorded(given, RouteChoiceParameters)
+    own = recorded(given, RouteChoiceParameters) | {"value_of_time": given.value_of_time}
     own["max_iterations"] = _MOST_PLANS if given.max_iterations is None else given.max_iterations
     unused = declared(AssignParameters).keys() - declared(RepairParameters).keys()
     record = {key: value for key, value in settings.record.items() if key not in unused} | own
@@ -58,40 +61,52 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
     ):
         start = start_of(given.start)
         traffic, notes = prepare(network, settings, start[0] if start else None, Stop())
-        terms = _terms(traffic, settings.links(traffic.layout), given, notes)
+        terms = _terms(traffic, settings.links(traffic.layout), given, values)
         if method == "sqp" and plan is None:
             sqp.check_size(terms)
         own_plan = None if plan is None else _read_plan(Table.of(plan, PLAN), traffic, terms, notes)
-        workers.begin("repair", network, settings, own, own_plan, start)
+        by_class = {} if set(values) == {given.value_of_time} else {"class_values": values}
+        workers.begin("repair", network, settings, own | by_class, own_plan, start)
         equilibria = Years(traffic, settings, terms, workers)
         search = Search(equilibria, settings, given.tolerance, own["max_iterations"], stop, given.progress)
         yield PreparedSearch(search, own_plan, notes, record, workers, stop)
 
 
-def _terms(traffic: Traffic, links: Links, given: RepairParameters, notes: list[str]) -> Terms:
-    layout, year, value = traffic.layout, np.arange(1, given.years + 1), given.value_of_time * given.periods
+def _values_of_time(given: RepairParameters) -> list[float]:
+    """By class. Repairs are weighed against time, so the price of each must come from the user."""
+    values = [each.value_of_time or given.value_of_time for each in vehicle_classes(given.demand, None)]
+    needs, has_own = [], "unit_cost" in given.network.given_columns
+    if has_own and given.unit_cost is not None:
+        raise InputError("the links have a unit_cost of their own; leave out that column, or the option")
+    if not has_own and given.unit_cost is None:
+        needs.append("--unit-cost, the cost of taking one year off a link's age (or a link column unit_cost)")
+    if None in values:
+        needs.append("--value-of-time, the money that one unit of a vehicle's time is worth")
+    if needs:
+        raise InputError(f"repair cannot price a plan without {', and '.join(needs)}")
+    return [value for value in values if value]
+
+
+def _usual_theta(given: RepairParameters) -> float | None:
+    if (seconds := seconds_in(given.time_unit)) is not None:
+        return _THETA * (seconds / 60)
+    if any(each.theta is None for each in vehicle_classes(given.demand, None)):
+        raise InputError(f"repair's usual theta is {_THETA} for each minute; give a --theta for {given.time_unit}")
+    return None
+
+
+def _terms(traffic: Traffic, links: Links, given: RepairParameters, values: list[float]) -> Terms:
+    layout, year, value = traffic.layout, np.arange(1, given.years + 1), max(values)
     wearing = (layout.link >= 0) & (traffic.delay.least > 0)
-    if "unit_cost" in layout.network.given_columns:
-        if given.unit_cost is not None:
-            raise InputError("the links have a unit_cost of their own; leave out that column, or the option")
-        unit_cost = links.column("unit_cost")
-    elif given.unit_cost is not None:
-        unit_cost = np.full(len(wearing), given.unit_cost)
-    else:
-        unit_cost = _GUESSED_COST * value * traffic.delay.least * traffic.flow[wearing].sum() / max(wearing.sum(), 1)
-        notes.append(
-            warn(
-                f"no unit_cost was given, so a year off a link's age is taken to cost {_GUESSED_COST:.0%} of a year's "
-                "free-flow time there at the average flow; give your own before you trust the plan"
-            )
-        )
+    unit_cost = links.column("unit_cost") if given.unit_cost is None else np.full(len(wearing), given.unit_cost)
     unrepaired_age = (links.column("age")[:, None] + links.column("ageing_rate")[:, None] * year) * wearing[:, None]
     return Terms(
         unrepaired_age,
         unit_cost,
         (1 + given.discount_rate) ** -year.astype(float),
         (1 + given.demand_growth) ** year.astype(float),
-        value,
+        value * given.periods,
+        np.array(values) / value,
         given.fixed_cost,
         math.inf if given.budget is None else given.budget,
         np.zeros(len(year)) + np.array(given.yearly_budget or math.inf),

@@ -11,7 +11,6 @@ from pyrel.jobs.common.result import Compared, JobResult, OptionalTable, ResultT
 from pyrel.jobs.repair.search import Search, Step
 from pyrel.jobs.repair.terms import Terms, amounts
 from pyrel.jobs.repair.years import PricedPlan
-from pyrel.uncertainty.wear import WearCurves
 
 
 class RepairResult(JobResult):
@@ -81,7 +80,7 @@ def report(
             "year": np.repeat(year, len(ids)),
             "age": by_link(age).ravel(),
             "sound_chance": by_link(
-                np.where(search.years.wearing[:, None], WearCurves(search.model).chance_sound(age), 1)
+                np.where(search.years.wearing[:, None], search.years.curves.chance_sound(age), 1)
             ).ravel(),
             "flow": by_link(priced.flow).ravel(),
             "time_mean": by_link(priced.time_mean, np.inf).ravel(),

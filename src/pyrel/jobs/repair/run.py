@@ -25,7 +25,8 @@ def repair(given: RepairParameters) -> RepairResult:
         The plan and its costs, beside those of doing nothing and of two rules of thumb.
 
     Raises:
-        InputError: as `assign` does, or for a plan that breaks a budget or makes a link younger than new.
+        InputError: as `assign` does, if there is no unit cost or no value of time, or for a plan that breaks a budget
+            or makes a link younger than new.
     """
     method, gap = given.method, given.gap
     with prepared_search(given) as (search, own_plan, notes, record, workers, stop):

@@ -67,7 +67,9 @@ class Search:
     def surrogate(self, priced: PricedPlan) -> Surrogate:
         adjoints = self.years.adjoints(priced.plan, self.gap, _PRECISION)
         least = self.years.traffic.delay.least
-        return Surrogate(priced, adjoints, self.years.terms, self.model, least, self._settings.classes)
+        return Surrogate(
+            priced, adjoints, self.years.terms, self.model, self.years.curves, least, self._settings.classes
+        )
 
     def improve(self) -> Surrogate:
         """Descend from the best plan, and restart from other years of works that promise nearly as much."""

@@ -59,6 +59,7 @@ def _solve(search: Search, priced: PricedPlan, slopes: Floats, radius: float) ->
     years, terms, tuning = search.years, search.years.terms, search.years.traffic.tuning
     shape, weight = terms.nothing.shape, terms.discount * terms.value * terms.growth / priced.cost
     by_amount = np.outer(terms.unit_cost, terms.discount) / priced.cost
+    weight = weight * ratio(priced.valued_flow, priced.flow, 1.0)
     vehicles = priced.flow / terms.growth
     mean_pce = ratio(priced.pce_flow, vehicles, 1.0)
 
@@ -70,7 +71,7 @@ def _solve(search: Search, priced: PricedPlan, slopes: Floats, radius: float) ->
         by_age = derivative(lambda at: flow * years.mean_times(at, mean_pce * flow), age, 1.0, tuning)
         by_flow = derivative(lambda at: at * years.mean_times(age, mean_pce * at), flow, vehicles.max(), tuning)
         by_flow *= linear > 0
-        by_plan = -weight * (by_age + np.einsum("yab,ay->by", slopes, by_flow))
+        by_plan = -(weight * by_age + np.einsum("yab,ay->by", slopes, weight * by_flow))
         value = (weight * flow * years.mean_times(age, mean_pce * flow)).sum() + by_amount.ravel() @ x
         return 100 * value, 100 * (np.cumsum(by_plan[:, ::-1], axis=1)[:, ::-1] + by_amount).ravel()
 

@@ -25,12 +25,13 @@ class Surrogate:
         adjoints: Floats,
         terms: Terms,
         model: Wear,
+        curves: WearCurves,
         least: Floats,
         classes: Sequence[ClassSettings],
     ) -> None:
-        self.priced, self.terms, self._curves, self._least = priced, terms, WearCurves(model), least
+        self.priced, self.terms, self._curves, self._least = priced, terms, curves, least
         self._class_settings = max(classes, key=lambda vehicle_class: vehicle_class.demand.total * vehicle_class.scale)
-        self._direct = terms.discount * terms.value * priced.flow
+        self._direct = terms.discount * terms.value * priced.valued_flow
         correlation = model.wear_correlation
         by_sd = correlation**0.5 * adjoints[2] if correlation else np.zeros(priced.flow.shape)
         self._response = np.array([adjoints[0] - self._direct, (1 - correlation) * adjoints[1], by_sd])

@@ -22,6 +22,7 @@ class Terms:
     discount: Floats  # by year
     growth: Floats  # by year: the demand's factor
     value: float  # of one unit of all trips' time, through a year
+    class_values: Floats  # each class's value of time, over the one in that `value`
     fixed_cost: float
     budget: float
     yearly_budget: Floats

@@ -34,6 +34,7 @@ class PricedPlan:
     sound_time: Floats
     time_mean: Floats
     time_sd: Floats
+    valued_flow: Floats  # each class counts by its value of time, over that of the terms
 
 
 class _Grown:
@@ -70,10 +71,11 @@ class _YearSolver:
     layout: Layout
     settings: Settings
     first: Snapshot
+    class_values: Floats
     idle: dict[int, list[Traffic]] = field(default_factory=dict)  # by their threads
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _YearSolver, (self.layout, self.settings, self.first)
+        return _YearSolver, (self.layout, self.settings, self.first, self.class_values)
 
     def delay(self, traffic: Traffic, growth: float) -> Delay:
         return traffic.delay if growth == 1 else _Grown(traffic.delay, traffic.background, growth)
@@ -106,7 +108,10 @@ def _solve_year(solver: _YearSolver, task: _Task, threads: int) -> Record:
     if task.precision:
         record["adjoint"] = Response(traffic, task.precision).adjoint("total_time")[0]
     else:
-        record["vehicles"] = sum(state.flow / state.settings.pce for state in traffic.classes)
+        vehicles = [state.flow / state.settings.pce for state in traffic.classes]
+        record["vehicles"] = sum(vehicles)
+        if (solver.class_values != 1).any():
+            record["valued"] = sum(value * each for value, each in zip(solver.class_values, vehicles, strict=True))
     idle.append(traffic)
     return record
 
@@ -117,7 +122,9 @@ class Years:
     def __init__(self, traffic: Traffic, settings: Settings, terms: Terms, workers: Workers) -> None:
         self.traffic, self.terms, self._settings, self._workers = traffic, terms, settings, workers
         self.wearing = (traffic.layout.link >= 0) & (traffic.delay.least > 0)
-        self._solver = _YearSolver(traffic.layout, settings, Snapshot.of(traffic))
+        self._solver = _YearSolver(traffic.layout, settings, Snapshot.of(traffic), terms.class_values)
+        assert isinstance(settings.uncertainty, Wear)
+        self.curves = WearCurves(settings.uncertainty, settings.links(traffic.layout).seconds)
         self._shared_input = SharedInput(self._solver, self._solver.first)
         self._last: list[_Year | None] = [None] * terms.years
         self.stop = Stop()
@@ -129,8 +136,9 @@ class Years:
             times = self._solver.times(traffic, task.growth, task.age)
             delay, sd = (curve.value for curve in times.delay(flow))
             least, sound = times.least, self._solver.delay(traffic, task.growth).delay(flow).value
-            cost, pce_flow = terms.value * dot(vehicles, least + delay), flow - traffic.background
-            rows.append((cost, record["gap"], vehicles, pce_flow, least + sound, least + delay, sd))
+            valued = task.growth * record.get("valued", record["vehicles"])
+            cost, pce_flow = terms.value * dot(valued, least + delay), flow - traffic.background
+            rows.append((cost, record["gap"], vehicles, pce_flow, least + sound, least + delay, sd, valued))
         columns = [np.array(column).T for column in zip(*rows, strict=True)]
         return PricedPlan(plan, float(terms.discount @ columns[0]) + terms.agency_cost(plan), *columns)
 
@@ -154,10 +162,8 @@ class Years:
 
     def mean_times(self, age: Floats, pce_flow: Floats) -> Floats:
         """All are arcs x years."""
-        model, delay = self._settings.uncertainty, self.traffic.delay
-        assert isinstance(model, Wear)
+        curves, delay = self.curves, self.traffic.delay
         time = delay.least + delay.delay(self.traffic.background + (pce_flow * self.terms.growth).T).value
-        curves = WearCurves(model)
         mean = curves.mixture_moments(curves.chance_sound(age.T), time, curves.time_worn(age.T, time, delay.least))[0]
         return np.where(self.wearing, mean, time).T
 
