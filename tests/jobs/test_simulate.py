@@ -107,9 +107,22 @@ def test_the_seed_fixes_the_days_on_any_threads():
         ({"days": 10**12}, "at most on this network"),
         ({"percentiles": [0.95]}, "so the 80th is 80"),
         ({"record_links": [9]}, "no link 9"),
-        ({"uncertainty": pyrel.Poisson(dispersion=1e-9)}, "too many trips"),
     ],
 )
 def test_bad_settings_are_named(options, message):
     with pytest.raises(pyrel.InputError, match=message):
         pyrel.simulate(*crossing(), **{"uncertainty": pyrel.Poisson()} | options)
+
+
+def test_a_dispersion_too_small_to_count_still_has_its_variance():
+    links = pyrel.simulate(*crossing(), uncertainty=pyrel.Poisson(dispersion=1e-9), days=4000).links
+    np.testing.assert_allclose(links.sim_flow_sd, np.sqrt(1e-9 * links.flow), 0.05)
+
+
+def test_trips_are_those_of_the_most_likely_path_flows():
+    """Two origins merge, and then choose between two links. Each must split as the whole flow does."""
+    links = {"from": [1, 2, 3, 3], "to": [3, 3, 4, 4], "cap": [np.inf, np.inf, 700, 300], "fftime": 10}
+    demand = pyrel.Demand({"origin": [1, 2], "destination": [4, 4], "demand": [600, 400]})
+    network = pyrel.Network(links | {"base_sd_ratio": [0, 0, 0.02, 0.3], "delay_sd_ratio": 0})
+    od = pyrel.simulate(network, demand, days=20_000).od
+    np.testing.assert_allclose(od.sim_time_sd, 0.7 * 0.2 + 0.3 * 3, 0.03)

@@ -65,9 +65,9 @@ def test_every_path_against_the_formulas(seed, risk):
         above, variance = (mean - shift)[rows].sum(), covariance[np.ix_(rows, rows)].sum()
         spread = np.log1p(variance / above**2)
         assert path.time_sd == pytest.approx(variance**0.5)
-        assert path.time_p95 == pytest.approx(
-            lognorm.ppf(0.95, spread**0.5, shift[rows].sum(), above / np.exp(spread / 2))
-        )
+        # With unlike tails on a path, days may decide its percentile. test_percentiles has those.
+        fitted = lognorm.ppf(0.95, spread**0.5, shift[rows].sum(), above / np.exp(spread / 2))
+        assert shape[rows].nunique() > 1 or path.time_p95 == pytest.approx(fitted)
 
 
 @pytest.mark.parametrize("delay", ["bpr", "conical", "akcelik", "queue"])

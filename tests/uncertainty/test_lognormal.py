@@ -79,7 +79,6 @@ def test_a_mixed_fleet_agrees_with_sampled_headways():
     assert sd.value == pytest.approx(delay.std(axis=0), rel=0.006)
 
 
-@pytest.mark.filterwarnings("ignore:.*outside the range of its series")
 def test_a_capacity_cv_column_takes_the_place_of_the_setting():
     network, demand = two_routes()
     network = network.changed([1, 2], beta=4).changed([1], capacity_cv=0.2)
@@ -92,8 +91,11 @@ def test_a_capacity_cv_column_takes_the_place_of_the_setting():
 
     check(pyrel.assign(network, demand, capacity_cv=0.05), 0.2, 0.05)
     check(pyrel.assign(network, demand), 0.2, 0)  # the column implies the model, as the setting does
+    network = network.changed([1], capacity_cv=0.1)
     links = pyrel.assign(network, demand, uncertainty="poisson", dispersion=0, capacity_cv=0.05).links
-    assert (links.time_sd / (links.time_mean - [10, 20])).tolist() == pytest.approx([4 * 0.2, 4 * 0.05])
-    for other in ({"uncertainty": "wear"}, {"uncertainty": "none"}, {"delay": "conical"}):
-        with pytest.warns(pyrel.PyrelWarning, match="capacity_cv has no effect here; it is for lognormal or poisson"):
-            pyrel.assign(network, demand, **other)
+    assert (links.time_sd / (links.time_mean - [10, 20])).tolist() == pytest.approx([4 * 0.1, 4 * 0.05])
+    assert not pyrel.assign(network, demand, uncertainty="none").links.time_sd.any()
+    with pytest.raises(pyrel.InputError, match="capacity_cv for lognormal or poisson uncertainty, which wear"):
+        pyrel.assign(network, demand, uncertainty="wear")
+    with pytest.raises(pyrel.InputError, match=r"need BPR.*--uncertainty"):
+        pyrel.assign(network, demand, delay="conical")

@@ -6,6 +6,7 @@ import pytest
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.sparse import csr_array
 from scipy.special import binom
+from scipy.stats import poisson
 
 import pyrel
 from tests.support import incidence, random_case, run_example, two_routes
@@ -44,7 +45,6 @@ def busy_case(seed, powers):
 
 @pytest.mark.parametrize("order", range(1, 7))
 @pytest.mark.parametrize("form", ["correlation", "matrix"])
-@pytest.mark.filterwarnings("ignore:.*outside the range of its series")
 def test_moments_agree_with_quadrature(order, form):
     network, demand = busy_case(order, (2, 2.82, 4, 6))
     c = network.links.capacity.to_numpy()
@@ -52,8 +52,8 @@ def test_moments_agree_with_quadrature(order, form):
         root = np.random.default_rng(order).normal(size=(len(c), 3)) * 0.04 * c[:, None]
         model = {"capacity_covariance": (capacities := root @ root.T)}
     else:
-        model = {"capacity_cv": 0.1, "capacity_correlation": 0.4}
-        capacities = 0.01 * np.outer(c, c) * (0.4 + 0.6 * np.eye(len(c)))
+        model = {"capacity_cv": 0.07, "capacity_correlation": 0.4}
+        capacities = 0.07**2 * np.outer(c, c) * (0.4 + 0.6 * np.eye(len(c)))
     days = pyrel.Poisson(order=order, dispersion=1.7, **model)
     result = pyrel.assign(network, demand, uncertainty=days, demand_scale=100, paths=True, gap=1e-12)
     mean, covariance = quadrature(network, result, capacities, order, 1.7)
@@ -112,6 +112,7 @@ def test_heavy_vehicles_vary_more_and_the_background_not_at_all():
 
 @pytest.mark.parametrize("beta", [0.5, 1.3, 2.82, 4.5])
 @pytest.mark.parametrize("order", [2, 6, 30])
+@pytest.mark.filterwarnings("ignore:.*rare days")  # some links have no trip on 19 days in 20
 def test_a_fractional_power_behaves_as_the_flow_vanishes(beta, order):
     flow, ids = np.geomspace(1e-9, 300, 200), np.arange(200)
     links = {"from_node": ids, "to_node": ids + 200, "capacity": 100, "free_flow_time": 1, "alpha": 1, "beta": beta}
@@ -160,3 +161,40 @@ def test_every_form_of_a_matrix_gives_the_same():
 def test_what_has_no_model_is_refused(model, options, message):
     with pytest.raises(pyrel.InputError, match=message):
         pyrel.assign(*two_routes(), uncertainty=pyrel.Poisson(**model), **options)
+
+
+def one_link(trips, **columns):
+    network = pyrel.Network({"from": [1], "to": [2], "cap": [trips], "fftime": [10]} | columns)
+    return network, pyrel.Demand({"origin": [1], "destination": [2], "demand": [trips]})
+
+
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [
+        (one_link(1000), {"capacity_cv": 0.2}),
+        (one_link(1000), {"capacity_cv": 0.2, "order": 4}),
+        (one_link(1000, capacity_cv=[0.2]), {}),
+        (one_link(1000), {"capacity_covariance": [[200**2]]}),
+        (one_link(4), {}),
+        (one_link(1000), {"dispersion": 250}),
+    ],
+)
+def test_it_is_refused_where_its_series_fails(case, options):
+    with pytest.raises(pyrel.InputError, match=r"link 1 .* outside the range of its series"):
+        pyrel.assign(*case, uncertainty="poisson", **options)
+
+
+def test_the_range_is_judged_at_the_solutions_flows():
+    link = pyrel.assign(*one_link(1000), uncertainty="poisson", capacity_cv=0.2, demand_scale=0.2).links.iloc[0]
+    assert link.time_mean == pytest.approx(10 + 1.5 * 0.2**4)
+
+
+def test_a_higher_order_and_simulated_days_are_the_cures():
+    counts = np.arange(40)
+    times, chance = 10 + 1.5 * (counts / 4) ** 4, poisson.pmf(counts, 4)
+    mean = chance @ times
+    assert pyrel.assign(*one_link(4), uncertainty="poisson", order=4).od.time_mean[0] == pytest.approx(mean, 0.04)
+    with pytest.warns(pyrel.PyrelWarning, match="sim_"):
+        od = pyrel.simulate(*one_link(4), uncertainty="poisson", days=100_000).od
+    assert od.sim_time_mean[0] == pytest.approx(mean, 0.01)
+    assert od.time_p95[0] == od.sim_time_p95[0] == times[int(poisson.ppf(0.95, 4))]

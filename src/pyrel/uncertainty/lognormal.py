@@ -74,7 +74,10 @@ class Lognormal:
         Raises:
             InputError: if the delay function is not BPR, or a variation is too large to compute with.
         """
-        cause = "lognormal uncertainty and automated vehicles need BPR, and have no model with {} delay"
+        cause = (
+            "lognormal uncertainty and automated vehicles need BPR, and have no model with {} delay; "
+            "--uncertainty empirical, poisson and none work with it"
+        )
         delay = require_bpr(delay, links, cause)
         demand, usual, av = (math.log1p(cv * cv) for cv in (self.demand_cv, self.capacity_cv, self.av_capacity_cv or 0))
         own = links.column("capacity_cv")

@@ -14,7 +14,9 @@ from pyrel.uncertainty.measures import Distribution, percentile
 from pyrel.uncertainty.model import Covariance, LinkTimes
 
 _SHARES = 0.05, 0.3, 0.5, 0.7, 0.95, 0.99  # at which a link's own percentiles are compared with its fit
-_BY_SKEWNESS = 0.5  # (z² − 1) / 6, the Cornish-Fisher term, between the 95th and the 99th percentile
+# The error, in standard deviations, for each unit by which 1 + skewness is too low as a share. By sampling on public
+# networks, it is about the most that the 95th percentile is off, and a little more than is usual for the 99th.
+_BY_SKEWNESS = 0.3
 
 
 def misfit_terms(times: LinkTimes, flow: Floats, fit: Distribution, covariance: Covariance) -> Floats:
@@ -32,7 +34,7 @@ def misfit_terms(times: LinkTimes, flow: Floats, fit: Distribution, covariance: 
 
 
 def misfit(sums: Floats, delay: Floats) -> Floats:
-    """A cautious estimate of the error, as a time. `sums` is terms x paths, and `delay` is that of the fit."""
+    """An estimate of the error, as a time. `sums` is terms x paths, and `delay` is that of the fit."""
     own, common = sums[:2]
     variance = own + common**2
     sd = np.sqrt(variance)
@@ -40,7 +42,8 @@ def misfit(sums: Floats, delay: Floats) -> Floats:
     def weighted(first: int) -> Floats:
         return ratio(sums[first] + common * (sums[first + 1] + common * sums[first + 2]), variance)
 
-    error = _BY_SKEWNESS * np.abs(weighted(2) - sd * _skewness(sd, delay))
+    fitted = _skewness(sd, delay)
+    error = _BY_SKEWNESS * np.abs(weighted(2) - sd * fitted) / (1 + fitted)
     if len(sums) > 5:
         error += weighted(5) + np.abs(sums[8])
     return np.asarray(np.nan_to_num(error, nan=np.inf))

@@ -186,10 +186,11 @@ class _PoissonTimes:
             cure = "Its capacity varies too much. Give a lower capacity_cv, or use --uncertainty lognormal"
         else:
             cure = "Its flow varies too much. Check the demand's unit, lower the dispersion, or raise --order"
+        others = f", as it is on {counted(failed.sum() - 1, 'other link')}" * bool(failed.sum() > 1)
         cause = (
-            f"is one of {counted(failed.sum(), 'link')} on which {OUT_OF_RANGE}: the true deviation is up to "
+            f"is where {OUT_OF_RANGE}{others}: the true deviation is up to "
             f"{ratio(true_sd, sd)[failed].max(initial=0):,.1f} times that of the series. {cure}. "
-            "pyrel simulate gives the times of this model's days"
+            "Or use pyrel simulate, whose days need no series"
         )
         return [(failed, cause)]
 

@@ -12,7 +12,7 @@ from pyrel.uncertainty.poisson import OUT_OF_RANGE
 
 _RARE_DAYS = "extremely rare days decide the spread"
 _ABSURD_CV = 10  # a link's standard deviation over its mean time
-_ROUND_OFF = 1e-6  # of a mean time
+_NOTABLE = 0.01  # of a mean time
 
 
 def cautions(traffic: Traffic, settings: Settings, links: Rows) -> list[str]:
@@ -33,7 +33,7 @@ def doubts_spread(notes: list[str]) -> bool:
 def _rare_days(traffic: Traffic, links: Rows) -> str | None:
     """Links whose moments come from days too rare for the 95th percentile to see, those that matter most first."""
     mean, sd, high = (links[f"time_{name}"] for name in ("mean", "sd", "p95"))
-    below = high < mean * (1 - _ROUND_OFF)
+    below = high < mean * (1 - _NOTABLE)
     rows = np.flatnonzero(below | (sd > _ABSURD_CV * mean))
     if not len(rows):
         return None

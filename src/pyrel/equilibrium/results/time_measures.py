@@ -16,13 +16,14 @@ from pyrel.uncertainty.misfit import misfit, misfit_terms
 from pyrel.uncertainty.model import DaySampler, failures_of, tails_of
 from pyrel.uncertainty.strata import LatinHypercube
 
-# The days are so many over the number of arcs to the power 2/3, and no more than fit into so many values.
-_DAYS, _MOST_VALUES, _FEWEST_DAYS = 300_000, 1 << 23, 256
+# The days are so many over the number of arcs to the power 0.6, and no more than fit into so many values.
+_DAYS, _MOST_VALUES, _FEWEST_DAYS = 400_000, 1 << 23, 256
 _DAYS_BEYOND = 2.5  # the fewest that lie above the highest percentile, in up to four times the values
 _VALUES_AT_ONCE = 1 << 20
 _LONGEST = 1e30  # single precision holds a sum of these
-# A fit stands if its error is within both of these shares, or is too small for so few days to improve on.
-_OF_SD, _OF_MEAN, _OF_MEAN_ON_ONE_DAY = 0.1, 0.01, 0.25
+# A fit stands if its error is within both of the first two shares, or within either of the others over the root of the
+# number of days. The days' own error is then about as large, or the gain is not worth the work.
+_OF_SD, _OF_MEAN, _OF_SD_BY_DAYS, _OF_MEAN_BY_DAYS = 0.1, 0.01, 4, 0.25
 
 
 class PathTimes(NamedTuple):
@@ -50,7 +51,7 @@ class TimeMeasures:
             traffic.layout.refuse(arcs, cause)
         most = _MOST_VALUES / len(flow)
         for_tail = min(_DAYS_BEYOND / (1 - max(measures.percentiles) / 100), 4 * most)
-        self._count = round(max(min(_DAYS / len(flow) ** (2 / 3), most), for_tail, _FEWEST_DAYS))
+        self._count = math.isqrt(round(max(min(_DAYS / len(flow) ** 0.6, most), for_tail, _FEWEST_DAYS))) ** 2
         columns = self._tails.terms(times.least, self._sd) if self._tails else []
         self._misfit_from = len(columns)
         if times.random:
@@ -96,7 +97,7 @@ class TimeMeasures:
         mean, fit = paths.least + paths.delay, self._measures.distribution(*paths[:3], tails)
         error = np.minimum(misfit(paths.sums[self._misfit_from :], fit.delay), 3 * paths.sd)
         bad: Flags = error > np.minimum(_OF_SD * paths.sd, _OF_MEAN * mean)
-        bad &= error > _OF_MEAN_ON_ONE_DAY / math.sqrt(self._count) * mean
+        bad &= error > np.maximum(_OF_SD_BY_DAYS * paths.sd, _OF_MEAN_BY_DAYS * mean) / math.sqrt(self._count)
         return np.flatnonzero(bad if tails is None else bad & (tails.doubt == 0))
 
     def _from_days(self, paths: PathTimes, rows: Integers, measures: Measures) -> dict[str, Floats]:
