@@ -114,7 +114,7 @@ def test_the_geopackage_has_the_links_table(tmp_path, ids):
 def test_the_command_writes_a_geopackage_and_spares_an_input_of_its_name(tmp_path, write):
     roads = write_layer(tmp_path / "links.gpkg", ROADS, ENDS | VALUES, "EPSG:3735")
     trips = write("origin,destination,demand\n30,20,600\n")
-    assert "would overwrite links.gpkg" in command("assign", roads, trips, "--geopackage", "--out", tmp_path).stderr
+    assert "would replace links.gpkg" in command("assign", roads, trips, "--geopackage", "--out", tmp_path).stderr
     done = command("assign", roads, trips, "--geopackage", "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     assert pyogrio.read_info(tmp_path / "out" / "links.gpkg")["crs"] == read(roads).coordinates.crs == "EPSG:3735"
