@@ -283,6 +283,9 @@ def test_times_need_the_flows_that_they_were_measured_at():
         pyrel.calibrate(network, times=times)
     fit = pyrel.calibrate(network.changed([1], background_flow=900), times=times)
     assert fit.links.time_mean[0] == pytest.approx(15, abs=0.05)
+    two = pyrel.Network({"from": [1, 2], "to": [2, 3], "cap": 1000, "fftime": 10})
+    with pytest.raises(pyrel.InputError, match="no measured link has a count"):
+        pyrel.calibrate(two, times=times, counts={"link_id": [2], "count": 900})
     with pytest.raises(pyrel.InputError, match="nothing says which these counts are of"):
         pyrel.calibrate(network, times=times | {"period": ["am", "pm"] * 6}, counts={"link_id": [1], "count": 900})
 

@@ -125,6 +125,11 @@ def test_the_intervals_that_were_counted_stand_for_the_missing_ones(times, flow)
     assert found == [pytest.approx(flow)]
 
 
+def test_midnight_is_a_time_of_day():
+    assert counted({"link_id": [1], "hour": 0, "count": 20}, hours="0-1") == [20]
+    assert counted({"link_id": 1, "hour": [23, 0, 1], "count": [50, 20, 10]}, hours="23-1") == [35]
+
+
 def test_a_heading_may_say_that_counts_are_hourly_flows():
     assert counted({"link_id": 1, "time": ["8:00", "8:30"], "Flow (veh/h)": [500, 540]}) == [520]
     assert counted({"link_id": [1], "Count (15 min)": 130}) == [520]
@@ -155,6 +160,12 @@ def test_an_interval_that_lacks_a_lane_is_no_count():
         ({"class": ["car", "truck", "Pedal cycles"]}, ["all"], [500]),
         ({"class": ["car", "truck", "bus"]}, ["human", "av"], [520]),
         ({"class": ["car", "truck", "All motor vehicles"], "count": [400, 100, 520]}, ["all"], [520]),
+        ({"type": ["car", "HGV", "bus"]}, ["all"], [520]),
+        (
+            {"link_id": None, "links": "1 3", "dir": ["in", "out", "in"], "lane": [1, 1, 2], "both_directions": 1},
+            [],
+            [520],
+        ),
         ({"fhwa_class": [2, 3, 9]}, ["all"], [520]),
         ({"vehicle_type": ["Car", "truck", "truck"], "lane": [1, 1, 2]}, ["car", "truck"], [400, 120]),
         ({"class": ["car", "truck", "truck"], "vehicle_type": [2, 8, 9]}, ["car", "truck"], [400, 120]),
@@ -184,6 +195,9 @@ def test_a_count_in_both_directions_is_of_both_links():
     [
         ({}, {}, "nothing tells the two apart"),
         ({"dir": ["EB", "WB"], "date": [1, 2]}, {}, "row 1: site '1' has counts in the direction 'EB' and in 'WB'"),
+        ({"mode": ["manual", "tube"]}, {}, "the column mode tells them apart"),
+        ({"lane": [1, None]}, {}, "row 1: this count names no lane"),
+        ({"hour": [15, 16], "timezone": "UTC"}, {"hours": "15-16"}, "--time-zone"),
         ({"year": [2019, 2024]}, {}, r"the column year tells them apart \(2019, 2024\)"),
         ({"row": [1, 2], "count": [520, 520]}, {}, "--columns lane=row"),
         ({"uur": [7, 8], "date": DAY}, {"hours": "8-9"}, "no time of day, so --hours cannot apply"),

@@ -9,7 +9,7 @@ from pyrel.errors import InputError, first_few
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.headings import ADVICE, column_name, meanings
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.stamp_columns import QUALITY_FORMS, STAMP_FORMS, bare, by_content, says_utc
+from pyrel.inputs.stamp_columns import QUALITY_FORMS, STAMP_FORMS, bare, by_content, names_utc, says_utc
 from pyrel.inputs.stamps import is_date
 
 _UNITS = {
@@ -65,6 +65,7 @@ def layout_of(headings: Sequence[str], rows: Sequence[Sequence[str]], place: str
     ids, measure = _preferred(found, "link_id", "segment"), _preferred(found, "time", "speed")
     columns: dict[str, int] = {name: found[name] for name in STAMP_FORMS if name in found}
     utc = any(says_utc(names[k]) for k in columns.values())
+    utc |= any(names_utc(name, partial(mostly, k=k)) for k, name in enumerate(names))
     columns |= {"id": found[ids]} if ids else {}
     if ids and measure and "date" in found:
         columns |= {name: found[name] for name in QUALITY_FORMS if name in found}

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 
-from pyrel.inputs.stamps import is_date, spans_of_day
+from pyrel.inputs.stamps import is_date, offset_of, spans_of_day
 
 _OF = "(?:count|survey|measurement|observation|report|local|interval|period|utc)?"
 _START, _END = "(?:start|starting|begin|beginning|from)", "(?:end|ending|to)"
 _SPAN = "(?:time|hour|hr|period|interval|timeperiod|timeinterval|datetime|timestamp)"
-_HOUR = "(?:hour|hr|hh|hhmm)"
+_HOUR = "(?:hour|hr|hh?|hhmm)"
 _ZONE = "(?:local|utc|gmt)?"
 # Headings without their underscores. Of a column's forms, the first that any heading has is used.
 STAMP_FORMS = {
@@ -25,7 +25,7 @@ QUALITY_FORMS = {
     "samples": ["samples|sample(?:size|count)|probes|probecount"],
 }
 _VAGUE = re.compile(
-    f"{_OF}(?:{_SPAN}|tstamp|tod|hours|(?:time)?(?:slot|bin|band)|{_START}{_SPAN}?|{_SPAN}{_START}){_ZONE}"
+    f"{_OF}(?:{_SPAN}|tstamp|when|hours|(?:time)?(?:slot|bin|band)|{_START}{_SPAN}?|{_SPAN}{_START}){_ZONE}"
 )
 _ENDING = re.compile(f"{_OF}(?:{_END}{_SPAN}?|{_SPAN}{_END}){_ZONE}")
 
@@ -46,6 +46,12 @@ def by_content(heading: str, mostly: Callable[[Callable[[str], object]], bool]) 
 
 def says_utc(heading: str) -> bool:
     return bool(re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z+\d])", heading))
+
+
+def names_utc(heading: str, mostly: Callable[[Callable[[str], object]], bool]) -> bool:
+    """Whether it is a column of time zones, and says UTC."""
+    is_zone = re.fullmatch("tz|timezone(?:name)?|utcoffset", bare(heading))
+    return bool(is_zone) and mostly(lambda cell: cell.strip() == "0" or offset_of(cell.strip().lower()) == 0)
 
 
 def is_clock(cell: str) -> bool:

@@ -144,7 +144,12 @@ class Calibration:
             what = f"{counted(len(timeless), 'link')} with a free_flow_time of 0"
             self.notes.append(warn(f"the times of {what} are not used: {first_few(timeless.tolist())}"))
         for name, flow in self._counts.items():
-            if np.isfinite(flow).any() and len(uncounted := network.link_id[measured & np.isnan(flow)]):
+            if np.isnan(flow[measured]).all():
+                raise InputError(
+                    "no measured link has a count, so nothing says what traffic the times were measured in; give a "
+                    "demand or counts of those links"
+                )
+            if len(uncounted := network.link_id[measured & np.isnan(flow)]):
                 links = counted(len(uncounted), "measured link") + f" in {name}" * (len(self.times) > 1)
                 effect = "Those are fitted as if empty, and traffic there adds its delay on top"
                 self.notes.append(warn(f"there is no count on {links}: {first_few(uncounted.tolist())}. {effect}"))

@@ -9,23 +9,24 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Ids
-from pyrel.inputs.stamp_columns import QUALITY_FORMS, STAMP_FORMS, bare, by_content, is_clock, says_utc
-from pyrel.inputs.stamps import is_date
+from pyrel.inputs.stamp_columns import QUALITY_FORMS, STAMP_FORMS, bare, by_content, is_clock, names_utc, says_utc
+from pyrel.inputs.stamps import HOUR, is_date, spans_of_day
 from pyrel.inputs.table import Table
+from pyrel.jobs.common.counts.vehicle_types import is_vehicle
 
 DURATION = "duration_minutes"
 _FORMS = {
     **STAMP_FORMS,
     **QUALITY_FORMS,
     "lane": ["(?:travel)?lane(?:id|no|nr|num|number|index|code|name|label)?"],
-    "vehicle_type": ["(?:vehicle|veh|fhwa|length)(?:type|class|classification|category|group)(?:id|no|name|code)?|"
-                     "vehicle|mode|classification"],
+    "vehicle_type": ["(?:vehicle|veh|fhwa|length)(?:type|class|classification|category|group)(?:id|no|name|code)?"],
     "direction": ["(?:travel|flow|count)?dir(?:ection)?(?:id|name|code|oftravel)?|bound|heading"],
     DURATION: ["(?:duration|interval)(?:length)?(?:in)?min(?:ute)?s?"],
     "weekday": ["weekday|dayofweek|dow|dayname"],
     "year": ["year|yr|yyyy"],
     "month": ["month|mo|m"],
 }  # fmt: skip
+_MAY_BE_VEHICLES = ("type", "mode", "vehicle", "category", "classification")
 _SAMPLE = 20  # cells
 
 
@@ -55,12 +56,15 @@ def count_columns(table: Table, of_sites: list[str], by_period: bool) -> CountCo
         for name, heading in names.items()
         if name not in told and frame[name].notna().any()
     }
+    free |= {name: "vehicletype" for name, own in free.items() if own in _MAY_BE_VEHICLES and mostly(is_vehicle, name)}
     found = {name: own for name in _FORMS if name not in told and (own := _column(table, name, free))} | told
     if "date" not in found and "end_time" in found and mostly(is_date, found["end_time"]):
         found["date"] = found["end_time"]
     if not by_period and "period" in found and "time_of_day" not in found:
         own = found["period"]
-        found |= {"time_of_day": found.pop("period")} if mostly(is_clock, own) and frame[own].nunique() > 1 else {}
+        spans = spans_of_day(list(map(str, frame[own].dropna().unique())))
+        if mostly(is_clock, own) and (len(spans) > 1 or spans[0][1] <= HOUR):  # one longer range is only a name
+            found["time_of_day"] = found.pop("period")
     parts = {name: frame[own] for name, own in found.items()} | {"count": frame["count"]}
     if names.get(found.get("date", "")) == "day" and "month" in found:
         parts["date"] = _whole_dates(table, found)
@@ -77,7 +81,8 @@ def count_columns(table: Table, of_sites: list[str], by_period: bool) -> CountCo
         Table(piece, table.source, table.line_of),
         [name for name in names if name not in used],
         dated,
-        any(says_utc(table.headings.get(own, own)) for name, own in found.items() if name in STAMP_FORMS),
+        any(says_utc(table.headings.get(own, own)) for name, own in found.items() if name in STAMP_FORMS)
+        or any(names_utc(name, partial(mostly, name=name)) for name in names),
     )
 
 

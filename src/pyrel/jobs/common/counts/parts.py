@@ -10,6 +10,7 @@ from pyrel.jobs.common.measurements.left_out import cell
 
 INTERVAL = ["site", "period", "day", "moment"]
 PARTS = ["direction", "lane", "vehicle_type"]  # each is 0 in a row that is of them all
+_ROUNDED = 0.98
 
 
 def repeats(rows: pd.DataFrame, piece: Table, table: Table, others: list[str]) -> Flags:
@@ -46,8 +47,8 @@ def repeats(rows: pd.DataFrame, piece: Table, table: Table, others: list[str]) -
 
 
 def refuse_directions(rows: pd.DataFrame, piece: Table, two_way: Flags) -> None:
-    """Only a site that is `two_way` may have rows for several."""
-    own = rows[(rows["direction"] > 0) & ~two_way[rows["site"]]]
+    """A site may have rows for several only if those are marked as `two_way`."""
+    own = rows[(rows["direction"] > 0) & ~two_way[rows.index]]
     other = own.index[own["direction"] != own.groupby("site")["direction"].transform("first")]
     if len(other):
         first = int(own.index[own["site"] == own["site"][other[0]]][0])
@@ -55,6 +56,18 @@ def refuse_directions(rows: pd.DataFrame, piece: Table, two_way: Flags) -> None:
             f"{piece.place(int(other[0]))}: site {cell(piece, 'id', first)} has counts in the direction "
             f"{cell(piece, 'direction', first)} and in {cell(piece, 'direction', int(other[0]))}, and a link runs one "
             "way. Give each direction the link_id of its own link, or add a column both_directions with yes"
+        )
+
+
+def refuse_false_totals(rows: pd.DataFrame, piece: Table) -> None:
+    """A row with no lane is the total of the lanes beside it, unless it is less than they are."""
+    if rows["lane"].any():
+        keys = [rows[key] for key in (*INTERVAL, "direction", "vehicle_type")]
+        lanes = rows["count"].where(rows["lane"] > 0, 0).groupby(keys).transform("sum")
+        false = rows.index[(rows["lane"] == 0) & (rows["count"] < _ROUNDED * lanes)]
+        piece.refuse(
+            np.isin(np.arange(len(piece)), false),
+            lambda _: "this count names no lane, but is less than its site's lanes add up to; give it its lane",
         )
 
 

@@ -15,7 +15,6 @@ from pyrel.jobs.common.counts import intervals, parts
 from pyrel.jobs.common.counts.columns import DURATION, count_columns
 from pyrel.jobs.common.counts.detectors import daily_moments, drop_dead
 from pyrel.jobs.common.counts.sites import (
-    BOTH_DIRECTIONS,
     BOTH_WAYS,
     COUNTS,
     LINK,
@@ -135,7 +134,7 @@ class _Reader:
         chosen = self._chooser.choose(piece, stamps)
         self._facts += self._chooser.finish()
         self._kept, directions = chosen.kept, part_names(piece.texts("direction"))
-        names = {"direction": np.where(np.isin(directions, BOTH_WAYS), "", directions)}
+        names = {"direction": np.where(pd.Index(directions, dtype=object).isin(BOTH_WAYS), "", directions)}
         names |= {"lane": part_names(piece.texts("lane")), "vehicle_type": self._found.vehicle_type}
         rows = {"site": self._found.site, "period": chosen.period, "day": chosen.day * dated, "moment": chosen.moment}
         rows |= {"second": stamps.second[stamps.row], "span": stamps.length[stamps.row]}
@@ -150,15 +149,16 @@ class _Reader:
             self._piece.frame["date"] = np.where(undated, dates[(dates != "").argmax()], dates)
 
     def result(self, periods: Sequence[str]) -> CountReading:
-        piece, kept, left_out, sites = self._piece, self._kept, self._left_out, self._found.sites
+        piece, kept, left_out = self._piece, self._kept, self._left_out
         self._drop_faulty_sites()
         chosen, values = kept.copy(), self._values()
         rows = self._as_flows(self._rows.assign(count=values[self._rows.index]))
         rows = rows[chosen[rows.index]]
-        parts.refuse_directions(rows, piece, sites.kind == BOTH_DIRECTIONS)
+        parts.refuse_directions(rows, piece, self._found.both_directions)
         again = parts.repeats(rows[kept[rows.index]], piece, self._table, self._columns.others)
         left_out.drop(kept, np.isin(np.arange(len(piece)), rows.index[kept[rows.index]][again]), "repeated")
         rows = rows.sort_values("count", kind="stable").drop_duplicates([*parts.INTERVAL, *parts.PARTS]).sort_index()
+        parts.refuse_false_totals(rows, piece)
         rows, summed = parts.added(rows)
         self._facts += [f"the counts of a site's {_PLURALS[part]} are added" for part in summed]
         if (lacking := rows.index[rows["count"].isna() & kept[rows.index]]).size:
@@ -223,7 +223,7 @@ class _Reader:
             piece.refuse(minutes == 0, lambda _: f"{DURATION} is 0, and is how long the count lasted")
             lasted = minutes[rows.index] * MINUTE
         stated: Flags = (lasted > 0) | (span > 0)
-        self._is_stated = bool(stated.all())
+        self._is_stated = bool((stated & ((lasted > 0) | (span <= HOUR))).all())
         if self._calendar.has_times:
             step = intervals.steps(rows, piece, stated)
             span = np.where(span > 0, span, np.where((step > 0) & ((step < HOUR) | ~(lasted > 0)), step, 0))

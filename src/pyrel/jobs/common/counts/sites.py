@@ -132,6 +132,7 @@ class SiteRows(NamedTuple):
     site: Integers
     name: Ids
     vehicle_type: Ids
+    both_directions: Flags
     faults: list[Fault]
 
 
@@ -140,16 +141,16 @@ def read_sites(table: Table, links: Links, classes: list[str], vehicle_types: Id
         table.require(["from_link", "to_link"])
     cells = {name: _texts(table, name) for name in (*_WHAT, "screenline", "held_out")}
     switches = {name: _switches(table, name, cells[name]) for name in ("both_directions", "held_out")}
-    road = pd.MultiIndex.from_arrays([cells[name] for name in _WHAT[:-2]]).factorize()[0]
-    total = np.isin(part_names(directions), BOTH_WAYS) | ((part_names(directions) == "") & (directions != ""))
+    road = _distinct(cells, _WHAT[:-2])
+    total = pd.Index(part_names(directions), dtype=object).isin([*BOTH_WAYS, ""]) & (directions != "")
     cells["both_directions"] = switches["both_directions"] | total
     place = 2 * road + cells["both_directions"]
     cells["class"], types = classes_and_types(cells["class"], vehicle_types, place, classes)
     cells["class"], cells["screenline"] = _one_spelling(cells["class"], classes), _one_spelling(cells["screenline"], [])
-    codes, distinct = pd.MultiIndex.from_arrays([cells[name] for name in _WHAT]).factorize()
+    codes = _distinct(cells, _WHAT)
     finder, found, faults, numbers, names = _Finder(links, classes), dict[Any, int](), list[Fault](), [], []
-    for values in distinct:
-        name, site = finder.site(*values)
+    for row in np.unique(codes, return_index=True)[1].tolist():
+        name, site = finder.site(*(cells[name][row] for name in _WHAT))
         names.append(name)
         if isinstance(site, Fault):
             faults.append(site)
@@ -177,7 +178,16 @@ def read_sites(table: Table, links: Links, classes: list[str], vehicle_types: Id
         np.cumsum([0, *(len(key[2]) for key in found)]),
         np.array([row for key in found for row in key[2]], np.int64),
     )
-    return SiteRows(sites, site_of, name_of, types, faults)
+    return SiteRows(sites, site_of, name_of, types, switches["both_directions"] | total, faults)
+
+
+def _distinct(cells: dict[str, Ids], names: tuple[str, ...]) -> Integers:
+    """A number for each combination of some columns, in order of appearance."""
+    codes = np.zeros(len(cells[names[0]]), np.int64)
+    for name in names:
+        own, values = pd.factorize(cells[name])
+        codes = pd.factorize(codes * len(values) + own)[0]
+    return codes
 
 
 class _Finder:
@@ -237,6 +247,8 @@ def _one_spelling(cells: Ids, known: list[str]) -> Ids:
 
 
 def _switches(table: Table, name: str, cells: Ids) -> Flags:
-    values = pd.Series(cells).map(lambda cell: _SWITCH.get(str(cell).lower()))
-    table.refuse(values.isna().to_numpy(), lambda row: f"{name} is {cells[row][:40]!r}, and should be yes or no")
-    return np.asarray(values.eq(True), bool)
+    codes, words = pd.factorize(cells)
+    values = [_SWITCH.get(word.lower()) for word in words]
+    unknown = np.array([value is None for value in values])[codes]
+    table.refuse(unknown, lambda row: f"{name} is {cells[row][:40]!r}, and should be yes or no")
+    return np.array(list(map(bool, values)))[codes]

@@ -22,6 +22,11 @@ def part_names(cells: Ids) -> Ids:
     return np.array(["" if _TOTAL.fullmatch(name) else name for name in plain], object)[codes]
 
 
+def is_vehicle(cell: str) -> bool:
+    name = cell.casefold().replace("_", " ")
+    return bool(_CAR.search(name) or _OTHER.search(name) or _NO_MOTOR.fullmatch(name))
+
+
 def classes_and_types(named: Ids, typed: Ids, place: Integers, classes: list[str]) -> tuple[Ids, Ids]:
     """Each row's class, which is blank for all vehicles, and its type, of which a place's rows add up.
 

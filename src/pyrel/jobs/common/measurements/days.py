@@ -115,7 +115,7 @@ class Calendar:
             clocks = {key: each[earlier] for key, each in clocks.items()} | {name: _clock(name, cells)[own]}
         second, length = self._with_clocks(second, clocks)
         day = np.where(second < 0, -1, day)
-        self.has_times |= bool(second[day >= 0].any())
+        self.has_times |= bool(second[day >= 0].any() or ("time_of_day" in clocks and (day >= 0).any()))
         day, second, offset = self._local(day, self._within_intervals(second, day >= 0), offset)
         return Stamps(row, day, second, second - offset + _AHEAD, length)
 
