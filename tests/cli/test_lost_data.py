@@ -181,6 +181,11 @@ def test_calibrating_over_an_edited_model_is_refused_with_a_cure():
     edit(MODEL / "study.toml", b"A model", b"My modl")
     assert "or move the folder model elsewhere" in refused(*CALIBRATE)
     MODEL.rename("mine")
+    fit = pyrel.read_result(RESULTS)
+    assert len(fit.count_fit) == 2
+    with pytest.raises(pyrel.InputError, match=r"links\.csv: this table of the model cannot be read"):
+        _ = fit.network
+    succeeds("report", RESULTS)
     succeeds(*CALIBRATE)
 
 

@@ -2,10 +2,12 @@
 
 import json
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 
 import pyrel
 from pyrel.equilibrium.results.path_solution import PathSolution
@@ -138,12 +140,12 @@ def _read(folder: Path, whole: bool) -> JobResult:
         summary.pop("digests", None)
         text, floats = summary.pop("text_columns"), summary.pop("float_columns")
         suffix = "parquet" if any(name.endswith(".parquet") for name in summary["files"]) else "csv"
-        read = {
-            name: read_back(folder / file_of(name, suffix), text[name], floats[name])
+        made = {
+            name: _maker(folder, file_of(name, suffix), text[name], floats[name])
             for name in ([*table_names(), *in_inner_folders(text)] if whole else ())
             if name in text
         }
-        kind, made = job_named(summary["job"]).result, {name: table.copy for name, table in read.items()}
+        kind = job_named(summary["job"]).result
         if not issubclass(kind, Result):
             return kind(summary, made)
         with np.load(folder / ROUTES, allow_pickle=False) as file:
@@ -159,6 +161,21 @@ def _read(folder: Path, whole: bool) -> JobResult:
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder}: this is not a whole result: {error}") from None
     return result
+
+
+def _maker(folder: Path, file: str, text: list[str], floats: list[str]) -> Callable[[], pd.DataFrame]:
+    """A model is the user's to edit or to move. The rest of its result opens without it."""
+    try:
+        return read_back(folder / file, text, floats).copy
+    except (OSError, ValueError, KeyError) as error:
+        if "/" not in file:
+            raise
+        message = f"{folder / file}: this table of the model cannot be read: {getattr(error, 'strerror', error)}"
+
+    def refuse() -> pd.DataFrame:
+        raise InputError(message)
+
+    return refuse
 
 
 def _storable(array: Any) -> Any:
