@@ -29,7 +29,9 @@ def misfit_terms(times: LinkTimes, flow: Floats, fit: Distribution, covariance: 
     if hasattr(times, "percentile"):
         errors = [times.percentile(flow, NormalDist().inv_cdf(share)) - percentile(*fit, share) for share in _SHARES]
         by_error = ratio(np.abs(errors).max(axis=0), fit.sd**2)
-        columns += [*(by_error * each for each in weights), np.mean(errors, axis=0)]
+        # A mean that is only approximate is off the same way on every link, and that does not average out.
+        bias = np.mean(errors, axis=0) * hasattr(times, "failures")
+        columns += [*(by_error * each for each in weights), bias]
     return np.column_stack(columns)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple
 
@@ -102,11 +103,14 @@ class TimeMeasures:
 
     def _from_days(self, paths: PathTimes, rows: Integers, measures: Measures) -> dict[str, Floats]:
         arcs, step = paths.arcs(rows).astype(np.float32), max(_VALUES_AT_ONCE // self._count, 1)
-        parts = [
-            measures.of_days(paths.least[rows[first : first + step]], arcs[first : first + step] @ self._delays)
-            for first in range(0, len(rows), step)
-        ]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        least, delays = paths.least[rows], self._delays
+
+        def part(first: int) -> dict[str, Floats]:
+            return measures.of_days(least[first : first + step], arcs[first : first + step] @ delays)
+
+        with ThreadPoolExecutor(self._traffic.threads) as pool:
+            parts = list(pool.map(part, range(0, len(rows), step)))
+        return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
 
     @cached_property
     def _delays(self) -> np.ndarray:
