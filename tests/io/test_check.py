@@ -1,7 +1,6 @@
 """What `check` and a job's errors say of a demand."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import pyrel
@@ -62,11 +61,8 @@ def test_every_column_of_a_demand_is_accounted_for(write):
         "trucks is not used",
         "origin_name is not used",
     ]
-    with pytest.warns(pyrel.PyrelWarning) as caught:
-        pyrel.Demand(pd.read_csv(write(text)))
-    for notes in (found.warnings[-2:], [str(each.message) for each in caught]):
-        assert "the trips of every period are loaded together (am, pm)" in notes[0]
-        assert notes[1].endswith("those of 'volume' alone; these columns are not used: 'trucks'")
+    assert "the trips may be in any of the columns volume, trucks" in found.problems[0]
+    assert "the rows differ in period (am, pm)" in found.problems[1]
 
 
 def test_a_transposed_demand(write):

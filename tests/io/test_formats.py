@@ -108,8 +108,7 @@ def test_the_user_can_name_headings_and_encodings(write):
         pyrel.read_network(path)
     with pytest.raises(pyrel.InputError, match="--encoding"):
         pyrel.read_network(path, columns={"capacity": "cap (pm)"})
-    with pytest.warns(pyrel.PyrelWarning, match="not used"):
-        links = pyrel.read_network(path, columns={"capacity": "cap (pm)"}, encoding="shift_jis").links
+    links = pyrel.read_network(path, columns={"capacity": "cap (pm)"}, encoding="shift_jis").links
     assert links.iloc[0, :4].tolist() == ["東京", 1, 2, 6]
 
 

@@ -13,14 +13,12 @@ LINKS = "from_node,to_node,capacity,cap_pm,free_flow_time,alpha,beta\n1,2,1600,8
 PAIRS = "origin,destination,cars\n1,2,1600\n"
 
 
-@pytest.mark.filterwarnings("ignore:.*every link gets")
 @pytest.mark.parametrize(
     ("columns", "alpha", "beta"),
     [
         (ENDS | {"a": [0.6], "b": [1.8]}, 0.6, 1.8),
         (ENDS | {"B": [0.6], "power": [1.8]}, 0.6, 1.8),
         (ENDS | {"b": [0.6]}, 0.6, 4),
-        (ENDS | {"a": [0.6]}, 0.15, 4),
         (ENDS | {"alpha": [0.3], "beta": [2], "a": [7], "b": [8]}, 0.3, 2),
         ({"A": [1], "B": [2], "cap": [1000], "t0": [10]}, 0.15, 4),
     ],

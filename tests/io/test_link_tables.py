@@ -50,39 +50,27 @@ def test_a_bad_side_is_named_by_its_own_line(write):
 
 
 @pytest.mark.parametrize(
-    ("column", "cells", "links", "note"),
+    ("column", "cells", "links"),
     [
-        ("direction", "0 1 1", 4, "a link in each direction"),
-        ("oneway", "no yes yes", 4, "a link in each direction"),
-        ("oneway", "B F F", 4, "a link in each direction"),
-        ("direction", "1 0 1", 3, "the opposite links have rows of their own"),
-        ("direction", "north south east", 3, "not used: direction"),
+        ("direction", "0 1 1", 4),
+        ("oneway", "no yes yes", 4),
+        ("oneway", "B F F", 4),
+        ("direction", "1 0 1", 3),
+        ("direction", "north south east", 3),
     ],
 )
-def test_a_direction_in_another_table_is_never_silent(column, cells, links, note, write):
+def test_a_direction_in_another_table(column, cells, links, write):
     rows = [f"{ends},900,1,0.15,4,{cell}" for ends, cell in zip(("1,2", "2,3", "3,2"), cells.split(), strict=True)]
-    with pytest.warns(pyrel.PyrelWarning, match=note):
-        network = pyrel.read_network(write("\n".join([f"from,to,cap,fftime,alpha,beta,{column}", *rows]), "links.csv"))
+    network = pyrel.read_network(write("\n".join([f"from,to,cap,fftime,alpha,beta,{column}", *rows]), "links.csv"))
     assert len(network.link_id) == links
 
 
-@pytest.mark.filterwarnings("ignore:.*every link gets alpha")
 def test_times_from_speeds_and_capacities_from_lanes(write):
     text = "from,to,length_m,speed_mph,lanes,lane_capacity\n1,2,1609.344,30,2,800\n"
     links = pyrel.read_network(write(text, "links.csv")).links
     assert (links.free_flow_time[0], links.capacity[0]) == (pytest.approx(2), 1600)
     with pytest.raises(pyrel.InputError, match="a typical one is 1,609; give --length-unit"):
         pyrel.read_network(write(text.replace("length_m", "length"), "links.csv"))
-
-
-def test_a_capacity_that_looks_like_one_lanes(write):
-    text = "from,to,capacity,fftime,lanes,alpha,beta\n" + "".join(
-        f"{k},{k + 1},900,1,{1 + k % 3},1,1\n" for k in range(9)
-    )
-    with pytest.warns(pyrel.PyrelWarning, match="--columns lane_capacity=capacity"):
-        pyrel.read_network(write(text, "links.csv"))
-    network = pyrel.read_network(write(text, "links.csv"), columns={"lane_capacity": "capacity"})
-    assert network.links.capacity[:3].tolist() == [900, 1800, 2700]
 
 
 def blob(kind, *points):
@@ -172,7 +160,7 @@ def test_uses_are_letters_only_where_they_are_no_words(name, cells, is_open, wri
     [
         ("geometry", ["LINESTRING (0 0, 1 1)", "LINESTRING (1 1, 2 0)", "LINESTRING (0 0, 2 0)"]),
         ("geometry", ["curved", "straight", "straight"]),
-        ("modes", ["road", "road", "rail"]),
+        ("modes", ["road", "road", "road"]),
         ("length_km", [1, 2, 3]),
     ],
 )
@@ -182,10 +170,9 @@ def test_other_columns_stay_in_the_link_table(name, cells, write):
         assert "shapes" not in " ".join(network.notes)
 
 
-@pytest.mark.parametrize(("kind", "penalty", "time"), [("left", np.inf, 5), ("minor", 1, 3)])
-def test_a_class_of_turns_is_no_class_of_vehicles(kind, penalty, time):
-    with pytest.warns(pyrel.PyrelWarning, match="each row holds for all"):
-        network = pyrel.Network(THREE, turns={"from_link": [1], "to_link": [2], "penalty": [penalty], "class": [kind]})
+def test_a_class_of_turns_is_no_class_of_vehicles():
+    turns, time = {"from_link": [1], "to_link": [2], "penalty": [np.inf], "class": ["left"]}, 5
+    network = pyrel.Network(THREE, turns=turns)
     demand = pyrel.Demand({"origin": [1], "destination": [3], "demand": [1]})
     assert pyrel.assign(network, demand).od.time_mean[0] == pytest.approx(time)
 
@@ -242,19 +229,19 @@ def test_other_headings_of_defaults(text, write):
 
 def test_road_types_that_get_no_delay_parameters_are_named(write):
     path = write("from,to,cap,fft,road_class\n1,2,900,3,primary\n2,3,900,3,local\n", "links.csv")
-    with pytest.warns(pyrel.PyrelWarning):
-        network = pyrel.read_network(path, defaults=write("road_class,alpha\nprimary,0.5\nlocl,1\n", "defaults.csv"))
-    assert "no row for these road types: local" in " ".join(network.notes)
+    text = "road_class,alpha\nprimary,0.5\nlocl,1\n"
+    with pytest.raises(pyrel.InputError, match="no row for these road types: local"):
+        pyrel.read_network(path, defaults=write(text, "defaults.csv"))
+    with pytest.warns(pyrel.PyrelWarning, match="1 link filled"):
+        network = pyrel.read_network(path, defaults=write(text + "default,\n", "defaults.csv"))
+    assert network.links.alpha.tolist() == [0.5, 0.15]
 
 
 @pytest.mark.parametrize(
-    ("heading", "cell"),
-    [
-        *[(name, 2) for name in ("price", "congestion_charge", "hov", "pce", "func", "gamma", "bus_only", "excluded")],
-        *[("active", 0), ("status", "closed"), ("access", "no"), ("motor_vehicle", "no"), ("tod", "am")],
-    ],
+    ("text", "cause"),
+    [("road_class,capacity\nprimary,3600\n", "too much for one lane"), ("road_class,bpr_a\nprimary,1\n", "bpr_a")],
 )
-def test_columns_of_access_prices_and_periods_are_named(heading, cell, write):
-    text = f"from_node,to_node,capacity,free_flow_time,alpha,beta,func_class,{heading}\n1,2,900,5,0.15,4,3,{cell}\n"
-    with pytest.warns(pyrel.PyrelWarning, match=f"could change the answer, and are not used: {heading};"):
-        pyrel.read_network(write(text, "links.csv"))
+def test_defaults_that_would_be_misread(text, cause, write):
+    path = write("from,to,cap,fft,road_class\n1,2,900,3,primary\n", "links.csv")
+    with pytest.raises(pyrel.InputError, match=cause):
+        pyrel.read_network(path, defaults=write(text, "defaults.csv"))

@@ -41,8 +41,8 @@ def test_a_closed_link_keeps_its_row(close):
     [
         (pyrel.route, {}, "total_time"),
         (pyrel.simulate, {"demand_cv": 0.1, "days": 50}, "total_time"),
-        (pyrel.av_links, {"av_share": 0.5}, "disutility_after"),
-        (pyrel.repair, {"theta": 0.1, "years": 2}, "life_cycle_cost"),
+        (pyrel.av_links, {"av_share": 0.5, "theta": 0.1}, "disutility_after"),
+        (pyrel.repair, {"theta": 0.1, "years": 2, "value_of_time": 1}, "life_cycle_cost"),
         (pyrel.closures, {}, "total_time"),
         (pyrel.estimate, {"counts": {"date": range(4), "link_id": [2] * 4, "count": [330, 350, 380, 340]}}, "trips"),
     ],
@@ -112,13 +112,42 @@ def test_bad_closures_are_refused(close, cause):
         pyrel.assign(*two_routes(), close=close)
 
 
-def test_the_open_direction_of_a_two_way_row_is_named(tmp_path):
-    (tmp_path / "net.csv").write_text(
-        "link_id,a_node,b_node,direction,capacity,free_flow_time\n1,1,2,0,500,10\n2,1,2,0,500,20\n"
-    )
-    case = pyrel.read_network(tmp_path / "net.csv"), three_routes()[1]
-    with pytest.warns(pyrel.PyrelWarning, match="only one direction of 1 two-way row .* name 1:back too") as caught:
-        result = pyrel.assign(*case, close=["1"])
-    assert result.summary["notes"] == [str(each.message) for each in caught]
-    assert pyrel.assign(*case, close=["1", "1:back"]).summary["notes"] == []
-    assert pyrel.closures(*case, links=["1", "2"]).summary["notes"] == []
+TWO_WAY = "link_id,from,to,direction,cap,fft_ab,fft_ba,link_type\n1,1,2,0,inf,10,11,2\n2,1,2,0,inf,30,31,3\n"
+BOTH_WAYS = pyrel.Demand({"origin": [1, 2], "destination": [2, 1], "demand": [5, 5]})
+
+
+@pytest.mark.parametrize(
+    ("names", "times"),
+    [
+        ("1", [30, 31]),
+        ("1:ahead", [30, 11]),
+        ("1:back", [10, 31]),
+        ("1:back,1:ahead", [30, 31]),
+        ("link_type=2", [30, 31]),
+        ("link_id=1", [30, 31]),
+        ("free_flow_time=10", [30, 11]),
+    ],
+)
+def test_a_two_way_rows_id_is_the_whole_road(names, times, tmp_path):
+    (tmp_path / "net.csv").write_text(TWO_WAY)
+    network = pyrel.read_network(tmp_path / "net.csv")
+    result = pyrel.assign(network, BOTH_WAYS, close=names)
+    assert result.od.time_mean.tolist() == times
+    assert pyrel.assign(network, BOTH_WAYS, close=result.summary["settings"]["close"]).od.time_mean.tolist() == times
+    swept = pyrel.sweep(pyrel.assign, network, BOTH_WAYS, runs=[{"close": names}])
+    assert swept.runs.trip_time_mean[0] == np.mean(times)
+    if "=" not in names:
+        banned = pyrel.VehicleClass("car", BOTH_WAYS, banned_links=names.split(","))
+        assert pyrel.assign(network, [banned]).od.time_mean.tolist() == times
+
+
+@pytest.mark.parametrize(
+    ("close", "times"), [("1:ahead", [30, 11]), ("ids.csv", [30, 11]), ("free_flow_time=10", [30, 11]), ("1", [30, 31])]
+)
+def test_the_command_keeps_a_single_direction(close, times, tmp_path):
+    (tmp_path / "net.csv").write_text(TWO_WAY)
+    (tmp_path / "ids.csv").write_text("link_id\n1:ahead\n")
+    BOTH_WAYS.pairs.to_csv(tmp_path / "trips.csv", index=False)
+    done = command("assign", "net.csv", "trips.csv", "--close", close, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert pyrel.read_result(tmp_path / "results").od.time_mean.tolist() == times

@@ -59,11 +59,6 @@ def test_bad_links(change, message):
         pyrel.Network(LINKS | change)
 
 
-def test_columns_that_may_be_the_bpr_parameters_are_noted():
-    with pytest.warns(pyrel.PyrelWarning, match="alpha = 0.15 and beta = 4; these columns are not used: 'k', 'n'"):
-        assert pyrel.Network(LINKS | {"k": 1, "n": 2}).links.n[0] == 2
-
-
 def test_closed_links_stay_in_the_results():
     network, demand = two_routes()
     with pytest.warns(pyrel.PyrelWarning, match="capacity is 0, so the link is closed"):
@@ -114,9 +109,9 @@ def test_a_dataframe_in_pyrels_own_headings_keeps_its_numbering():
     links = two_routes()[0].links.drop(columns="link_id").assign(id=[7, 7])
     with pytest.warns(pyrel.PyrelWarning, match="numbered from 1; if 'id' holds their ids, name it link_id"):
         assert pyrel.Network(links).link_id.tolist() == [1, 2]
-    with pytest.warns(pyrel.PyrelWarning, match="length may be len or dist, so neither is used"):
-        network = pyrel.Network(links.drop(columns=["id", "length"]).assign(len=1, dist=2))
-    assert not network.column("length").any()
+    assert pyrel.Network(links.assign(id=[1, 2])).notes == ()
+    with pytest.raises(pyrel.InputError, match="length may be len or dist"):
+        pyrel.Network(links.drop(columns=["id", "length"]).assign(len=1, dist=2))
 
 
 def test_the_arrays_of_a_network_and_a_demand_are_read_only():

@@ -28,7 +28,7 @@ def test_against_shortest_paths_from_link_to_link(seed):
     before, after = np.nonzero(np.isfinite(penalty) & (rng.random(penalty.shape) < 0.3))
     penalty[before, after] = rng.choice([0.5, 4, np.inf], len(before))
     turns = {"from_link": before + 1, "to_link": after + 1, "penalty": penalty[before, after]}
-    network = pyrel.Network(links, turns=turns, blocked_nodes=network.blocked_nodes)
+    network = pyrel.Network(links, turns=turns, blocked_nodes=network.blocked_nodes, toll_factor=0)
     result = pyrel.assign(network, demand, gap=1e-12, paths=True, drop_unreachable=True)
 
     time = result.links.time_mean.to_numpy()
@@ -59,3 +59,26 @@ def test_turns_outlive_changes():
 def test_mistakes_are_named(turns, message):
     with pytest.raises(pyrel.InputError, match=message):
         BLOCK.with_turns(turns | {"penalty": 1})
+
+
+def test_a_table_of_turns_adds_to_those_of_the_networks_files(tmp_path):
+    links = "link_id,from_node_id,to_node_id,length,free_speed,capacity\n"
+    files = {
+        "link.csv": links + "1,1,2,1,60,1e9\n2,2,3,1,60,1e9\n3,2,4,3,60,1e9\n4,4,3,3,60,1e9\n",
+        "node.csv": "node_id\n1\n2\n3\n4\n",
+        "config.csv": "long_length,speed\nkm,kph\n",
+        "movement.csv": "node_id,ib_link_id,ob_link_id,penalty\n2,1,3,60\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    for rows, time in (("", 8), ("3,4,0.5\n", 8.5), ("1,3,2\n", 9), ("1,2,0\n", 2)):
+        (path := tmp_path / "mine.csv").write_text("from_link,to_link,penalty\n" + rows)
+        assert pyrel.assign(pyrel.read_network(tmp_path, turns=path), TRIP).od.time_mean[0] == pytest.approx(time)
+
+
+@pytest.mark.parametrize("column", [{"banned": ["yes"]}, {"type": ["no_left_turn"]}, {"delay": [2]}, {"allowed": [0]}])
+def test_a_column_that_bans_or_delays_a_turn_is_not_passed_over(column):
+    turns = {"from_link": [1], "to_link": [2], "penalty": [0.5], "street": ["High"]}
+    with pytest.raises(pyrel.InputError, match=f"the column {next(iter(column))} seems to ban"):
+        BLOCK.with_turns(turns | column)
+    assert BLOCK.with_turns(turns | column | {"penalty": [np.inf]}).turns.penalty.tolist() == [np.inf]

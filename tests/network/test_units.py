@@ -43,10 +43,84 @@ def test_the_unit_names_times_and_converts_nothing(small_files, tmp_path):
     assert (refused.status, "converts nothing" in refused.stderr) == (2, True)
 
 
-def test_a_unit_that_contradicts_the_file_gets_a_warning(write):
-    network = pyrel.read_network(write(LINKS.format("fftt (sec)", "3"), "links.csv"))
-    with pytest.warns(pyrel.PyrelWarning, match="seconds"):
-        result = pyrel.assign(
-            network, pyrel.Demand({"origin": [1], "destination": [2], "demand": [9]}), time_unit="minutes"
-        )
-    assert any("seconds" in note for note in result.summary["notes"])
+@pytest.mark.parametrize("heading", ["fftt (sec)", "free_flow_time [s]", "fft_seconds", "t0_s"])
+def test_no_option_renames_the_unit_of_a_heading(heading, write):
+    path, demand = write(f"from,to,cap,{heading}\n1,2,inf,600\n"), pyrel.Demand({"o": [1], "d": [2], "trips": [9]})
+    for network in (pyrel.read_network(path), pyrel.Network(pd.read_csv(path))):
+        assert pyrel.assign(network, demand, time_unit="s").od.time_mean[0] == 600
+        with pytest.raises(pyrel.InputError, match="unit of time is seconds, but --time-unit says minutes"):
+            pyrel.assign(network, demand, time_unit="minutes")
+    with pytest.raises(pyrel.InputError, match="unit of time is seconds"):
+        pyrel.Network(pd.read_csv(path), time_unit="hours")
+    assert "unit of time is seconds" in pyrel.check(path, time_unit="min").problems[0]
+
+
+@pytest.mark.parametrize(
+    ("headings", "options", "cause"),
+    [
+        ("length_m,speed_kmh", {"length_unit": "km"}, "unit of length is metre"),
+        ("length (m),fft", {"length_unit": "km"}, "unit of length is metre"),
+        ("length_m,speed (mph)", {"speed_unit": "km/h"}, "unit of speed is mph"),
+        ("length_m,v_mph", {"speed_unit": "km/h", "columns": {"speed": "v_mph"}}, "unit of speed is mph"),
+        ("l_ft,speed_mph", {"length_unit": "m", "columns": {"length": "l_ft"}}, "unit of length is foot"),
+        ("length (yd),speed_mph", {}, "'yd'"),
+        ("length (100 m),speed_kmh", {}, "'100 m'"),
+    ],
+)
+def test_nor_that_of_a_length_or_a_speed(headings, options, cause, write):
+    with pytest.raises(pyrel.InputError, match=cause):
+        pyrel.read_network(write(f"from,to,cap,{headings}\n1,2,900,1500,60\n"), **options)
+
+
+@pytest.mark.parametrize(
+    ("headings", "rows", "times", "unit"),
+    [
+        ("length (m),free_speed (m/s)", ["1200,10"], [2], "minutes"),
+        ("length_km,speed_kmh,free_flow_time (s)", ["1,60,90", "2,60,"], [90, 120], "seconds"),
+        ("ab_fft (h),ba_fft (h)", ["0.5,0.25"], [0.5, 0.25], "hours"),
+        ("fft (1/100 min)", ["250"], [250], "1/100 min"),
+    ],
+)
+def test_times_are_in_the_unit_of_their_heading(headings, rows, times, unit, write):
+    network = pyrel.read_network(write(f"from,to,cap,{headings}\n" + "".join(f"1,2,900,{row}\n" for row in rows)))
+    assert (network.links.free_flow_time.tolist(), network.time_unit) == (pytest.approx(times), unit)
+
+
+def test_given_times_and_times_from_speeds_need_one_unit(write):
+    with pytest.raises(pyrel.InputError, match="typically 60 times those"):
+        pyrel.read_network(write("from,to,cap,length_km,speed_kmh,fft\n1,2,900,1,60,60\n2,3,900,1,60,\n"))
+
+
+def test_a_length_and_a_speed_with_no_units_give_a_time_and_no_unit(write):
+    network = pyrel.read_network(write("from,to,cap,length,speed\n1,2,900,2,40\n"))
+    assert (network.links.free_flow_time[0], network.length_unit, network.notes) == (pytest.approx(3), None, ())
+
+
+@pytest.mark.parametrize(("speed", "unit", "minutes"), [(13.89, "m/s", 1.2), (35, "mph", 1.0652)])
+def test_speeds_that_do_not_look_like_kilometres_an_hour(speed, unit, minutes, write):
+    path = write(f"from,to,cap,length_m,speed\n1,2,900,1000,{speed}\n")
+    with pytest.raises(pyrel.InputError, match=f"give --speed-unit {unit}"):
+        pyrel.read_network(path)
+    assert pyrel.read_network(path, speed_unit=unit).links.free_flow_time[0] == pytest.approx(minutes, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("time", "penalty", "told", "total"),
+    [
+        ("fft (min)", "penalty (s)", None, 2.5),
+        ("fft", "penalty_sec", None, 2.5),
+        ("fft", "penalty (s)", "seconds", 32),
+        ("fft", "turn_penalty_min", "hours", 2.5),
+        ("fft (s)", "Penalty [min]", None, 1802),
+        ("fft (s)", "penalty", None, 32),
+    ],
+)
+def test_turn_penalties_are_converted(time, penalty, told, total, write):
+    links = write(f"from,to,cap,{time}\n1,2,inf,1\n2,3,inf,1\n", "links.csv")
+    turns = write(f"from_link,to_link,{penalty}\n1,2,30\n", "turns.csv")
+    demand = pyrel.Demand({"o": [1], "d": [3], "trips": [9]})
+    for network in (
+        pyrel.read_network(links, turns=turns),
+        pyrel.Network(pd.read_csv(links), turns=pd.read_csv(turns)),
+    ):
+        assert pyrel.assign(network, demand, time_unit=told).od.time_mean[0] == pytest.approx(total)

@@ -140,9 +140,9 @@ def is_set_aside(name: str) -> bool:
     return name.startswith(set_aside(""))
 
 
-def cure_by_setting_aside(heading: str, in_file: bool = True) -> str:
+def cure_by_setting_aside(heading: str) -> str:
     """What to do about a column that plays no part."""
-    return f"give --columns {heading}={UNUSED}" if in_file else "drop the column"
+    return f"give --columns {heading}={UNUSED}, or remove the column"
 
 
 def distinct(names: Sequence[str], wanted: Collection[str]) -> tuple[list[str], dict[str, str]]:

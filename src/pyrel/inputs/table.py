@@ -67,9 +67,8 @@ class Table:
         table = cls(frame, source)
         for name, headings in meanings(written, form.columns).items():
             if len(set(headings)) > 1:
-                table.note(f"{source}: {name} may be {' or '.join(headings)}, so neither is used; name one {name}")
-            else:
-                names[headings[0]] = name
+                table.fail(f"{name} may be {' or '.join(headings)}; name one of them {name}")
+            names[headings[0]] = name
         record_use(form.columns, written, {name: heading for heading, name in names.items()})
         table.name_columns(written, [names.get(heading, heading) for heading in written], form.columns)
         return table.without_totals(form.ids, form.numbers, form.texts)
@@ -91,6 +90,11 @@ class Table:
                     f"{self.place(row).removeprefix(f'{self.source}, ')}; remove or rename one"
                 )
         self.frame = self.frame.drop(columns=list(repeats)) if repeats else self.frame
+
+    def rename(self, old: str, new: str) -> None:
+        """The column keeps its heading, and so any unit that it states."""
+        self.frame = self.frame.rename(columns={old: new})
+        self.headings[new] = self.headings.pop(old, old)
 
     def without(self, rows: Flags) -> "Table":
         """The other rows, which keep their places. The notes and facts are shared."""
@@ -142,6 +146,12 @@ class Table:
         elif rows.any():
             row = int(rows.argmax())
             raise InputError(f"{self.place(row)}: {cause(row)}{_others(rows)}")
+
+    def refuse_column(self, cause: str) -> None:
+        """Fail for a fault that is in no one row. `check` lists it, and goes on."""
+        if (problems := PROBLEMS.get()) is None:
+            self.fail(cause)
+        problems.append(InputError(f"{self.source}: {cause}"))
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.source}: {cause}")
@@ -247,6 +257,13 @@ class Table:
 
 
 Columns: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | Table
+
+
+def words_of(cells: pd.Series) -> Ids:
+    """A column as ids are spelt, in lower case. Its cells may be lists, as those of merged OpenStreetMap ways are."""
+    is_mixed = cells.dtype == object and pd.api.types.infer_dtype(cells).startswith("mixed")
+    codes, distinct = pd.factorize(cells.map(str, "ignore") if is_mixed else cells)
+    return np.array([*(id_text(cell).lower() for cell in distinct), ""], object)[codes]
 
 
 def id_list(values: Any) -> Ids:

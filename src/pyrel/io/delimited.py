@@ -273,7 +273,7 @@ def normalise_decimal_marks(table: Table, names: list[str], delimiter: str) -> N
     decimal = "," if certain[","] and not certain["."] else "." if certain["."] or delimiter != ";" else ""
     for column in columns:
         if decimal == "." and not certain["."] and delimiter != "," and _matching(column, "[0-9]{1,3}").any():
-            table.note_rows(_matching(column, _GROUPED["."]), f"the point in {column.name} is taken as a decimal point")
+            table.refuse(_matching(column, _GROUPED["."]), partial(_ambiguous, column, "."), column=str(column.name))
         for mark in ".,".replace(decimal, ""):
             doubtful = _matching(column, f"{marked[mark]}|{_GROUPED[mark]}")
             table.refuse(doubtful, partial(_ambiguous, column, mark), column=str(column.name))

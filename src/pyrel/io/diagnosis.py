@@ -85,8 +85,8 @@ def check(given: CheckParameters) -> Diagnosis:
             trips = attempt(lambda: read_demand(demand, **own)) if demand is not None else None
     finally:
         PROBLEMS.reset(token)
-    with muted():
-        roads = roads and with_time_unit(roads, given.time_unit)
+    if unnamed := roads:
+        roads = attempt(lambda: with_time_unit(unnamed, given.time_unit)) or unnamed
     if roads and (close := given.close) is not None:
         as_read = roads
         with tallied(use), advised(given.columns, given.encoding):

@@ -34,6 +34,10 @@ def with_general_use(network: Network, use: str | None) -> Network:
     return network._replaced(_general_use=use) if use else network
 
 
+def general_use(network: Network) -> str:
+    return network._general_use
+
+
 def with_uses(network: Network, rows: Integers, cells: Ids) -> Network:
     """A copy in which these links allow these uses."""
     time, restricted = network.column("free_flow_time")[rows], other_numbers(network, RESTRICTED_TIME)

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 LINK_IDS = ("link_id", "from_node", "to_node")
 REQUIRED_COLUMNS = ("from_node", "to_node", "capacity", "free_flow_time")
 USUAL_DEFAULTS = {"length": 0.0, "toll": 0.0, "alpha": 0.15, "beta": 4.0}  # every network has these columns
-DESCRIPTIVE_COLUMNS = ("road_class", "segment", "lanes", "delay")  # kept as they are, and never alpha or beta
 FILLED_PARAMETERS = ("alpha", "beta", "conical_alpha", "akcelik_j")  # a network holds their defaults, and no blanks
 CONDITION = TableForm("the condition table", ids=("link_id",), numbers=tuple(Wear.columns))
 

@@ -12,7 +12,7 @@ from pyrel.errors import InputError, counted
 from pyrel.inputs.forms import DEMAND
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Columns, Table
-from pyrel.network.demand_columns import account_for_columns, trips_in
+from pyrel.network.demand_columns import account_for_columns, account_for_rows, trips_in
 from pyrel.network.matrix import Matrix
 from pyrel.network.read_only import ReadOnly
 
@@ -26,7 +26,7 @@ class Demand(ReadOnly):
     Args:
         pairs: a DataFrame, or a mapping of arrays, with the columns `origin`, `destination` and `demand`, or with
             other headings that a file may have for them. Rows with no trips are left out. With a warning, a blank
-            is no trips, the rows of a repeated pair are added, and other columns are not used.
+            is no trips. The rows of a pair are added, unless they are for several periods, modes, years or scenarios.
 
     Attributes:
         zone_id: the zones' ids, sorted.
@@ -40,7 +40,7 @@ class Demand(ReadOnly):
         facts: how it was read.
 
     Raises:
-        InputError: for a missing column or a bad cell. The message names the row.
+        InputError: for a missing column, a bad cell, several columns of trips, or rows that do not add up.
 
     Example:
         >>> import pyrel
@@ -60,7 +60,7 @@ class Demand(ReadOnly):
     _mode: "Mode | None" = None
 
     def __init__(self, pairs: Columns | Matrix) -> None:
-        given = pairs if isinstance(pairs, Matrix) else Table.of(pairs, DEMAND)
+        given = pairs if isinstance(pairs, Matrix) else Table.of(_with_index(pairs), DEMAND)
         if isinstance(given, Matrix):
             self.zone_id, self._places = given.zone_id, given.places
             self.origin, self.destination, self.trips = given.origin, given.destination, given.trips
@@ -96,10 +96,10 @@ class Demand(ReadOnly):
         key = origin.astype(np.int64) * len(self.zone_id) + destination
         if (key[1:] <= key[:-1]).any():
             _, first, pair = np.unique(key, return_index=True, return_inverse=True)
-            repeated = np.zeros(len(table), bool)
-            repeated[rows] = first[pair] != np.arange(len(key))
-            table.note_rows(repeated, "this pair has trips in an earlier row too, and they are added")
+            account_for_rows(table, rows, trips, first[pair] if len(first) < len(key) else None)
             origin, destination, trips = origin[first], destination[first], totals(pair, trips)
+        else:
+            account_for_rows(table, rows, trips, None)
 
         # Sorted by origin and destination. Trips within a zone are kept apart, since they are never loaded.
         inner = origin == destination
@@ -153,6 +153,14 @@ class Demand(ReadOnly):
     def __repr__(self) -> str:
         pairs = len(self.trips) + len(self.intrazonal_trips)
         return f"<Demand of {counted(self.total, 'trip')} in {counted(pairs, 'OD pair')}>"
+
+
+def _with_index(pairs: Columns) -> Columns:
+    """The named levels of a DataFrame's index are columns too, as after `groupby`."""
+    if not isinstance(pairs, pd.DataFrame):
+        return pairs
+    levels = [name for name in pairs.index.names if name and name not in pairs]
+    return pairs.assign(**{str(name): pairs.index.get_level_values(name) for name in levels}) if levels else pairs
 
 
 def with_trips(demand: Demand, trips: Floats, intrazonal_trips: Floats) -> Demand:

@@ -1,29 +1,63 @@
-"""What becomes of each column of a table of OD pairs."""
+"""What becomes of each column of a table of OD pairs, and of a pair that has several rows."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats
+from pyrel.arrays import Flags, Floats, Integers
 from pyrel.errors import first_few
+from pyrel.inputs.forms import DEMAND
+from pyrel.inputs.headings import ADVICE, column_name, cure_by_setting_aside, is_set_aside, set_aside
 from pyrel.inputs.ids import id_text
 from pyrel.inputs.table import Table
+from pyrel.network.unused_columns import numbers_in
 
 _MEANINGS = {
     "origin": "the zone that trips leave",
     "destination": "the zone that they go to",
     "demand": "their number, in the period that capacities are for",
 }
-# Columns that tell kinds of trips apart, and those that only describe a row.
-_KIND = re.compile(
-    r"(?:.*_)?(?:period|hour|hr|tod|time_of_day|time_?slice|interval|slot|departure|date|day|year|scenario|mode|class"
-    r"|userclass|type|purpose|segment|vehicle|use|matrix|core)(?:_(?:id|no|name|code|time))?(?:_\d+)?"
+
+
+def _any_word(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{words})(?![a-z])")
+
+
+# Words in headings and in cells.
+_PERIODS = r"am|pm|md|ip|op|ev|nt|(?:am|pm|off|inter)?peak|morning|midday|afternoon|evening|night|daily|weekday|weekend"
+_VEHICLES = (
+    r"trucks?|trk|hgvs?|lgvs?|ogv|lorry|lorries|vans?|freight|heavy|lkw|bus|buses|transit|pt|rail|train|walk|bike|bicycle"
+    r"|cycle|taxis?|motorcycles?|passengers?"
 )
+_PURPOSE = _any_word(r"commut\w+|business|work|leisure|shop\w*|school|education|social|other|hb[a-z]+|nhb[a-z]*")
+_NOT_ADDED = _any_word(f"{_PERIODS}|{_VEHICLES}|total|all|sum")
+_SURELY_NOT_ADDED = _any_word(f"am|pm|peak|morning|evening|{_VEHICLES}")
+
+# Headings of columns whose rows are never added, that may be so, and that are.
+_APART = re.compile(
+    r"(?:(?:time|demand|model|forecast|analysis|travel|trip|main|start|dep|depart|departure)_?)?"
+    r"(?:period|hour|hr|tod|time_?of_?day|slice|interval|slot|peak|season|month|weekday|day_?type|year|scenario|mode"
+    r"|(?:user|veh|vehicle|agent)_?(?:class|type))(?:_?(?:id|no|name|code|\d+))?|departure(?:_time)?|start_time"
+)
+_ADDED = re.compile(r".*(?:purpose|activity|income)(?:_.*)?")
+_RECORD = re.compile(r"(?:trip|tour|person|agent|veh|vehicle|household|hh|record)_?(?:id|no|number)")
 _DESCRIPTIVE = re.compile(
     r"(?:.*_)?(?:name|label|notes?|comments?|remarks?|description|geometry|geom|wkt|x|y|coord|lon|lat)"
     r"|(?:od|pair|row|object|f)?_?id|index|row|column_1|unnamed:_0|shape_metres"
 )
+_TRIPS = re.compile(
+    r"(?<![a-z])(?:trips?|demand|vol(?:ume)?|flow|veh(?:icles?)?|total|pcu|cars?|autos?|pkw|sov|hov|base|future|forecast"
+    rf"|{_PERIODS}|{_VEHICLES}|commute|business|hb[wos]|nhb|(?:uc|class|mode|period|hour|h|y|year|scenario)_?\d+)(?![a-z])"
+    r"|^[\d:._]+$"
+)
+_NO_TRIPS = _any_word(
+    r"time|tt|min|minutes|hours|dist|distance|length|km|miles|cost|toll|fare|speed|skim|sd|cv|var|variance|se|error|share"
+    r"|pct|percent|ratio|prior|before|change|id|no|code|rank|zone|node|pop|population"
+)
+_FACTOR = re.compile(r"(?:.*_)?(?:factor|weight|expansion|scale|multiplier|pce|occupancy)")
+_MOST_KINDS = 100  # a column with more values than this is a measure or an id
 
 
 def trips_in(table: Table) -> Floats:
@@ -45,9 +79,24 @@ def without_nan(column: pd.Series) -> pd.Series:
     return column.mask(written) if (written := column.isin(["NaN", "nan", "NAN"])).any() else column
 
 
+def chosen_rows(table: Table, choices: Mapping[str, str]) -> Table:
+    """The rows that have these values, by heading. A value such as am+pm takes the rows of both."""
+    for heading, value in choices.items():
+        if (name := column_name(heading)) not in table:
+            table.fail(f"no column {name} to choose rows by; it has {first_few(list(table.frame), most=12)}")
+        codes, kinds = _kinds(table.frame[name])
+        known, whole = [kind.lower() for kind in kinds], id_text(value).lower()
+        wanted = [whole] if whole in known else [id_text(part) for part in whole.split("+")]
+        if unknown := [each for each in wanted if each not in known]:
+            table.fail(f"no row has the {name} {unknown[0]!r}; there are {first_few(kinds, most=12)}")
+        table = table.without(~np.isin(known, wanted)[codes])
+        table.frame = table.frame.rename(columns={name: set_aside(name)})
+        table.facts.append(f"only the rows whose {name} is {' or '.join(wanted)} are read")
+    return table
+
+
 def account_for_columns(table: Table) -> None:
-    """Say how each column was understood, and warn of those that are not used and could change the answer."""
-    unused = []
+    """Say how each column was understood, and refuse one that holds other trips than those that are read."""
     for name in table.frame.columns:
         heading = table.headings.get(name, name)
         if name in _MEANINGS:
@@ -55,20 +104,117 @@ def account_for_columns(table: Table) -> None:
                 table.facts.remove(plain)
             if table.headings:
                 table.facts.append(f"{plain}, {_MEANINGS[name]}" if heading != name else f"{name} is {_MEANINGS[name]}")
-            continue
-        table.facts.append(f"{heading} is not used")
-        column, is_kind = table.frame[name].dropna(), _KIND.fullmatch(name)
-        if not len(column) or (_DESCRIPTIVE.fullmatch(name) and not is_kind):
-            continue
-        if is_kind and len(kinds := column.astype(str).unique() if column.dtype == object else column.unique()) > 1:
-            table.note(
-                f"{table.source}: {heading} is not used, so the trips of every {heading} are loaded together "
-                f"({first_few([id_text(each) for each in kinds[:5]], len(kinds))}); give each a table of its own"
+        elif not is_set_aside(name):
+            table.facts.append(f"{heading} is not used")
+    if "demand" not in ADVICE.get().columns and (
+        rivals := [name for name in _others(table) if _has_trips(table, name)]
+    ):
+        own = table.headings.get("demand", "demand")
+        cure = f"name one, as in {_naming(table, 'demand', own)}" if _is_file(table) else "keep one, or add them up"
+        table.refuse_column(f"the trips may be in any of the columns {first_few([own, *rivals], most=12)}; {cure}")
+    for name in filter(_FACTOR.fullmatch, _others(table)):
+        if (np.nan_to_num(numbers_in(table.frame[name]), nan=1) != 1).any():
+            table.refuse_column(
+                f"the column {name} seems to scale the trips, and would not be used. To use it, work it into the "
+                f"demand; then, or if it plays no part, {cure_by_setting_aside(name)}"
             )
-        else:
-            unused.append(repr(heading))
-    if unused:
-        table.note(
-            f"{table.source}: the trips are those of {table.headings.get('demand', 'demand')!r} alone; "
-            f"these columns are not used: {first_few(unused, most=40)}"
-        )
+
+
+def account_for_rows(table: Table, rows: Integers, trips: Floats, earliest: Integers | None) -> None:
+    """Refuse rows that should not be loaded together, such as those of several periods.
+
+    These `rows` have the `trips`. If any pair has several, `earliest` is the position among them of each one's first.
+    """
+    repeated = np.zeros(len(rows), bool) if earliest is None else earliest != np.arange(len(rows))
+    explained = ~repeated
+    for name in _others(table):
+        cells = table.frame[name]
+        if earliest is None and cells.dtype.kind in "iuf" and not _APART.fullmatch(name):
+            continue
+        codes = pd.factorize(cells.astype(str) if cells.dtype == object else cells)[0][rows]
+        differs = repeated if earliest is None else codes != codes[earliest]
+        first = rows[~pd.Index(codes).duplicated()]
+        kinds = _kinds(cells.iloc[first[: _MOST_KINDS + 1]])[1]
+        if len(kinds) > 1 and _keeps_apart(name, [kind.lower() for kind in kinds], bool(differs.any())):
+            _refuse_kinds(table, name, kinds, len(first))
+            return
+        if differs.any() and not _DESCRIPTIVE.fullmatch(name):
+            explained |= differs
+            table.facts.append(f"the rows of a pair are added over {name}")
+    if earliest is not None and not explained.all() and not any(map(is_set_aside, table.frame)):
+        _account_for_repeats(table, rows, trips, earliest, ~explained)
+
+
+def _others(table: Table) -> list[str]:
+    return [name for name in table.frame.columns if name not in _MEANINGS and not is_set_aside(name)]
+
+
+def _kinds(cells: pd.Series) -> tuple[Integers, list[str]]:
+    codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
+    same, kinds = pd.factorize(np.array(["" if pd.isna(cell) is True else id_text(cell) for cell in distinct], object))
+    return same[codes], list(kinds)
+
+
+def _has_trips(table: Table, name: str) -> bool:
+    if not _TRIPS.search(name) or _NO_TRIPS.search(name) or _APART.fullmatch(name) or _FACTOR.fullmatch(name):
+        return False
+    values, own = (np.nan_to_num(numbers_in(table.frame[each])) for each in (name, "demand"))
+    return bool(values.any() and not np.array_equal(values, own))
+
+
+def _keeps_apart(name: str, kinds: list[str], splits_pairs: bool) -> bool:
+    """Purposes of trips by car add up. Periods, modes and years do not, and what is unknown may not."""
+    if _RECORD.fullmatch(name):
+        return False
+    has_other_kinds = any(_NOT_ADDED.search(kind) for kind in kinds)
+    if _ADDED.fullmatch(name) or all(map(_PURPOSE.search, kinds)):
+        return has_other_kinds or bool(_APART.fullmatch(name) and not re.search("class|type", name))
+    if _APART.fullmatch(name):
+        return True
+    if _DESCRIPTIVE.fullmatch(name):
+        return splits_pairs and has_other_kinds
+    if splits_pairs:
+        is_measure = len(kinds) > _MOST_KINDS or any(re.fullmatch(r"-?\d*\.\d+", kind) for kind in kinds)
+        return not is_measure or bool(re.fullmatch(r"time|date|day|.*stamp|date_?time", name))
+    is_of_zones = re.match(r"(?:o|d|orig|origin|dest|destination|from|to)_", name)
+    named = [kind for kind in kinds if _NOT_ADDED.fullmatch(kind) or kind in ("car", "auto")]
+    return not is_of_zones and len(named) == len(kinds) and any(map(_SURELY_NOT_ADDED.search, kinds))
+
+
+def _refuse_kinds(table: Table, name: str, kinds: list[str], count: int) -> None:
+    listed = first_few([kind or "blank" for kind in kinds], count)
+    start = f"the rows differ in {name} ({listed}), and would be loaded together"
+    if _is_file(table):
+        choice = _naming(table, name, next(filter(None, kinds)))
+        cure = f"Name the rows to load, as in {choice}, which also serves for each of --periods or --classes"
+    else:
+        cure = "Select the rows to load, and make a Demand for each period or class"
+    table.refuse_column(f"{start}. {cure}. If all are to be added, {cure_by_setting_aside(name)}")
+
+
+def _account_for_repeats(table: Table, rows: Integers, trips: Floats, earliest: Integers, repeated: Flags) -> None:
+    """Parts of a pair's trips add up. Copies of rows do not, and nor does a second matrix under the first."""
+    in_table = np.zeros(len(table), bool)
+    in_table[rows[repeated]] = True
+    sizes = np.bincount(earliest)
+    sizes = sizes[sizes > 0]
+    cure = "Remove the rows that do not belong, or add them up"
+    if (trips == 1).all():
+        table.facts.append("each row is one trip, and those of a pair are added")
+    elif (trips == trips[earliest])[repeated].all():
+        table.refuse(in_table, lambda _: f"this pair has the same trips in an earlier row, so it may be a copy. {cure}")
+    elif len(sizes) > 1 and (sizes == sizes[0]).all():
+        cause = f"every pair has {sizes[0]} rows, as if the table held {sizes[0]} periods or modes"
+        table.refuse(in_table, lambda _: f"{cause}. {cure}")
+    else:
+        table.note_rows(in_table, "this pair has trips in an earlier row too, and they are added")
+
+
+def _is_file(table: Table) -> bool:
+    return table.source != DEMAND.name
+
+
+def _naming(table: Table, name: str, value: str) -> str:
+    """The file's name with a choice after it, as it is typed in a shell."""
+    text = f"{table.source}{',' if '#' in table.source else '#'}{name}={value}"
+    return f'"{text}"' if re.search(r"[\s()]", text) else text

@@ -1,15 +1,17 @@
 """From a table of links to the checked columns of a network."""
 
 import math
+import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, Ids
+from pyrel.errors import counted
 from pyrel.inputs.headings import meanings
 from pyrel.inputs.table import Columns, Table
 from pyrel.network.columns import (
-    DESCRIPTIVE_COLUMNS,
     FILLED_PARAMETERS,
     LINK_IDS,
     REQUIRED_COLUMNS,
@@ -18,40 +20,58 @@ from pyrel.network.columns import (
     link_defaults,
     link_form,
 )
+from pyrel.network.flags import close_flagged
 from pyrel.network.two_way import GIVEN_TIMES, one_way_rows
-from pyrel.network.uses import RESTRICTED_TIME, USES, restrict, take_modes
+from pyrel.network.unused_columns import CLASS_TOLL, numbers_in, refuse_capacity_of_lanes, refuse_unused
+from pyrel.network.uses import GENERAL, names_of, restrict, take_modes
 
 
-def link_table(links: Columns) -> Table:
-    """A `Table` is one that a reader has prepared. Others get what a file of links gets, where that needs no option."""
+def link_table(links: Columns, accepted: Collection[str] = ()) -> Table:
+    """A `Table` is one that a reader has prepared. Others get what a file of links gets, where that needs no option.
+
+    The columns that are `accepted` have been judged before.
+    """
     if isinstance(links, Table):
         return links
     headings = set(Table.of(links, link_form()._replace(ids=(), numbers=())).frame.columns)
     table, _ = one_way_rows(_with_headings(links, headings), "a_node" in headings)
-    if "free_flow_time" not in table:
-        table.frame = table.frame.rename(columns=dict.fromkeys(GIVEN_TIMES[:1], "free_flow_time"))
-    if "free_flow_time" in table and table.frame.columns.is_unique:
+    if "free_flow_time" not in table and GIVEN_TIMES[0] in table:
+        table.rename(GIVEN_TIMES[0], "free_flow_time")
+    if "free_flow_time" in table and "capacity" in table and len(table):
+        if "lanes" not in accepted:
+            refuse_capacity_of_lanes(table)
+        if is_capacity_of_lane(table):
+            table.fail(f"{table.headings['capacity']} is for one lane; multiply it by the lanes, and name it capacity")
         take_modes(table, None, "a_node" in headings)
+        take_general_toll(table, None)
         restrict(table, "free_flow_time", None, "link")
+        flags = close_flagged(table, None)
+        refuse_unused(table, {*link_form().columns, *flags}, "|".join(map(re.escape, accepted)))
     return table
 
 
 def _with_headings(links: Columns, headings: set[str]) -> Table:
-    """A DataFrame in pyrel's own headings has always had its links numbered, unless it has a `link_id` itself."""
+    """A DataFrame in pyrel's own headings has its links numbered, unless it has a `link_id` itself."""
     form = link_form()
     if not headings >= set(REQUIRED_COLUMNS) or "link_id" in headings:
         return Table.of(links, form)
     table = Table.of(links, form._replace(ids=LINK_IDS[1:]))
     for heading in meanings(list(table.frame.columns), ["link_id"]).get("link_id", ()):
-        table.note(f"{table.source}: links are numbered from 1; if {heading!r} holds their ids, name it link_id")
+        if (numbers_in(table.frame[heading]) != np.arange(1, len(table) + 1)).any():
+            table.note(f"{table.source}: links are numbered from 1; if {heading!r} holds their ids, name it link_id")
     return table
 
 
-def is_understood(name: str, table: Table) -> bool:
-    read = USES, RESTRICTED_TIME, "modes", "free_speed", "lane_capacity", "geometry", "name"
-    if "length" in table and table.frame[name].equals(table.frame["length"]):
-        return True
-    return name in (*DESCRIPTIVE_COLUMNS, *read) or str(name).startswith("toll_")
+def is_capacity_of_lane(links: Table) -> bool:
+    """By its heading, such as capacity (veh/h/lane)."""
+    return "capacity" in links and bool(re.search(r"[(\[].*(?:lane|/ln|phpl)", links.headings.get("capacity", "")))
+
+
+def take_general_toll(links: Table, use: str | None) -> None:
+    """Where the only tolls are by use, general traffic pays those of its own."""
+    own = next((CLASS_TOLL + name for name in sorted(names_of(use or GENERAL)) if CLASS_TOLL + name in links), None)
+    if own and not ("toll" in links and np.nan_to_num(links.numbers("toll", blank=True, negative=True)).any()):
+        links.frame["toll"] = np.nan_to_num(links.numbers(own, blank=True, negative=True))
 
 
 def link_ids_of(table: Table) -> Ids:
@@ -92,5 +112,6 @@ def link_values(table: Table, name: str) -> Floats:
     if name not in ("toll", "background_flow"):
         return table.numbers(name, infinite=name in REQUIRED_COLUMNS, blank=math.isnan(link_defaults().get(name, 0)))
     values = table.numbers(name, negative=name == "toll", blank=True)
-    table.note_rows(np.isnan(values), f"{name} is blank, and taken as 0")
+    if count := np.isnan(values).sum():
+        table.facts.append(f"{name} is blank, and so 0, on {counted(count, 'link')}")
     return np.nan_to_num(values)

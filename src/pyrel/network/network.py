@@ -1,7 +1,7 @@
 """The road network."""
 
+import difflib
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pyrel.arrays import Flags, Floats, Ids, Integers, frozen
-from pyrel.errors import InputError, check_number, counted, first_few, warn
+from pyrel.errors import InputError, check_number, counted, first_few
 from pyrel.inputs import forms
-from pyrel.inputs.headings import column_name
+from pyrel.inputs.headings import column_name, cure_by_setting_aside, is_set_aside
 from pyrel.inputs.ids import id_text, locate
 from pyrel.inputs.table import Columns, Table, id_list
 from pyrel.network.columns import (
@@ -24,12 +24,13 @@ from pyrel.network.columns import (
     link_form,
     number_columns,
 )
-from pyrel.network.link_rows import is_understood, link_ids_of, link_table, link_values
+from pyrel.network.link_rows import link_ids_of, link_table, link_values
 from pyrel.network.nodes import Coordinates, Zoning
 from pyrel.network.read_only import ReadOnly
+from pyrel.network.stated_units import agreed_unit, heading_unit
 from pyrel.network.turns import Turns
 from pyrel.network.two_way import BACK, locate_links
-from pyrel.network.units import METRES, time_unit_named, unit
+from pyrel.network.units import METRES, SECONDS, spelt_as, time_unit_named, unit
 from pyrel.network.uses import GENERAL, RESTRICTED_TIME
 from pyrel.uncertainty.road_classes import road_classes_in
 
@@ -47,14 +48,15 @@ class Network(ReadOnly):
         links: a DataFrame, or a mapping of arrays, with the same headings as a file of links. It needs `from_node`,
             `to_node`, `capacity` and `free_flow_time`. It may have `link_id` (default: from 1, in order), `length`
             (0), `toll` (0), `alpha` (0.15), `beta` (4), `background_flow` (0), and the columns of delay functions and
-            uncertainty models. Other columns are kept, and not used. A link is closed if its time is infinite, or if
-            it has a delay and no capacity. A row may stand for both directions, as in AequilibraE's tables.
+            uncertainty models. Other columns are kept, but one that would change the answer, such as `price`, is
+            refused. A link is closed if its time is infinite, if it has a delay and no capacity, or if a column such
+            as `closed` says so. A row may stand for both directions, as in AequilibraE's tables.
         turns: a table of `from_link`, `to_link` and `penalty`, a time that is infinite for a ban. In place of the
             links it may have `from_node`, `via_node` and `to_node`. Other turns are free.
         blocked_nodes: nodes at which a path may start or end, but which it may not cross.
         toll_factor: time for one unit of toll, unless a job is given another. With 0, drivers ignore tolls.
         distance_factor: time for one unit of length, likewise.
-        time_unit: the name of the unit of `free_flow_time`, such as "minutes", unless a job is given another.
+        time_unit: the name of the unit of `free_flow_time`, such as "minutes". A heading may state it too.
         length_unit: the unit of `length`: "mile", "km", "foot" or "metre".
 
     Attributes:
@@ -110,6 +112,7 @@ class Network(ReadOnly):
     _general_use: str = GENERAL  # whose links are the open ones
     _crossing_stated: bool = False
     _turns_stated: bool = False
+    _turns_in_minutes: Turns | None = None  # those that are converted again when the unit of time is named
     _modes: "tuple[Mode, ...]" = ()
 
     def __init__(
@@ -128,8 +131,10 @@ class Network(ReadOnly):
         table.require(REQUIRED_COLUMNS)
         self._toll_factor = None if toll_factor is None else check_number("toll_factor", toll_factor)
         self._distance_factor = check_number("distance_factor", distance_factor)
-        self.time_unit = time_unit_named(time_unit)
-        self.length_unit = None if length_unit is None else unit(length_unit, METRES, "length_unit")
+        stated = heading_unit(table, "free_flow_time", SECONDS)
+        self.time_unit = agreed_unit(stated, time_unit_named(time_unit), SECONDS, table.source, "time")
+        stated, told = heading_unit(table, "length", METRES), length_unit and unit(length_unit, METRES, "length_unit")
+        self.length_unit = spelt_as(agreed_unit(stated, told, METRES, table.source, "length") or "", METRES)
         self.source = table.source
         self.node_id, (self.tail, self.head) = table.ids("from_node", "to_node")
         self.link_id = link_ids_of(table)
@@ -138,10 +143,10 @@ class Network(ReadOnly):
         }
         self.given_columns = frozenset(name for name in numbers if name in table)
         self._other = table.frame.drop(columns=[*LINK_IDS, *numbers], errors="ignore").reset_index(drop=True).copy()
-        others = [repr(name) for name in self._other.columns if not is_understood(name, table)]
-        if others and (absent := [name for name in ("alpha", "beta") if name not in table]):
-            assumed = " and ".join(f"{name} = {USUAL_DEFAULTS[name]:g}" for name in absent)
-            table.note(f"{table.source}: every link gets {assumed}; these columns are not used: {first_few(others)}")
+        if absent := [name for name in ("alpha", "beta") if name not in table]:
+            table.facts.append(
+                "every link has " + " and ".join(f"{name} = {USUAL_DEFAULTS[name]:g}" for name in absent)
+            )
 
         time, alpha, beta = (self._values[name] for name in ("free_flow_time", "alpha", "beta"))
         no_capacity = (self._values["capacity"] == 0) & (time > 0) & (alpha > 0) & (beta > 0) & np.isfinite(time)
@@ -156,8 +161,17 @@ class Network(ReadOnly):
         self.notes, self.facts = tuple(table.notes), tuple(table.facts)
         self.coordinates = self.shapes = self.zoning = None
         self.centroids = self.reserved_links = np.empty(0, np.int64)
-        self.turns = None if turns is None else Turns.read(turns, self.link_id, self.node_id, self.tail, self.head)
+        self.turns, self._turns_in_minutes = (None, None) if turns is None else self._read_turns(turns)
         self._turns_stated = turns is not None
+
+    def _read_turns(self, turns: Columns) -> tuple[Turns | None, Turns | None]:
+        """In the network's unit of time; and again, if they were converted to minutes for want of one."""
+        table = Table.of(turns, forms.TURNS)
+        read = Turns.read(table, self.link_id, self.node_id, self.tail, self.head)
+        if not (read and (stated := heading_unit(table, "penalty", SECONDS))):
+            return read, None
+        read = read.converted(stated, self.time_unit or "minutes", table.source)
+        return read, None if self.time_unit else read
 
     @property
     def links(self) -> pd.DataFrame:
@@ -283,10 +297,16 @@ class Network(ReadOnly):
         Raises:
             InputError: for a missing column or a bad cell.
         """
-        new = Network(links, toll_factor=self._toll_factor, distance_factor=self._distance_factor)
+        new = Network(
+            link_table(links, list(map(str, self._other))),
+            toll_factor=self._toll_factor,
+            distance_factor=self._distance_factor,
+            time_unit=self.time_unit,
+            length_unit=self.length_unit,
+        )
         is_blocked = locate(new.node_id, self.node_id[self.is_blocked]) >= 0
         new = new._replaced(centroids=self.centroids, shapes=self.shapes, _general_use=self._general_use)
-        new = new._replaced(time_unit=self.time_unit, length_unit=self.length_unit)
+        new = new._replaced(_turns_in_minutes=self._turns_in_minutes)
         new = new._replaced(
             _crossing_stated=self._crossing_stated, _turns_stated=self._turns_stated, _modes=self._modes
         )
@@ -310,8 +330,9 @@ class Network(ReadOnly):
             return self
         ids = link_ids_of(table)
         table.refuse(locate(ids, self.link_id) < 0, lambda row: f"link_id {ids[row]} is not in {self.source}")
-        if unused := [repr(name) for name in table.frame if name not in ("link_id", *names)]:
-            table.note(f"{table.source}: these columns are not used: {first_few(unused)}")
+        for name in (name for name in table.frame if name not in ("link_id", *names) and not is_set_aside(name)):
+            for meant in difflib.get_close_matches(name, set(CONDITION.numbers) - set(names), 1, 0.75):
+                table.fail(f"the column {name} would not be used. Name it {meant}, or {cure_by_setting_aside(name)}")
         if new := [name for name in names if name not in self.given_columns and len(ids) < len(self.link_id)]:
             if "unit_cost" in new:
                 absent = self.link_id[locate(self.link_id, ids) < 0].tolist()
@@ -358,8 +379,9 @@ class Network(ReadOnly):
             InputError: for a turn that the links do not make, or a bad cell.
         """
         table = Table.of(turns, forms.TURNS)
-        read = Turns.read(table, self.link_id, self.node_id, self.tail, self.head)
-        return self._replaced(turns=read, _turns_stated=True, notes=tuple(dict.fromkeys((*self.notes, *table.notes))))
+        read, timed = self._read_turns(table)
+        notes = tuple(dict.fromkeys((*self.notes, *table.notes)))
+        return self._replaced(turns=read, _turns_in_minutes=timed, _turns_stated=True, notes=notes)
 
     def __content__(self) -> object:
         ends, factors = (self.link_id, self.node_id, self.tail, self.head), (self.toll_factor, self._distance_factor)
@@ -406,29 +428,11 @@ def other_directions(network: Network, rows: Integers) -> Integers:
     return locate(np.array(ids, object), network.link_id)
 
 
-class OneWayNote(str):
-    """The note on two-way rows that are closed in one direction only."""
-
-
-def noting_open_directions(network: Network, closed: Iterable[int | str]) -> Network:
-    """Warn if these closed links come from two-way rows whose other direction is open, and keep that as a note."""
-    others = other_directions(network, network.rows(closed))
-    if not (left := network.link_id[others[(others >= 0) & network.is_open[others]]].tolist()):
-        return network
-    what = f"close: only one direction of {counted(len(left), 'two-way row')} is closed"
-    note = f"{what}; to close both, name {first_few(left)} too"
-    return network if note in network.notes else network._replaced(notes=(*network.notes, OneWayNote(warn(note))))
-
-
 def with_link_ids(network: Network, ids: Ids) -> Network:
     """A copy whose links have these distinct ids, also in its turns. Its links are drawn straight."""
-    if turns := network.turns:
-        before, after = (locate(each, network.link_id) for each in (turns.from_link, turns.to_link))
-        kept = (before >= 0) & (after >= 0)  # turns outlive their links
-        columns = vars(turns) | {"from_link": ids[before], "to_link": ids[after]}
-        turns = replace(turns, **{name: frozen(each[kept]) for name, each in columns.items() if each is not None})
+    turns, timed = (each and each.renamed(network.link_id, ids) for each in (network.turns, network._turns_in_minutes))
     reserved = ids[locate(network.link_id, network.reserved_links) >= 0]
-    return network._replaced(link_id=ids, turns=turns, reserved_links=reserved, shapes=None)
+    return network._replaced(link_id=ids, turns=turns, _turns_in_minutes=timed, reserved_links=reserved, shapes=None)
 
 
 def with_node_ids(network: Network, ids: Ids) -> Network:
@@ -451,16 +455,19 @@ def with_node_ids(network: Network, ids: Ids) -> Network:
 
 
 def with_time_unit(network: Network, name: str | None) -> Network:
-    """A copy whose times go by this name, if one is given. No time changes."""
-    if (name := time_unit_named(name)) in (None, network.time_unit):
+    """A copy whose times go by this name, if one is given. It is an error if the network states another."""
+    name = agreed_unit(network.time_unit, time_unit_named(name), SECONDS, network.source, "time")
+    if name == network.time_unit:
         return network
-    if network.time_unit is None:
-        return network._replaced(time_unit=name)
-    note = (
-        f"{network.source}: its times are in {network.time_unit}, but time_unit says {name}. That option converts "
-        "nothing, so leave it out unless the file is wrong"
-    )
-    return network._replaced(time_unit=name, notes=(*network.notes, warn(note)))
+    if network.turns and (timed := network._turns_in_minutes):
+        network = network._replaced(turns=network.turns.joined(timed.converted("minutes", name, network.source)))
+    return network._replaced(time_unit=name, _turns_in_minutes=None)
+
+
+def with_more_turns(network: Network, turns: Columns) -> Network:
+    """A copy with these turns beside its own. Where both have a turn, this table holds."""
+    added = network.with_turns(turns)
+    return added._replaced(turns=network.turns.joined(added.turns)) if network.turns else added
 
 
 def stated_toll_factor(network: Network) -> float | None:
@@ -488,10 +495,9 @@ def with_blocked_flags(network: Network, nodes: Flags) -> Network:
 
 
 def with_length_unit(network: Network, name: str | None) -> Network:
-    """The same for its lengths."""
-    if name is None:
-        return network
-    return network._replaced(length_unit=unit(name, METRES, f"{network.source}: the unit of length"))
+    """A copy whose lengths go by this name, if one is given. It is an error if the network states another."""
+    told = name and unit(name, METRES, f"{network.source}: the unit of length")
+    return network._replaced(length_unit=agreed_unit(network.length_unit, told, METRES, network.source, "length"))
 
 
 def other_columns(network: Network) -> pd.DataFrame:

@@ -9,26 +9,32 @@ import pandas as pd
 from pyrel.arrays import Flags, Ids, Integers
 from pyrel.errors import counted
 from pyrel.inputs.column_use import record_use
-from pyrel.inputs.headings import ADVICE, meanings
-from pyrel.inputs.ids import as_ids, id_text, locate
-from pyrel.inputs.table import Table
-from pyrel.network.columns import link_form
+from pyrel.inputs.headings import ADVICE, cure_by_setting_aside, meanings, set_aside
+from pyrel.inputs.ids import as_ids, locate
+from pyrel.inputs.table import Table, words_of
+from pyrel.network.columns import LINK_IDS, link_form
+from pyrel.network.way_back import way_back
 
 AB, BOTH, BA = 1, 0, -1
 BACK = ":back"  # ends the id of a two-way row's second link
 AHEAD = ":ahead"  # after a two-way row's id, it names the first link alone
-_YES, _NO = ("1", "true", "yes", "t", "y"), ("0", "false", "no", "f", "n")
+YES, NO = ("1", "true", "yes", "t", "y"), ("0", "false", "no", "f", "n")
 _SIGNS = {"": AB, "1": AB, "0": BOTH, "-1": BA}
-_ONE_WAY = dict.fromkeys((*_YES, "ft"), AB) | dict.fromkeys((*_NO, "", "b"), BOTH) | {"-1": BA, "tf": BA}
+_ONE_WAY = dict.fromkeys((*YES, "ft"), AB) | dict.fromkeys((*NO, "", "b"), BOTH) | {"-1": BA, "tf": BA}
 _F_T_B = {"f": AB, "t": BA, "b": BOTH}  # the one-way field of OpenStreetMap's Shapefile extracts
-_TWO_WAY = dict.fromkeys(_YES, BOTH) | dict.fromkeys((*_NO, ""), AB)
-DIRECTED = dict.fromkeys((*_YES, ""), AB) | dict.fromkeys(_NO, BOTH)
+_IN_WORDS = (
+    dict.fromkeys(("", "forward", "ab", "ft", "oneway", "one-way", "one_way", "one way"), AB)
+    | dict.fromkeys(("both", "twoway", "two-way", "two_way", "two way", "bidirectional"), BOTH)
+    | dict.fromkeys(("backward", "reverse", "ba", "tf"), BA)
+)
+_BEARING = re.compile(r"|(?:[nsew]{1,2}|(?:north|south|east|west|in|out)[a-z _-]*)b?|[a-z-]*clockwise|up|down|a?c?cw")
+_TWO_WAY = dict.fromkeys(YES, BOTH) | dict.fromkeys((*NO, ""), AB)
+DIRECTED = dict.fromkeys((*YES, ""), AB) | dict.fromkeys(NO, BOTH)
 _DIRECTIONS: dict[str, tuple[Mapping[str, int], ...]] = {
-    "direction": (_SIGNS,),
-    "dir": (_SIGNS,),
+    **dict.fromkeys(("direction", "dir"), (_IN_WORDS, _SIGNS)),
     "directed": (DIRECTED,),
-    **dict.fromkeys(("oneway", "one_way"), (_F_T_B, _ONE_WAY)),
-    **dict.fromkeys(("twoway", "two_way", "bidirectional"), (_TWO_WAY,)),
+    **dict.fromkeys(("oneway", "one_way", "is_oneway", "is_one_way"), (_F_T_B, _ONE_WAY)),
+    **dict.fromkeys(("twoway", "two_way", "is_twoway", "is_two_way", "bidirectional", "both_ways"), (_TWO_WAY,)),
 }
 _JOINED = "cap|capacity|time|fftime|fftt|speed|lanes"  # may touch their side, as in ABCapacity
 _SIDED = re.compile(rf"(ab|ba)(?:_|(?=(?:{_JOINED})$))(.+)|(.+(?=_)|{_JOINED})_?(ab|ba)")
@@ -65,12 +71,14 @@ def direction_column(links: Table) -> str:
 def one_way_rows(links: Table, certain: bool = False) -> tuple[Table, Flags]:
     """The table with a row for each direction, and which of them run against their row.
 
-    Unless it is `certain` that the column of directions means this, or there are _ab and _ba columns, a warning says
-    what was made of it.
+    Unless it is `certain` that the column of directions means this, or there are _ab and _ba columns, it is judged
+    by the opposite links that have rows of their own.
     """
     if not len(links) or "from_node" not in links or "to_node" not in links or links.frame.columns.has_duplicates:
         return links, np.zeros(len(links), bool)
     _rename_as_told(links)
+    if (halves := _with_way_back(links)) is not None:
+        return halves
     pairs, (name, sides) = sided(links.frame.columns), _directions(links)
     needed = [each for each in ("capacity", "free_flow_time") if each not in links]
     values = {rest for each in meanings(list(pairs), needed).values() for rest in each}
@@ -79,6 +87,8 @@ def one_way_rows(links: Table, certain: bool = False) -> tuple[Table, Flags]:
     if sides is None and name and values:
         words = words_in(links, name)
         links.refuse(~np.isin(words, list(_DIRECTIONS[name][-1])), lambda row: f"{name} is {words[row]!r}, {_RULE}")
+    if sides is None and name and not values:
+        _refuse_unread(links, name)
     if sides is None and values:
         given = [pd.to_numeric(links.frame[own["ba"]].astype(object), errors="coerce") > 0
                  for rest, own in pairs.items() if rest in values and "ba" in own]  # fmt: skip
@@ -95,11 +105,39 @@ def one_way_rows(links: Table, certain: bool = False) -> tuple[Table, Flags]:
         cells = np.where(back, ba, ab)
         cells = np.where(pd.isna(cells), frame[rest].to_numpy(object), cells) if rest in frame else cells
         frame[rest] = pd.Series(cells).infer_objects().to_numpy()
+        table.headings.setdefault(rest, rest)
         table.facts.append(f"{' and '.join(own.values())} give each direction's {rest}")
     absent = [each for each in link_form().numbers if each not in frame]
     names = {own[0]: each for each, own in meanings(list(pairs), absent).items() if len(own) == 1}
-    table.frame = frame.rename(columns=names)
+    names |= (
+        {"fixed_cost": "toll"} if "fixed_cost" in pairs and "toll" in absent and "toll" not in names.values() else {}
+    )
     record_use(absent, pairs, {each: rest for rest, each in names.items()})
+    table.frame = frame
+    for rest, each in (names | {rest: set_aside(rest) for rest in pairs.keys() & ADVICE.get().unused}).items():
+        table.rename(rest, each)
+    return table, back
+
+
+def _with_way_back(links: Table) -> tuple[Table, Flags] | None:
+    """The same for a table with columns such as R_CAPPRT. None if it has none, or lists the ways back as rows too."""
+    columns, exists = way_back(links)
+    if not columns or (exists.any() and _has_opposite(links)[exists].mean() > 0.5 and "link_id" not in columns):
+        return None
+    if "link_id" not in links and "no" in columns:
+        links.rename("no", "link_id")
+        columns["link_id"] = columns.pop("no")
+    if "link_id" in links and links.frame["link_id"].duplicated().any():  # a row for each direction
+        return None
+    name, sides = _directions(links)
+    table, back = by_direction(links, np.where(exists, BOTH, AB) if sides is None else sides)
+    table.frame = table.frame.drop(columns=[] if sides is None else [name])
+    for own, other in columns.items():
+        cells = table.frame.pop(other).to_numpy(object)
+        if own not in LINK_IDS:
+            cells = np.where(back, cells, table.frame[own].to_numpy(object))
+            table.frame[own] = pd.Series(cells).infer_objects().to_numpy()
+    table.facts.append(f"the way back is in {', '.join(columns.values())}")
     return table, back
 
 
@@ -117,22 +155,57 @@ def _rename_as_told(links: Table) -> None:
         names |= {name if each == heading else each: f"{name}_{side}" for side, each in own.items()}
         links.frame = links.frame.rename(columns=names)
         links.facts.append(f"{' and '.join(own.values())} are read as {name}")
+        links.headings[name] = heading
         record_use([name], [heading], {name: heading})
 
 
 def doubted(links: Table, name: str, sides: Integers) -> Integers:
-    """All one way as written, if the table has most of the opposite links as rows of their own."""
+    """A table may list both links of a two-way road, and still mark them so. Each is then one way, as it is written."""
     if not (marked := sides != AB).any():
         return sides
-    _, (tail, head) = links.ids("from_node", "to_node")
-    size = int(max(tail.max(), head.max())) + 1
-    listed = np.isin((head.astype(np.int64) * size + tail)[marked], tail.astype(np.int64) * size + head)
-    if listed.mean() > 0.5:
-        links.note_rows(marked, f"{name} is not used, since the opposite links have rows of their own")
-        return np.full(len(sides), AB)
-    links.note_rows(sides == BOTH, f"by its {name}, this row is a link in each direction")
-    links.note_rows(sides == BA, f"by its {name}, this link runs from its second node to its first")
+    is_sure = name not in ("direction", "dir", "dir_flag")  # else the numbers may only label the two sides of a road
+    listed = _has_opposite(links, sides == BOTH if is_sure else None)
+    if listed[marked].mean() > 0.5:
+        links.facts.append(f"{name} adds no link where the opposite one has a row of its own")
+        links.refuse(
+            marked & ~listed & (not is_sure),
+            lambda _: (
+                f"by its {name} this row is two-way or reversed, but most such rows have an opposite row. Give each "
+                f"direction a row. Then, or if every row is one way as it is written, {cure_by_setting_aside(name)}"
+            ),
+        )
+        return np.where(listed, AB, sides)
+    if count := (sides == BA).sum():
+        links.facts.append(f"by {name}, the second node comes first on {counted(count, 'link')}")
     return sides
+
+
+def _has_opposite(links: Table, among: Flags | None = None) -> Flags:
+    """For each row: whether another, `among` these, joins the same nodes the other way."""
+    ids, (tail, head) = links.ids("from_node", "to_node")
+    ahead, back = tail.astype(np.int64) * len(ids) + head, head.astype(np.int64) * len(ids) + tail
+    return np.isin(back, ahead if among is None else ahead[among])
+
+
+def opposed_share(links: Table) -> float:
+    """The share of the rows that have an opposite row."""
+    return float(_has_opposite(links).mean())
+
+
+def _refuse_unread(links: Table, name: str) -> None:
+    """Bearings such as NB are labels. Other words may make a row two-way, unless the opposite rows are there."""
+    words = words_in(links, name)
+    distinct = pd.unique(words)
+    if opposed_share(links) > 0.5 or all(map(_BEARING.fullmatch, distinct)):
+        return
+    meaning = _DIRECTIONS[name][-1]
+    if meaning is _SIGNS and not any(re.search(r"^(?:-?\d|b)$|both|way|direction", word) for word in distinct):
+        return
+    rule = _RULE if meaning is _SIGNS else "and should be yes or no"
+    links.refuse(
+        ~np.isin(words, list(meaning)),
+        lambda row: f"{name} is {words[row]!r}, {rule}. If each row is one way, {cure_by_setting_aside(name)}",
+    )
 
 
 def by_direction(links: Table, sides: Integers) -> tuple[Table, Flags]:
@@ -149,12 +222,12 @@ def by_direction(links: Table, sides: Integers) -> tuple[Table, Flags]:
         frame["link_id"] = distinct.astype(str).astype(object)[codes][row] + np.where(second, BACK, "").astype(object)
         links.facts.append(f"{counted(second.sum(), 'link')} both ways; the second has {BACK} after its id")
     table = Table(frame, links.source, line_of and (lambda at: line_of(int(row[at]))), links.notes, links.facts)
+    table.headings = dict(links.headings)
     return table, back
 
 
 def words_in(table: Table, name: str) -> np.ndarray:
-    codes, cells = pd.factorize(table.frame[name])
-    return np.array([*(id_text(cell).lower() for cell in cells), ""], object)[codes]
+    return words_of(table.frame[name])
 
 
 _RULE = "and should be 0 for both ways, 1 for a to b, or -1 for b to a"
@@ -162,10 +235,10 @@ _RULE = "and should be 0 for both ways, 1 for a to b, or -1 for b to a"
 
 def _directions(links: Table) -> tuple[str, Integers | None]:
     """None if there is no such column, or if it has other words, such as north."""
-    name = next((name for name in _DIRECTIONS if name in links), "")
-    if name:
+    names = [name for name in _DIRECTIONS if name in links]
+    for name in names:
         codes, words = pd.factorize(words_in(links, name))
         for meaning in _DIRECTIONS[name]:
             if set(words) <= meaning.keys() and (meaning is not _F_T_B or "b" in words):
                 return name, np.array([meaning[word] for word in words])[codes]
-    return name, None
+    return next(reversed(names), ""), None

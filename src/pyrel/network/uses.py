@@ -11,14 +11,18 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags
-from pyrel.errors import first_few
+from pyrel.errors import counted, first_few
 from pyrel.inputs.table import Table
 
 USES, RESTRICTED_TIME = "allowed_uses", "restricted_time"
 GENERAL = "auto"  # the use of general traffic, unless the user names another
-_CARS = frozenset({"auto", "car", "cars", "sov", "drive", "driving", "a", "A", "c"})
-_TRUCKS = frozenset({"truck", "trucks", "trk", "hgv"})
-KNOWN_USES = _CARS | _TRUCKS | {"all", "hov", "hov2", "hov3", "bus", "transit", "taxi", "walk", "bike", "bicycle"}
+_CARS = frozenset({"auto", "car", "cars", "sov", "drive", "driving", "pkw", "a", "A", "c"})
+_TRUCKS = frozenset({"truck", "trucks", "trk", "hgv", "hgvs", "lorry", "lorries", "lkw"})
+_BUSES = frozenset({"bus", "buses"})
+UNMOTORISED = frozenset({"walk", "bike", "bicycle"})
+KNOWN_USES = _CARS | _TRUCKS | _BUSES | UNMOTORISED | {"all", "hov", "hov2", "hov3", "transit", "rail", "tram", "taxi"}
+_HEADINGS = (USES, "allowed_use", "allowed_modes", "tsysset", "modes", "mode", "uses", "allowed_vehicles")
+_SURE = _HEADINGS[:4]  # the others may be about something else
 _VOWEL = re.compile("[aeiou]")
 
 
@@ -32,7 +36,7 @@ def names_of(use: str) -> frozenset[str]:
     use = use if len(use) == 1 else use.lower()
     if re.fullmatch(r"hov\d*\+?", use):
         return _CARS - {"sov"} | {use}
-    return next((names for names in (_CARS, _TRUCKS) if use in names), frozenset({use}))
+    return next((names for names in (_CARS, _TRUCKS, _BUSES) if use in names), frozenset({use}))
 
 
 def mentioned(cells: Iterable[object]) -> set[str]:
@@ -56,19 +60,24 @@ def take_modes(table: Table, use: str | None = None, certain: bool = False) -> s
     """Give the table a column `allowed_uses`, and return the heading that it came from.
 
     Cells such as ctw have a letter for each mode. Unless that is `certain`, a word with a vowel shows that they do not.
-    A column `modes` that names no known use is about something else.
+    A column such as `modes` is about something else if it names no known use, and has numbers or one word alone.
     """
-    name = next((name for name in (USES, "allowed_use", "modes") if name in table), None)
+    name = next((name for name in _HEADINGS if name in table), None)
     if name is None:
         return None
     cells, words = table.frame[name].astype(object), mentioned(table.frame[name])
     texts = [text for cell in cells.dropna().unique() if (text := str(cell).strip())]
-    letters = "".join(texts)
-    spelt = any(len(word) > 2 and (word in KNOWN_USES or (not certain and _VOWEL.search(word))) for word in words)
-    if not spelt and letters.isalpha() and ("c" in letters or ("C" in letters and letters.isupper())):
-        case = str if "c" in letters or (use or "").isupper() else str.lower
+    letters, by_letter = "".join(texts), len(use or "") == 1
+    is_known = not words.isdisjoint(KNOWN_USES | names_of(use or GENERAL))
+    spelt = any(len(word) > 2 and word in KNOWN_USES | {(use or "").lower()} for word in words)
+    spelt |= not (certain or by_letter) and any(len(word) > 2 and _VOWEL.search(word) for word in words)
+    has_cars = "c" in letters or ("C" in letters and letters.isupper())
+    case = str.lower if has_cars and "c" not in letters and not (use or "").isupper() else str
+    if name == "tsysset":  # Visum divides its codes by commas, and a link with none is closed
+        table.frame[USES] = cells.fillna("").map(lambda cell: case(str(cell).strip()) or "none")
+    elif not spelt and letters.isalpha() and name != "mode" and (has_cars or certain or by_letter):
         table.frame[USES] = cells.map(lambda cell: ";".join(case(str(cell).strip())), "ignore")
-    elif name == "modes" and not certain and words.isdisjoint(KNOWN_USES | names_of(use or GENERAL)):
+    elif name not in _SURE and not is_known and (len(texts) < 2 or name != "modes" or letters[0].isdigit()):
         return None
     elif name != USES:
         table.frame[USES] = table.frame[name]
@@ -80,9 +89,11 @@ def restrict(table: Table, time: str, use: str | None, what: str) -> None:
     if (allowed := usable(table, use)).all() and not (use and USES in table and RESTRICTED_TIME not in table):
         return
     if what == "link" and not allowed.any():
-        uses = first_few(sorted(mentioned(table.frame[USES])))
-        table.note(f"{table.source}: {USES} is not used for general traffic: no link allows {use or GENERAL}, "
-                   f"and --use may name one of {uses}")  # fmt: skip
+        uses = sorted(mentioned(table.frame[USES]))
+        table.refuse_column(
+            f"no link allows {use or GENERAL}, only {first_few(uses, most=12)}. Say which of them general traffic is "
+            f"with an option such as --use {uses[0]}, or remove the column that lists them"
+        )
         return
     values = table.numbers(time, infinite=True, blank=True)
     kept = ~allowed & np.isfinite(values)
@@ -90,8 +101,9 @@ def restrict(table: Table, time: str, use: str | None, what: str) -> None:
         capacity = table.numbers("capacity", infinite=True, blank=True)
         table.frame["capacity"] = np.where(np.isnan(capacity) & ~allowed, 0, capacity)
         kept &= capacity > 0
-        closed = f"the link does not allow {use or GENERAL}, and is closed, except to a class of a use that it allows"
-        table.note_rows(~allowed & ~np.isinf(values), f"{closed}; --use names another use")
+        if count := (~allowed & ~np.isinf(values)).sum():
+            closed = f"closed to {use or GENERAL}, and open only to a class of a use that it allows"
+            table.facts.append(f"{closed}: {counted(count, 'link')}")
     if kept.any() or use:
         table.frame[RESTRICTED_TIME] = np.where(kept, values, np.nan)
     table.frame[time] = np.where(allowed, values, np.inf)

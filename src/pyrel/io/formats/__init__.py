@@ -1,21 +1,23 @@
 """The input formats, and the choice among them. Each is one module, and one entry in `FORMATS`."""
 
+import os
 from dataclasses import dataclass
 from typing import Annotated, Protocol
 
-from pyrel.errors import InputError, counted
+from pyrel.errors import InputError
 from pyrel.inputs.forms import BLOCKED_NODES, TURNS
-from pyrel.inputs.headings import advised
+from pyrel.inputs.headings import advised, column_name
 from pyrel.inputs.table import Table
 from pyrel.io.formats import aequilibrae, gis, gmns, omx, plain, tntp
 from pyrel.io.formats.places import chosen_system, read_nodes, read_zones
 from pyrel.io.formats.reading import Reading, TableReading
 from pyrel.io.source import Source, open_source, read_form
+from pyrel.io.text import file_and_part
 from pyrel.network import Demand, Network
 from pyrel.network.access import with_general_use
 from pyrel.network.connectors import with_connectors
 from pyrel.network.ground import check_crs
-from pyrel.network.network import with_blocked, with_length_unit
+from pyrel.network.network import with_blocked, with_length_unit, with_more_turns
 from pyrel.network.uses import restrict, take_modes
 from pyrel.runtime import PathLike
 from pyrel.settings import Form, Setting, takes
@@ -39,7 +41,10 @@ class NetworkFile(Reading):
 
 @dataclass(frozen=True)
 class DemandFile(TableReading):
-    path: Annotated[PathLike, Setting("The file. FILE#NAME picks a sheet or a matrix.", form=Form.PATH)]
+    path: Annotated[
+        PathLike,
+        Setting("The file. FILE#NAME picks a sheet or a matrix, and FILE#period=am some rows.", form=Form.PATH),
+    ]
 
 
 @takes(NetworkFile)
@@ -84,19 +89,31 @@ def read_demand(given: DemandFile) -> Demand:
     Raises:
         InputError: if it cannot be read. The message names the file, the line and the cause.
     """
-    with advised(given.columns, given.encoding):
-        source = open_source(given.path)
-        return _format_of(source).read_demand(source)
+    path, choices = _choices_in(given.path)
+    trips = {"demand": choices.pop("demand")} if "demand" in choices else {}
+    with advised({**(given.columns or {}), **trips}, given.encoding):
+        source = open_source(path)
+        format = _format_of(source)
+        if choices and format in (omx, tntp, aequilibrae):
+            raise InputError(f"{given.path}: rows can be chosen only in a table of pairs")
+        return plain.read_pairs(source, choices) if choices else format.read_demand(source)
+
+
+def _choices_in(path: PathLike) -> tuple[PathLike, dict[str, str]]:
+    """`model.xlsx#trips,period=am` is the sheet trips, and the rows of one period."""
+    file, part = file_and_part(os.fspath(path)) if isinstance(path, str | os.PathLike) else ("", None)
+    if "=" not in (part or ""):
+        return path, {}
+    items = [item.partition("=") for item in (part or "").split(",")]
+    sheet = ",".join(name for name, mark, _ in items if not mark)
+    return file + f"#{sheet}" * bool(sheet), {column_name(name): value for name, mark, value in items if mark}
 
 
 def _with_turns(network: Network, turns: Table, use: str | None) -> Network:
-    if network.turns is not None:
-        own = counted(len(network.turns.penalty), "turn")
-        turns.note(f"{turns.source}: it replaces the {own} that the files of {network.source} ban or penalise")
     if "penalty" in turns:
         take_modes(turns, use)
         restrict(turns, "penalty", use, "turn")
-    return network.with_turns(turns)
+    return with_more_turns(network, turns)
 
 
 def _format_of(source: Source) -> Format:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats
 from pyrel.errors import counted, first_few
-from pyrel.inputs.headings import column_name
+from pyrel.inputs.headings import column_name, cure_by_setting_aside, is_set_aside
 from pyrel.inputs.table import Table
 from pyrel.io.source import open_source
 from pyrel.network.columns import link_form
 from pyrel.network.two_way import words_in
 from pyrel.network.units import METRES_AN_HOUR, unit_in
+from pyrel.network.unused_columns import LIKELY_LANE, PLACEHOLDER, says_something
 from pyrel.runtime import PathLike
 
 BUILT_IN = "built-in"
@@ -28,6 +29,7 @@ _HEADINGS = {
     "alpha": (r"alpha", r"vdfalpha1"),
     "beta": (r"beta", r"vdfbeta1"),
 }
+_TELLING = re.compile(r"speed|cap(?!tion)|lanes|al(ph|f)a|beta|power|vdf|bpr|toll|price|factor")
 _ANY = ("default", "*")
 # Round figures: km/h, lanes in one direction, and vehicles an hour in a lane, net of junctions.
 _BUILT_IN = {
@@ -49,6 +51,7 @@ class Defaults:
 
     def __init__(self, path: PathLike, links: Table) -> None:
         self._links, self._filled = links, dict[str, Flags]()
+        self._lacking = np.zeros(len(links), bool)  # links with no value of their own for some delay parameter
         self._table = table = _built_in() if _is_built_in(path) else _read(path)
         self._headings = _value_headings(map(str, table.frame))
         self.speed_unit = unit_in(self._headings.get("free_speed", ""), METRES_AN_HOUR)
@@ -60,8 +63,13 @@ class Defaults:
             table.fail("it needs a column of road types, such as road_class")
         key = others[0]
         known = (key, *values, *ROAD_TYPES, "name", "description")
-        if unused := [repr(name) for name in table.frame if name not in known]:
-            table.note(f"{table.source}: these columns are not used: {first_few(unused)}")
+        for name in (name for name in map(str, table.frame) if name not in known and not is_set_aside(name)):
+            if _TELLING.search(name) and says_something(table.frame[name]):
+                table.refuse_column(
+                    f"the column {name} would not be used. Give it the name of a link column, such as free_speed, "
+                    f"lane_capacity or alpha, or {cure_by_setting_aside(name)}"
+                )
+        self._refuse_whole_capacities()
         types = pd.Index(list(map(column_name, words_in(table, key))))
         table.refuse(types.duplicated(), lambda row: f"{key} {types[row]} is in an earlier row too")
         candidates = [key] if key in links and table.line_of else [name for name in (key, *ROAD_TYPES) if name in links]
@@ -78,6 +86,7 @@ class Defaults:
         if (heading := self._headings.get(name, name)) not in self._table:
             return
         own = values_in(self._links, name)
+        self._lacking |= np.isnan(own) & (name in self.parameters)
         values = self._table.numbers(heading, blank=True, infinite=name == "lane_capacity", negative=name == "toll")
         values = np.append(values * factor, np.nan)[self._rows]
         self._filled[name] = np.isnan(own) & wanted & ~np.isnan(values)
@@ -87,6 +96,7 @@ class Defaults:
         if "delay" in self._table:
             links, names = self._links, np.append(words_in(self._table, "delay"), "")[self._rows]
             own = words_in(links, "delay") if "delay" in links else np.full(len(links), "", object)
+            self._lacking |= own == ""
             self._filled["delay"] = (own == "") & (names != "")
             links.frame["delay"] = np.where(own == "", names, own)
 
@@ -101,8 +111,11 @@ class Defaults:
         links, filled = self._links, {name: rows for name, rows in self._filled.items() if rows.any()}
         links.notes += self._table.notes
         has_delays = self._by and (self.parameters or "delay" in self._table)
-        if has_delays and (absent := sorted(set(words_in(links, self._by)[self._rows < 0]) - {""})):
-            links.note(f"{self._table.source}: it has no row for these road types: {first_few(absent)}")
+        if has_delays and (absent := sorted(set(words_in(links, self._by)[(self._rows < 0) & self._lacking]) - {""})):
+            links.refuse_column(
+                f"{self._table.source} has delay parameters, and no row for these road types: {first_few(absent)}. "
+                "Add their rows, or a row default, whose cells may be blank"
+            )
         parts = ", ".join(f"{name} on {rows.sum():,}" for name, rows in filled.items())
         unsure = not re.search("lane|phpl", self._headings.get("lane_capacity", "lane"))
         each = "; its capacity is taken to be for one lane" * unsure
@@ -112,6 +125,18 @@ class Defaults:
         count = counted(int(any_filled.sum()), "link")
         by = f", by {self._by}" * bool(self._by)
         links.note(f"{links.source}: {count} filled from {self._table.source}{by}{f': {parts}' * bool(parts)}{each}")
+
+    def _refuse_whole_capacities(self) -> None:
+        heading = self._headings.get("lane_capacity", "lane")
+        if not re.search("lane|phpl", heading):
+            capacity = values_in(self._table, heading)
+            self._table.refuse(
+                (capacity > LIKELY_LANE) & (capacity < PLACEHOLDER),
+                lambda row: (
+                    f"{heading} is {capacity[row]:,.0f}, which is too much for one lane; give each lane's capacity, "
+                    "under the heading lane_capacity"
+                ),
+            )
 
 
 def values_in(links: Table, name: str) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.headings import meanings as headings_of
 from pyrel.inputs.table import Table
-from pyrel.io.formats.column_notes import MEANINGS, note_capacity_of_lanes, report_columns
+from pyrel.io.formats.column_notes import MEANINGS, report_columns
 from pyrel.io.formats.defaults import ROAD_TYPES, SPEEDS, values_in
 from pyrel.io.formats.link_values import complete
 from pyrel.io.formats.osm_tags import plain_numbers
@@ -16,24 +16,30 @@ from pyrel.io.formats.units import SHAPE_METRES, Units
 from pyrel.io.source import Source
 from pyrel.network import Network
 from pyrel.network.columns import REQUIRED_COLUMNS, link_form
+from pyrel.network.flags import close_flagged
+from pyrel.network.link_rows import is_capacity_of_lane, take_general_toll
 from pyrel.network.network import with_node_data
 from pyrel.network.nodes import Coordinates
 from pyrel.network.shapes import has_shapes, with_shapes
-from pyrel.network.two_way import GIVEN_TIMES, direction_column, one_way_rows, sided
-from pyrel.network.units import METRES, METRES_AN_HOUR, SECONDS, unit, unit_in
-from pyrel.network.uses import GENERAL, USES, names_of, restrict, take_modes, usable
+from pyrel.network.stated_units import agreed_unit, heading_unit
+from pyrel.network.two_way import GIVEN_TIMES, direction_column, one_way_rows, opposed_share, sided
+from pyrel.network.units import METRES, METRES_AN_HOUR, SECONDS, spelt_as, unit, unit_in
+from pyrel.network.unused_columns import refuse_capacity_of_lanes
+from pyrel.network.uses import USES, restrict, take_modes, usable
+from pyrel.network.way_back import columns_of_way_back
 
-_SPEEDS = (*SPEEDS, "maxspeed", "speed_limit", "speed_(mph)", "speed_(km/h)")
+_SPEEDS = (*SPEEDS, "maxspeed", "speed_limit")
+_SPEED = r"(free_(flow_)?|max)?speed(_limit)?_?([(\[].*|mph|kmh|kph|mps)"
 _LENGTH = r"(len(gth)?|dist(ance)?)[_(\[].*"
 _OF_GMNS = {"from_node_id", "to_node_id", "free_speed", "lanes", "capacity"}
 _SOURCES = ("free_speed", "lane_capacity")  # of a time and a capacity, which `--columns` may name
+_MANY_LINES = 20
 _TEXTS = ("direction", "oneway", "modes", "geometry")
 
 
 class LinkTable(Table):
-    """The units are those of its headings, and `a_to_b` says that its nodes are headed as AequilibraE's are."""
+    """`length_unit` is that of its format, and `a_to_b` says that its nodes are headed as AequilibraE's are."""
 
-    time_unit: str | None = None
     length_unit: str | None = None
     length_heading = "length"
     a_to_b = False
@@ -50,17 +56,19 @@ def links_in(source: Source) -> LinkTable:
         numbers += [*GIVEN_TIMES, *_SPEEDS, "lanes"]
     told = ADVICE.get().columns
     numbers += [name for name in told if sided([name]) or name == "lanes" or name.startswith("toll_")]
+    numbers += [name for name in headings if re.fullmatch(_SPEED, name) and name not in told.values()]
+    read_from = {heading for each in headings_of(headings, numbers).values() for heading in each}
+    numbers += [other for own, other in columns_of_way_back(headings).items() if own in read_from]
     read = source.table(form.ids, list(dict.fromkeys(numbers)), texts_told(*_TEXTS))
-    links = LinkTable(read.frame, read.source, read.line_of, read.notes, read.facts)
-    if lengths and ("length" not in links or lengths[0] not in links):
-        links.length_unit = unit_in(lengths[0], METRES)
-        if lengths[0] in links:
-            links.frame["length"], links.length_heading = links.frame[lengths[0]], lengths[0]
-    if set(headings) >= _OF_GMNS and "osm_way_id" not in headings and "lane_capacity" not in links:
-        links.frame = links.frame.rename(columns={"capacity": "lane_capacity"})
-        links.note(f"{links.source}: it has the headings of GMNS, so its capacity is taken to be that of one lane")
+    links = LinkTable(read.frame, read.source, read.line_of, read.notes, read.facts, read.headings)
+    if lengths and "length" not in links and lengths[0] in links:
+        links.frame["length"], links.length_heading = links.frame[lengths[0]], lengths[0]
+        links.headings["length"] = lengths[0]
+    of_gmns = set(headings) >= _OF_GMNS and "osm_way_id" not in headings and told.get("capacity") != "capacity"
+    if (of_gmns or is_capacity_of_lane(links)) and "lane_capacity" not in links and "capacity" in links:
+        links.rename("capacity", "lane_capacity")
+        links.facts.append(f"by {'the headings of GMNS' if of_gmns else 'its heading'}, capacity is that of one lane")
     links.a_to_b = "a_node" in headings
-    links.time_unit = unit_in(headings_of(headings, form.columns).get("free_flow_time", [""])[0], SECONDS)
     return links
 
 
@@ -71,8 +79,11 @@ def texts_told(*more: str) -> list[str]:
 
 def network_of(rows: LinkTable, reading: Reading, crs: str | None = None, places: Coordinates | None = None) -> Network:
     """A column `geometry` has the shapes, and `shape_metres` their lengths."""
-    time_unit, length_unit, a_to_b, drawn = rows.time_unit, rows.length_unit, rows.a_to_b, SHAPE_METRES in rows
+    a_to_b, drawn, is_undirected = rows.a_to_b, SHAPE_METRES in rows, not direction_column(rows)
     links, backwards = one_way_rows(rows, a_to_b)
+    if "geometry" in rows and "from_node" in rows and is_undirected and links is rows and len(rows):
+        _refuse_undirected_lines(links, drawn)
+    time_unit, length_unit = None, heading_unit(links, "length", METRES) or rows.length_unit
     if drawn and "length" not in links:
         length_unit = unit(reading.length_unit or "km", METRES, f"{links.source}: the unit of length")
         lengths = values_in(links, SHAPE_METRES) / METRES[length_unit]  # a link with a time may have no line
@@ -84,19 +95,21 @@ def network_of(rows: LinkTable, reading: Reading, crs: str | None = None, places
     if links.frame.columns.is_unique and len(links):
         meanings[take_modes(links, reading.use, a_to_b) or USES] = MEANINGS[USES]
         meanings[direction_column(links)] = "which way a row runs, and here each is one link as written"
-        note_capacity_of_lanes(links)
-        derived, of_speeds = _derive(links, reading, length_unit, places, a_to_b)
+        refuse_capacity_of_lanes(links)
+        derived, of_speeds, length_unit = _derive(links, reading, length_unit, places, a_to_b)
         if not derived:
             meanings = {name: text for name, text in meanings.items() if name not in (*_SOURCES, "lanes")}
         if of_speeds:
-            time_unit, length_unit = "minutes", of_speeds
+            time_unit = heading_unit(links, "free_flow_time", SECONDS) or "minutes"
         take_general_toll(links, reading.use)
         if "free_flow_time" in links:
             restrict(links, "free_flow_time", reading.use, "link")
+            meanings |= close_flagged(links, reading.use)
         report_columns(links, meanings)
     cells = _take_shapes(links)
     links.frame = links.frame.drop(columns=SHAPE_METRES, errors="ignore")
-    network = with_node_data(Network(links, time_unit=time_unit, length_unit=length_unit), places, None)
+    network = Network(links, time_unit=time_unit, length_unit=spelt_as(length_unit or "", METRES))
+    network = with_node_data(network, places, None)
     return network if cells is None else with_shapes(network, cells, backwards, crs)
 
 
@@ -111,24 +124,18 @@ def _take_shapes(links: Table) -> np.ndarray | None:
     return cells if has_shapes(cells) else None
 
 
-def take_general_toll(links: Table, use: str | None) -> None:
-    """Where the only tolls are by use, general traffic pays those of its own."""
-    own = next((f"toll_{name}" for name in sorted(names_of(use or GENERAL)) if f"toll_{name}" in links), None)
-    if own and not np.nan_to_num(values_in(links, "toll")).any():
-        links.frame["toll"] = np.nan_to_num(links.numbers(own, blank=True, negative=True))
-
-
 def _derive(
     links: Table, reading: Reading, length_unit: str | None, places: Coordinates | None, a_to_b: bool
-) -> tuple[bool, str | None]:
+) -> tuple[bool, bool, str | None]:
     """Find the times and capacities that are not given, if the table or the user has anything to find them from.
 
-    Returns whether it did, and the unit of length if it found any time from a speed.
+    Returns whether it did, whether it found any time from a speed, and the unit of length if that is known.
     """
     if "free_flow_time" not in links and (time := next((name for name in GIVEN_TIMES if name in links), None)):
-        links.frame = links.frame.rename(columns={time: "free_flow_time"})
+        links.rename(time, "free_flow_time")
         links.facts.append(f"{time} is read as free_flow_time")
-    speed = next((name for name in _SPEEDS if name in links), None)
+    speeds = (*ADVICE.get().columns.keys() & _SPEEDS, *_SPEEDS, *filter(re.compile(_SPEED).fullmatch, links.frame))
+    speed = next((name for name in speeds if name in links), None)
     sources = {
         "free_flow_time": speed and "length" in links,
         "capacity": "lane_capacity" in links or reading.lane_capacity,
@@ -140,18 +147,24 @@ def _derive(
         for name in (name for name in lacking if name in links and any(each in links for each in ROAD_TYPES)):
             blank = np.isnan(values_in(links, name)) & usable(links, reading.use)
             links.refuse(blank, lambda _, name=name: f"{name} is missing; --defaults can fill it by road type")  # type: ignore[misc]
-        return False, None
+        return False, False, length_unit
     links.require(REQUIRED_COLUMNS[:2])
     if speed and speed != "free_speed":
-        links.frame = links.frame.rename(columns={speed: "free_speed"})
+        links.frame = links.frame.drop(columns="free_speed", errors="ignore")
+        links.rename(speed, "free_speed")
         links.facts.append(f"{speed} is read as free_speed")
-    speed_unit = unit_in(speed or "", METRES_AN_HOUR)
-    speed_unit = plain_numbers(links, "free_speed", reading.speed_unit or speed_unit) or speed_unit
+    stated = heading_unit(links, "free_speed", METRES_AN_HOUR)
+    speed_unit = agreed_unit(stated, reading.speed_unit, METRES_AN_HOUR, links.source, "speed")
+    speed_unit = plain_numbers(links, "free_speed", speed_unit) or speed_unit
     plain_numbers(links, "lanes")
-    usual = "mile" if (reading.speed_unit or speed_unit) == "mph" else "km"
-    if "free_flow_time" in lacking and not (reading.length_unit or length_unit or SHAPE_METRES in links):
+    usual = "mile" if speed_unit == "mph" else "km"
+    has_length_unit = bool(reading.length_unit or length_unit or SHAPE_METRES in links)
+    if "free_flow_time" in lacking and not has_length_unit:
         usual = _usual_length(links, usual, a_to_b)
-    return True, complete(links, reading, Units(usual, length_unit, speed_unit), places)
+    units = Units(usual, length_unit, speed_unit, of_a_program=a_to_b or speed == "maxspeed")
+    found = complete(links, reading, units, places)
+    is_known = has_length_unit or speed_unit or a_to_b or reading.defaults  # else miles and mph give the same times
+    return True, bool(found), (found if is_known else None) or length_unit
 
 
 def _usual_length(links: Table, usual: str, a_to_b: bool) -> str:
@@ -165,3 +178,14 @@ def _usual_length(links: Table, usual: str, a_to_b: bool) -> str:
             "or the unit that you know to be right"
         )
     return usual
+
+
+def _refuse_undirected_lines(links: Table, drawn: bool) -> None:
+    """A map has one line for a two-way road. A table that names each line's nodes is doubted only if it is large."""
+    has_nodes = "from_node" in links.headings
+    is_doubted = drawn and len(links) >= _MANY_LINES if has_nodes else len(links) > 1
+    if is_doubted and opposed_share(links) < (0.1 if has_nodes else 0.25):
+        links.refuse_column(
+            "few lines have an opposite, and nothing says which are two-way roads. Give the layer a column direction, "
+            "with 0 for both ways, 1 for the way that the line is drawn, and -1 for the other"
+        )

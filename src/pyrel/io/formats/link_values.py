@@ -2,24 +2,26 @@
 
 import numpy as np
 
-from pyrel.arrays import Flags, ratio
+from pyrel.arrays import Flags, Floats, ratio
 from pyrel.inputs.table import Table
 from pyrel.io.formats.defaults import Defaults, values_in
 from pyrel.io.formats.reading import Reading
 from pyrel.io.formats.units import Units
 from pyrel.network.columns import link_defaults
 from pyrel.network.nodes import Coordinates
-from pyrel.network.units import METRES, METRES_AN_HOUR
+from pyrel.network.stated_units import heading_unit
+from pyrel.network.units import METRES, METRES_AN_HOUR, SECONDS, unit
 from pyrel.network.uses import usable
 
 _BUILT_IN = "--defaults built-in, or --defaults with a table by road type"
+_FAR_APART = 20  # as a ratio of times; their units differ by 60
 
 
 def complete(links: Table, reading: Reading, units: Units, places: Coordinates | None) -> str | None:
     """Fill `free_flow_time` from `length` and `free_speed`, and `capacity` from `lane_capacity` and `lanes`.
 
-    A link that general traffic may not use can stay blank. If any time is found in this way, it is in minutes, and
-    the unit of length is returned.
+    A link that general traffic may not use can stay blank. If any time is found in this way, it is in the unit of the
+    heading of the times, or else in minutes, and the unit of length is returned.
     """
     needed = usable(links, reading.use)
     defaults = None if reading.defaults is None else Defaults(reading.defaults, links)
@@ -61,9 +63,24 @@ def _fill_times(
         )
         links.refuse(moving & needed & (speed == 0), lambda _: "a time needs a length and a free_speed above 0")
         minutes = ratio(60 * length * METRES[length_unit], np.nan_to_num(speed) * METRES_AN_HOUR[speed_unit])
-        time = np.where(blank & ((speed > 0) | (length == 0)), minutes, time)
+        stated = unit(
+            heading_unit(links, "free_flow_time", SECONDS) or "minutes", SECONDS, f"{links.source}: its unit of time"
+        )
+        found = minutes * (SECONDS["minutes"] / SECONDS[stated])
+        _refuse_other_unit(links, time, found, stated)
+        time = np.where(blank & ((speed > 0) | (length == 0)), found, time)
     links.frame["free_flow_time"] = np.where(np.isnan(time) & needed, 0, time)  # only `check` gets this far with those
     return length_unit
+
+
+def _refuse_other_unit(links: Table, given: Floats, found: Floats, name: str) -> None:
+    """The times that are given and those that are found from speeds must have one unit."""
+    both = np.isfinite(given) & (given > 0) & (found > 0)
+    if both.any() and not 1 / _FAR_APART < (typical := np.median(given[both] / found[both])) < _FAR_APART:
+        links.refuse_column(
+            f"blank times are found from speeds, in {name}, but the times that are given are typically {typical:.3g} "
+            "times those. State their unit in the heading, as in free_flow_time (s), and check --length-unit"
+        )
 
 
 def _fill_capacities(links: Table, needed: Flags, reading: Reading, defaults: Defaults | None) -> None:
@@ -75,7 +92,13 @@ def _fill_capacities(links: Table, needed: Flags, reading: Reading, defaults: De
     lanes, each = values_in(links, "lanes"), values_in(links, "lane_capacity")
     each = np.where(np.isnan(each), reading.lane_capacity or np.nan, each)
     if not np.isnan(lanes).all():
-        links.note_rows(blank & needed & np.isnan(lanes) & np.isfinite(each), "lanes is blank, and taken as 1")
+        links.refuse(
+            blank & needed & np.isnan(lanes) & np.isfinite(each),
+            lambda row: (
+                "lanes is blank, and the capacity is for one lane; "
+                + (defaults.lacks(row, "lanes") if defaults else f"fill it in, or give {_BUILT_IN}")
+            ),
+        )
     capacity = np.where(blank, each * np.where(np.isinf(each) | np.isnan(lanes), 1, lanes), capacity)
     advice = f"fill it in, or give one for each lane with --lane-capacity, such as 1800, or give {_BUILT_IN}"
     links.refuse(

@@ -1,6 +1,7 @@
 """Plain tables: links, demand, nodes, and lists of links."""
 
 import re
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from pyrel.io.source import Source, open_source
 from pyrel.io.text import Text
 from pyrel.network import Demand, Network
 from pyrel.network.columns import REQUIRED_COLUMNS
+from pyrel.network.demand_columns import chosen_rows
 from pyrel.runtime import PathLike
 
 
@@ -37,7 +39,12 @@ def read_demand(source: Source) -> Demand:
     if not source.has(DEMAND.columns) and (matrix := matrix_in(source)):
         record_use(DEMAND.columns)
         return Demand(matrix)
-    return Demand(source.table(DEMAND.ids, DEMAND.numbers))
+    return read_pairs(source, {})
+
+
+def read_pairs(source: Source, choices: Mapping[str, str]) -> Demand:
+    """Of the rows that have the chosen value in each of some columns."""
+    return Demand(chosen_rows(source.table(DEMAND.ids, DEMAND.numbers), choices))
 
 
 def read_nodes(path: PathLike) -> Table:

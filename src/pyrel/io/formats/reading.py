@@ -57,7 +57,7 @@ class Reading(TableReading):
         Setting("The unit of the links' length, if the files do not say it: mile, km, foot or metre.", "Reading"),
     ] = None
     speed_unit: Annotated[
-        str | None, Setting("The unit of the links' speed, if the files do not say it: mph or km/h.", "Reading")
+        str | None, Setting("The unit of the links' speed, if the files do not say it: mph, km/h or m/s.", "Reading")
     ] = None
     lane_capacity: Annotated[
         float | None, Setting("The capacity of one lane, for links whose capacity is blank.", "Reading", above=0)
