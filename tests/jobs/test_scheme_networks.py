@@ -160,10 +160,15 @@ def test_it_may_not_block_zones_that_the_base_leaves_open():
     assert one(**inputs, scheme=scheme, block_zones=True).time_saved == pytest.approx(0, abs=1e-9)
 
 
-def test_a_turn_is_not_lost_with_a_link_that_is_cut_in_two():
-    cut = pd.DataFrame({"from": [1, 2, 1, 4, 7], "to": [2, 3, 7, 3, 4], "cap": 1000, "fftime": [1, 1, 2, 5, 3]})
-    with pytest.raises(pyrel.InputError, match="replaces a link of the base's turn at node 4"):
-        pyrel.appraise(pyrel.Network(SQUARE, turns=TURN), trips(), scheme=pyrel.Network(cut))
+@pytest.mark.parametrize(("link", "ends"), [(3, [1, 7, 4]), (4, [4, 7, 3])])
+def test_a_turn_is_not_lost_with_a_link_that_is_cut_in_two(link, ends):
+    links = SQUARE.assign(link_id=[1, 2, 3, 4], fftime=[50, 50, 5, 5])
+    halves = pd.DataFrame({"link_id": [8, 9], "from": ends[:2], "to": ends[1:], "cap": 1000, "fftime": [2, 3]})
+    changes = pd.concat([halves.assign(change="add"), pd.DataFrame({"link_id": [link], "change": "close"})])
+    whole = pyrel.Network(pd.concat([links[links.link_id != link], halves]))
+    found = pyrel.appraise(pyrel.Network(links, turns=TURN), trips(0, 100), scheme=[whole, changes])
+    assert found.summary["total_time"] == pytest.approx(1100, rel=1e-4)
+    assert found.schemes.time_saved.tolist() == pytest.approx([0, 0], abs=1e-6)
 
 
 def test_a_line_that_just_misses_a_road_is_refused(write):

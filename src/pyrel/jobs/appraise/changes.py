@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.errors import muted
+from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.jobs.appraise import derived
 from pyrel.jobs.appraise.cells import Column, read_column, saying
@@ -14,6 +15,7 @@ from pyrel.jobs.appraise.change_columns import carried_columns, check_units, cla
 from pyrel.jobs.appraise.connection import check_centroids, check_connected
 from pyrel.jobs.appraise.effects import Model, why_unread
 from pyrel.jobs.appraise.new_links import NewLinks, Refusal, check_classes, completed
+from pyrel.jobs.appraise.turns import with_turns_of
 from pyrel.network import Network
 from pyrel.network.access import with_class_tolls, with_times, with_uses
 from pyrel.network.columns import LINK_IDS, REQUIRED_COLUMNS, link_defaults, link_form, with_delay_cells
@@ -46,6 +48,8 @@ def with_changes(base: Network, table: Table, model: Model, only_base: bool) -> 
             network = _with_set(base, table.without(~is_set), rows[is_set], carried, model, only_base)
         if (is_new := change == _ADD).any():
             network = _with_added(base, network, table.without(~is_new), model)
+            closed = np.isin(np.arange(len(base.link_id)), rows[change == _CLOSE])
+            network = with_turns_of(base, network, locate(network.link_id, base.link_id), closed)
     uses = table.texts(USES)
     table.refuse(
         (change == _CLOSE) & (uses != "") & (uses != text_column(base, USES)[rows]),
@@ -198,10 +202,11 @@ def _with_added(base: Network, network: Network, table: Table, model: Model) -> 
     texts = {
         name: table.texts(name) for name in map(str, table.frame) if name in kept or name.endswith(("_type", "_class"))
     }
+    texts = {name: np.where(cells == "", np.nan, cells) for name, cells in texts.items()}
     frame = pd.DataFrame(texts | {name: column.value for name, column in numbers.items()}, table.frame.index)
     added, _ = one_way_rows(Table(frame.assign(_row=range(len(table))), table.source, table.line_of), certain=True)
     row, links = added.frame.pop("_row").to_numpy(), network.links
-    rows, frame = len(links) + np.arange(len(added)), added.frame.reset_index(drop=True).replace("", None)
+    rows, frame = len(links) + np.arange(len(added)), added.frame.reset_index(drop=True)
     blank = {}
     for name, default in link_defaults().items():
         if name in frame or name in links:

@@ -1,12 +1,11 @@
 """A scheme that is a whole network. What its files do not say is as in the base, so that it counts for nothing."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pyrel.arrays import Flags, Integers, frozen, ratio
+from pyrel.arrays import Flags, Integers, ratio
 from pyrel.errors import InputError, counted, first_few, muted
 from pyrel.inputs.ids import alike, locate
 from pyrel.jobs.appraise.cells import saying
@@ -15,11 +14,12 @@ from pyrel.jobs.appraise.derived import at, described, own_times, speed_headings
 from pyrel.jobs.appraise.effects import Model, why_unread
 from pyrel.jobs.appraise.matching import base_rows, with_ids_of
 from pyrel.jobs.appraise.new_links import NewLinks, Refusal, check_classes, completed
+from pyrel.jobs.appraise.turns import with_turns_of
 from pyrel.network import Network
 from pyrel.network.access import with_uses
 from pyrel.network.columns import link_defaults
 from pyrel.network.connectors import with_connectors_as_in
-from pyrel.network.inheritance import with_cells, with_read_turns, with_settings_of, with_zones_like
+from pyrel.network.inheritance import with_cells, with_settings_of, with_zones_like
 from pyrel.network.network import are_turns_stated, other_columns, other_directions, text_column
 from pyrel.network.two_way import has_direction
 from pyrel.network.uses import RESTRICTED_TIME, USES
@@ -48,7 +48,10 @@ def comparable(name: str, scheme: Network, base: Network, model: Model) -> Netwo
     }
     with muted():
         scheme = _with_columns(with_settings_of(scheme, base), base, rows, lacking, model)
-        scheme = _with_turns(name, _with_zones(name, scheme, base, model), base, rows, model)
+        scheme = _with_zones(name, scheme, base, model)
+        if base.turns and not (scheme.turns or are_turns_stated(scheme)):
+            scheme = with_turns_of(base, scheme, rows, ~np.isin(np.arange(len(base.link_id)), rows))
+            model.facts.append("it takes the turn penalties and bans of the base")
         new = NewLinks(rows < 0, blank, refuse)
         check_connected(base, scheme, new, model)
         _check_classes(scheme, base, rows, model, refuse)
@@ -168,30 +171,6 @@ def _with_zones(name: str, scheme: Network, base: Network, model: Model) -> Netw
         model.facts.append(f"it takes {counted((blocked != own).sum(), 'blocked node')} from the base")
     centroids = np.concatenate(alike(base.centroids, scheme.centroids[locate(scheme.centroids, base.node_id) < 0]))
     return with_zones_like(scheme, blocked, centroids, zoning)
-
-
-def _with_turns(name: str, scheme: Network, base: Network, rows: Integers, model: Model) -> Network:
-    """A turn goes with its links, unless another link may have taken the place of one."""
-    if not (turns := base.turns) or scheme.turns or are_turns_stated(scheme):
-        return scheme
-    in_scheme = np.full(len(base.link_id) + 1, -1)
-    in_scheme[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
-    old = [locate(ids, base.link_id) for ids in (turns.from_link, turns.to_link)]
-    before, after = in_scheme[old]
-    junction = locate(base.node_id, scheme.node_id)[base.head[old[0]]]
-    replaced = (before < 0) & np.isin(junction, scheme.head[rows < 0]) | (after < 0) & np.isin(
-        junction, scheme.tail[rows < 0]
-    )
-    if (replaced := replaced & (old[0] >= 0) & (old[1] >= 0)).any():
-        raise InputError(
-            f"scheme {name} has no turns of its own, and replaces a link of the base's turn at node "
-            f"{scheme.node_id[junction[replaced][0]]}. Give it its own turns, or describe it as a table of changes"
-        )
-    kept = (before >= 0) & (after >= 0)
-    columns = vars(turns) | {"from_link": scheme.link_id[before], "to_link": scheme.link_id[after]}
-    model.facts.append("it takes the turn penalties and bans of the base")
-    own = replace(turns, **{key: frozen(each[kept]) for key, each in columns.items() if each is not None})
-    return with_read_turns(scheme, own) if kept.any() else scheme
 
 
 def _check_new_columns(scheme: Network, base: Network, model: Model, refuse: Refusal) -> None:
