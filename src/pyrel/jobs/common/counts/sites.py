@@ -207,7 +207,11 @@ class _Finder:
         if vehicle_class not in self._classes and vehicle_class.lower() in _EVERY_CLASS:
             vehicle_class = ""
         vehicle_class = "" if [vehicle_class] == self._classes else vehicle_class
-        name = (" to " if turn else " + ").join(ids) + " both ways" * both + f" ({vehicle_class})" * bool(vehicle_class)
+        name = (
+            (" to " if turn else " + ").join(ids)
+            + " both ways" * bool(both)
+            + f" ({vehicle_class})" * bool(vehicle_class)
+        )
         if bool(link) + bool(several) + turn != 1 or not all(ids) or (turn and both):
             return name, Fault("unclear site", "a count needs one of link_id, links, or from_link with to_link")
         if unknown := [each for each in ids if each not in self._row]:
@@ -228,7 +232,7 @@ class _Finder:
             return name, Fault(
                 "one-way link", f"no link runs opposite to link {ids[0]}; list the two in a column links"
             )
-        return name, (kind, vehicle_class, tuple(sorted({*rows, *back * both})))
+        return name, (kind, vehicle_class, tuple(sorted({*rows, *back * bool(both)})))
 
 
 def _texts(table: Table, name: str) -> Ids:
