@@ -70,9 +70,9 @@ def read_delimited(
     table.facts, table.headings = facts, headings
     too_long = np.logical_or.reduce([filled[name] for name in beyond])
     table = table.without_totals(ids, numbers, texts) if totals else table
+    refuse_merged(text, table, names, skipped + 1, ids, numbers)
     table.refuse(too_long[kept[: len(table)]], lambda _: f"the row has more cells than the header's {named}")
     table.drop_repeats(repeats, place)
-    refuse_merged(text, table, names, skipped + 1, ids, numbers)
     _refuse_typed_points(
         table, {names[k]: cells for k, cells in text.typed.items() if names[k:] and names[k] in numbers}
     )

@@ -25,6 +25,8 @@ from pyrel.network.two_way import GIVEN_TIMES, one_way_rows
 from pyrel.network.unused_columns import CLASS_TOLL, numbers_in, refuse_capacity_of_lanes, refuse_unused
 from pyrel.network.uses import GENERAL, names_of, restrict, take_modes
 
+_FEW_ROWS = 10
+
 
 def link_table(links: Columns, accepted: Collection[str] = ()) -> Table:
     """A `Table` is one that a reader has prepared. Others get what a file of links gets, where that needs no option.
@@ -88,12 +90,12 @@ def link_ids_of(table: Table) -> Ids:
 
 
 def refuse_changes(table: Table, name: str) -> None:
-    """A plus sign on some cells of a column, and not on all, is somebody's way to add to a value."""
+    """A plus sign is somebody's way to add to a value, unless a program has put one on all of a long column."""
     if table.frame[name].dtype.kind in "iuf":
         return
     codes, cells = pd.factorize(table.frame[name])
     signed = np.array([str(cell).lstrip().startswith("+") for cell in cells], bool)
-    if signed.any() and not signed.all():
+    if not signed.all() or len(table) <= _FEW_ROWS:
         table.refuse(
             np.append(signed, False)[codes],
             lambda row: (

@@ -47,7 +47,7 @@ def report_columns(links: Table, meanings: Mapping[str, str], idle: str = "") ->
     refuse_unused(links, meanings, idle)
 
 
-def note_unused(table: Table, used: Collection[str], telling: str) -> None:
+def refuse_telling(table: Table, used: Collection[str], telling: str) -> None:
     """For a table of nodes or movements. The pattern `telling` finds the headings that would change the answer."""
     for name in map(str, table.frame):
         if (
@@ -60,3 +60,6 @@ def note_unused(table: Table, used: Collection[str], telling: str) -> None:
                 f"the column {name} could change the answer, and would not be used. If it plays no part, "
                 + cure_by_setting_aside(name)
             )
+
+
+note_unused = refuse_telling
