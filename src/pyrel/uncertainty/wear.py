@@ -156,11 +156,12 @@ class _WearTimes:
 
         time = self.least + self._delay.delay(flow).value
         worn = np.where(self._wearing, self._curves.time_worn(self._age, time, self.least), time)
-        share, quick = ndtr(score), np.where(time <= worn, self._chance, 1 - self._chance)
+        share, quick = np.asarray(ndtr(score)), np.where(time <= worn, self._chance, 1 - self._chance)
         within = np.where(share < quick, ratio(share, quick), ratio(share - quick, 1 - quick))
         noise = ndtri(np.clip(within, *_SHARES_OF_A_STATE)) * self._wearing
         sound = (share < quick) == (time <= worn)
-        return np.where(sound, time * (1 + self._model.cv_sound * noise), worn * (1 + self._model.cv_worn * noise))
+        model = self._model
+        return np.asarray(np.where(sound, time * (1 + model.cv_sound * noise), worn * (1 + model.cv_worn * noise)))
 
     def covariance(self, flow: Floats) -> Covariance:
         variance, correlation = (

@@ -22,7 +22,7 @@ def daily_flows(
     flows, edges = np.tile(background, (days, 1)), np.searchsorted(saved.owner, range(len(saved.name) + 1))
     for owner, (demand, pce) in enumerate(zip(saved.pce_demand, solution.pce, strict=True)):
         drawn = max(platoon, demand / pce / _MOST_PLATOONS)
-        own = pce * drawn * kernel.counts(*edges[owner : owner + 2], 1 / drawn, days, int(rng.integers(2**63))).T
+        own = pce * drawn * kernel.counts(edges[owner], edges[owner + 1], 1 / drawn, days, int(rng.integers(2**63))).T
         if drawn > platoon:
             mean = forest.load(saved.flow * np.repeat(saved.owner == owner, saved.paths))
             own = mean + (own - mean) * math.sqrt(platoon / drawn)

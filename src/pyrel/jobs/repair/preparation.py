@@ -50,7 +50,8 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
     arguments = values_of(given, RouteChoiceParameters, max_iterations=None, theta=given.theta or _usual_theta(given))
     settings = engine_settings(AssignParameters(**arguments))
     require_logit(network, settings, "repair")
-    own = recorded(given, RouteChoiceParameters) | {"value_of_time": given.value_of_time}
+    own = recorded(given, RouteChoiceParameters)
+    own["value_of_time"] = given.value_of_time
     own["max_iterations"] = _MOST_PLANS if given.max_iterations is None else given.max_iterations
     unused = declared(AssignParameters).keys() - declared(RepairParameters).keys()
     record = {key: value for key, value in settings.record.items() if key not in unused} | own

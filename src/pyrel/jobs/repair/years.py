@@ -136,7 +136,7 @@ class Years:
             times = self._solver.times(traffic, task.growth, task.age)
             delay, sd = (curve.value for curve in times.delay(flow))
             least, sound = times.least, self._solver.delay(traffic, task.growth).delay(flow).value
-            valued = task.growth * record.get("valued", record["vehicles"])
+            valued = task.growth * record["valued" if "valued" in record else "vehicles"]
             cost, pce_flow = terms.value * dot(valued, least + delay), flow - traffic.background
             rows.append((cost, record["gap"], vehicles, pce_flow, least + sound, least + delay, sd, valued))
         columns = [np.array(column).T for column in zip(*rows, strict=True)]
