@@ -21,11 +21,6 @@ def warned(match, job, *arguments, **options):
     return result, note
 
 
-def test_route_counts_only_time():
-    network, demand = crossing()
-    warned("the tolls on 1 link (3) are ignored", pyrel.route, network.changed([3], toll=2.0), demand)
-
-
 def test_a_warning_is_shown_with_quiet(small_files):
     done = command("assign", *small_files, "--risk-sd", 1, "--quiet", cwd=small_files[0].parent)
     assert (done.returncode, done.stdout) == (0, "")

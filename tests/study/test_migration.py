@@ -31,6 +31,11 @@ def test_an_ordinary_study_gets_the_right_defaults(write):
     assert [options[key] for key in ("gap", "toll_factor", "block_zones", "period")] == [None] * 4
 
 
+def test_a_repair_study_keeps_its_money(write):
+    assert read_study(write(STUDY + "job = 'repair'")).options.value_of_time == 1
+    assert read_study(write(STUDY + "job = 'repair'\nformat_version = 2")).options.value_of_time is None
+
+
 def test_a_calibrated_model_keeps_what_it_was_fitted_with(write):
     path = write(CALIBRATED + "uncertainty = 'empirical'")
     options = read_study(path).options

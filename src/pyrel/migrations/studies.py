@@ -19,6 +19,8 @@ def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str
         if {"job", "value_of_time"} & {*replaced} or "value_of_time" in values:  # tolls may be the very question then
             del implied["toll_factor"]
         return implied
+    if values.get("job") == "repair" and "value_of_time" not in values:
+        return {"value_of_time": 1.0}  # its money was the unit of time
     grid = values.get("grid")
     parts = [values, grid, *(runs if isinstance(runs := values.get("runs"), list) else ())]
     given = [pair for part in parts if isinstance(part, Mapping) for pair in part.items()]
@@ -33,6 +35,7 @@ def calibrated_model(study: Mapping[str, Any]) -> dict[str, Any]:
 
 def _fitted_with(study: Mapping[str, Any]) -> dict[str, Any]:
     implied: dict[str, Any] = {"block_zones": False, "toll_factor": 0.0, "delay": "bpr", "period": 60.0}
+    implied["columns"] = {"capacity": "capacity"}  # whatever its lanes are
     if study.get("uncertainty") == "empirical":
         implied["road_class_column"] = "road_class"
     return implied | ({"theta": _THETA} if "av_share" in study else {})

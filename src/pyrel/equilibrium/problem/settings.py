@@ -74,7 +74,6 @@ class Settings:
     record: dict[str, Any] = field(compare=False)  # for the summary
     tuning: Tuning = field(compare=False)
     corridors: Corridors | None = field(default=None, compare=False)
-    time_only: bool = field(default=False, compare=False)  # the job has no toll factor
     # It does of these, where they are given.
     delay_table: Points | None = None
     own_delays: Mapping[str, TimeFunction] | None = None

@@ -103,14 +103,14 @@ class Response:
             sum(own.forward(change + self._by_flow * pce_flow, each) / own.state.settings.pce for own, each in parts)
         )
 
-    def adjoint(self, of: str | Floats) -> tuple[Floats, Floats]:
+    def adjoint(self, of: str | Floats, by_class: Floats | None = None) -> tuple[Floats, Floats]:
         """The derivatives of "total_time", "total_cost" or a weighted sum of vehicles, by the moments and the tolls.
 
-        They allow for all drivers' response, and take one linear solve.
+        They allow for all drivers' response, and take one linear solve. `by_class` weighs each class's part.
         """
         rows, classes = len(self.moments), self._classes
         direct = []
-        for own in classes:
+        for own, weight in zip(classes, np.ones(len(classes)) if by_class is None else by_class, strict=True):
             if not isinstance(of, str):
                 by_cost = -own.state.logit.respond(of, 0)[0]
             elif of == "total_time":
@@ -119,7 +119,7 @@ class Response:
                 by_cost = own.flow - own.lost(np.where(own.flow > 0, own.state.logit.cost, 0))
             part = own.backward(by_cost, rows)
             part[0] += own.state.flow * (isinstance(of, str) and of == "total_time")
-            direct.append(part / own.state.settings.pce)
+            direct.append(weight * part / own.state.settings.pce)
 
         def through_flows(multiplier: Floats) -> list[Floats]:
             return [own.backward_from_flows(multiplier, rows) for own in classes]

@@ -3,13 +3,12 @@
 import numpy as np
 
 from pyrel.equilibrium.problem.access import toll_column
-from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, counted, first_few, warn
 
 
-def notes_on_costs(traffic: Traffic, settings: Settings) -> list[str]:
+def notes_on_costs(traffic: Traffic) -> list[str]:
     """Refuse tolls that have no value, and a cost of distance with no lengths. Warn of weights that have no effect."""
     network, classes, notes = traffic.layout.network, traffic.classes, []
     if unvalued := [each for each in classes if not each.settings.tolls_valued and each.costs.toll.any()]:
@@ -19,9 +18,6 @@ def notes_on_costs(traffic: Traffic, settings: Settings) -> list[str]:
             f"{_tolls(traffic, unvalued)} have no value in time{whose}. Give --value-of-time, the money that one unit "
             "of time is worth, or its inverse --toll-factor. If drivers are to ignore tolls, give --toll-factor 0"
         )
-    if settings.time_only and any(each.costs.toll.any() for each in classes):
-        cause = "only time counts here, both in the best routing and in the user equilibrium"
-        notes.append(f"{_tolls(traffic, classes)} are ignored: {cause}")
     weights = [each.settings.cost_weights for each in classes]
     if "length" not in network.given_columns and any(each.distance_factor for each in weights):
         raise InputError(f"{network.source}: distance_factor needs a column length; add one, or leave the factor out")

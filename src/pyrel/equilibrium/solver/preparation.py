@@ -8,7 +8,7 @@ from pyrel.arrays import Flags, Integers
 from pyrel.delay import Delay
 from pyrel.equilibrium.paths import path_sets
 from pyrel.equilibrium.paths.saved import SavedPaths
-from pyrel.equilibrium.problem.access import notes_on_access, open_to
+from pyrel.equilibrium.problem.access import open_to, refuse_unmatched
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.od_pairs import zone_nodes
 from pyrel.equilibrium.problem.settings import ClassSettings, Settings, StoppingRule
@@ -20,7 +20,7 @@ from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, counted, warn
 from pyrel.inputs.table import Table
 from pyrel.network import Network
-from pyrel.network.alignment import hint
+from pyrel.network.alignment import hint, misalignments
 from pyrel.network.zones import listed_zones
 from pyrel.runtime import LOADING, WORK_FOR_THREADS, Stop
 
@@ -57,8 +57,8 @@ def load_traffic(
     layout: Layout, delay: Delay, settings: Settings, start: SavedPaths | None, stop: Stop
 ) -> tuple[Traffic, list[str]]:
     network, traffic = layout.network, empty_traffic(layout, delay, settings, settings.threads, stop)
-    notes = notes_on_costs(traffic, settings)
-    notes += notes_on_access(network, settings.classes)
+    refuse_unmatched(network, settings.classes)
+    notes = notes_on_costs(traffic)
 
     stop.begin(LOADING)
     reference = _choose_path_sets(traffic, settings)
@@ -81,6 +81,8 @@ def load_traffic(
         for logit_class in traffic.logit_classes:
             logit_class.move_toward_shares(traffic.flow, 1 / count)
         traffic.update()
+    demands = {id(each.demand): each.demand for each in settings.classes}.values()
+    notes += [warn(sign) for demand in demands for sign in misalignments(network, demand)]
     sources = [network.notes, *(vehicle_class.demand.notes for vehicle_class in settings.classes)]
     sources += [
         tuple(vehicle_class.path_set.notes)

@@ -21,7 +21,9 @@ from pyrel.work import Scheduler
 NETWORK = Setting(
     "A TNTP file, a GMNS folder, an AequilibraE project, a GIS file, or a table of links.", form=Form.NETWORK
 )
-_DEMAND_HELP = "TNTP trips, OMX, or a table of pairs or a matrix. FILE#NAME picks a sheet or matrix."
+_DEMAND_HELP = (
+    "TNTP trips, OMX, or a table of pairs or a matrix. FILE#NAME picks a sheet or matrix, and FILE#period=am some rows."
+)
 DEMAND = Setting(_DEMAND_HELP, form=Form.DEMAND)
 
 Threads = Annotated[

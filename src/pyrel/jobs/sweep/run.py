@@ -14,6 +14,7 @@ from pyrel.errors import InputError, counted, warn
 from pyrel.jobs import JOBS, job_named
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.sweep.chains import Count, Plan, outcomes
+from pyrel.jobs.sweep.identity import identity
 from pyrel.jobs.sweep.result import SweepResult
 from pyrel.jobs.sweep.runs import CHANGES, Run, label_of, listed, with_shared_closure
 from pyrel.runtime import PathLike, Stop, Stopped, StopReason, thread_count
@@ -111,7 +112,7 @@ def _reusable(value: Any) -> Any:
 def run_sweep(plan: Plan, shown: Mapping[str, Any], workers: Workers, progress: Progress | None) -> SweepResult:
     """`shown` has the settings that all runs share, as cells."""
     with workers, Stop() as stop:
-        workers.begin("sweep", plan)
+        workers.begin(*identity(plan))
         records = gather(plan, workers, stop, progress)
     figures = dict.fromkeys(key for record in records for key in record.get("figures", ()))
     varied = sorted(plan.varied, key=lambda key: key != "name")
