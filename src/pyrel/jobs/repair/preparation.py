@@ -67,7 +67,10 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
             sqp.check_size(terms)
         own_plan = None if plan is None else _read_plan(Table.of(plan, PLAN), traffic, terms, notes)
         by_class = {} if set(values) == {given.value_of_time} else {"class_values": values}
-        workers.begin("repair", network, settings, own | by_class, own_plan, start)
+        known_by = settings  # to a checkpoint. With no tolls, the drivers' value of time is no part of the equilibria.
+        if not any(state.costs.toll.any() for state in traffic.classes):
+            known_by = engine_settings(AssignParameters(**arguments | {"value_of_time": None}))
+        workers.begin("repair", network, known_by, own | by_class, own_plan, start)
         equilibria = Years(traffic, settings, terms, workers)
         search = Search(equilibria, settings, given.tolerance, own["max_iterations"], stop, given.progress)
         yield PreparedSearch(search, own_plan, notes, record, workers, stop)
