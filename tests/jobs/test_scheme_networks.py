@@ -103,6 +103,13 @@ def test_a_bus_lane_stays_one():
     assert found.benefits_by_class.time_saved.tolist() == pytest.approx([0, 100 * 2 * 1.1], abs=1e-6)
 
 
+@pytest.mark.parametrize(("name", "shut", "free"), [("closed", "yes", "no"), ("access", "no", "yes")])
+def test_a_link_that_a_column_closes_stays_closed_until_that_column_opens_it(name, shut, free):
+    base = pyrel.Network(LINKS.assign(**{name: [shut, free, free]}))
+    saved = pyrel.appraise(base, trips(), scheme=[LINKS, LINKS.assign(**{name: free})]).schemes.time_saved
+    assert saved.tolist() == pytest.approx([0, 2000 * (30 - by_hand(2000)[1])], abs=1e-6)
+
+
 def test_a_dataframe_may_have_two_way_rows():
     links = LINKS.assign(direction=0)
     back = pyrel.Demand({"origin": [2], "destination": [1], "demand": [2000]})

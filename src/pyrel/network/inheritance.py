@@ -1,10 +1,13 @@
 """Copies of a network that take cells, or rules, from another version of it."""
 
 import numpy as np
+import pandas as pd
 
 from pyrel.arrays import Flags, Ids, Integers
 from pyrel.inputs.ids import locate
-from pyrel.network.network import Network
+from pyrel.inputs.table import Table
+from pyrel.network.flags import close_flagged
+from pyrel.network.network import Network, with_closed
 from pyrel.network.nodes import Zoning
 from pyrel.network.turns import Turns
 
@@ -14,6 +17,14 @@ def with_cells(network: Network, rows: Integers, name: str, cells: Ids) -> Netwo
     column = np.array(network._other.get(name, np.full(len(network.link_id), None)), object)
     column[rows] = cells
     return network._replaced(_other=network._other.assign(**{name: column}))
+
+
+def with_flagged_closed(network: Network, rows: Integers, names: list[str]) -> Network:
+    """A copy in which those of these links are closed that the columns say are, as one named closed or access does."""
+    frame = network._other[names].assign(free_flow_time=network.column("free_flow_time"))
+    links = Table(frame.set_axis(pd.Index(network.link_id, name="link")).iloc[rows].copy(), network.source)
+    close_flagged(links, network._general_use)
+    return with_closed(network, network.link_id[rows[np.isinf(links.frame["free_flow_time"].to_numpy())]])
 
 
 def with_settings_of(network: Network, other: Network) -> Network:

@@ -19,7 +19,7 @@ from pyrel.network import Network
 from pyrel.network.access import with_uses
 from pyrel.network.columns import link_defaults
 from pyrel.network.connectors import with_connectors_as_in
-from pyrel.network.inheritance import with_cells, with_settings_of, with_zones_like
+from pyrel.network.inheritance import with_cells, with_flagged_closed, with_settings_of, with_zones_like
 from pyrel.network.network import are_turns_stated, other_columns, other_directions, text_column
 from pyrel.network.two_way import has_direction
 from pyrel.network.uses import RESTRICTED_TIME, USES
@@ -147,6 +147,8 @@ def _with_columns(scheme: Network, base: Network, rows: Integers, lacking: list[
         scheme = with_cells(scheme, own, name, cells)
     if USES in others and (listed := (uses := text_column(scheme, USES)) != "").any():
         scheme = with_uses(scheme, np.flatnonzero(listed), uses[listed])
+    if len(opened := own[np.isinf(own_times(base))[usual] & np.isfinite(own_times(scheme))[own]]):
+        scheme = with_flagged_closed(scheme, opened, [name for name in others if name != RESTRICTED_TIME])
     read = [name for name in others if name in ("delay", USES, model.class_column) or name.startswith("toll_")]
     if taken := taken + [name for name in read if (text_column(base, name) != "").any()]:
         model.facts.append(f"it takes these columns from the base: {first_few(taken, most=12)}")
