@@ -121,7 +121,7 @@ def _check_before_solving(network: Network, settings: Settings) -> None:
     """Refuse what the engine would, such as tolls that have no value, before any time is spent on other cases."""
     layout = lay_out(network, settings)
     with muted():
-        notes_on_costs(empty_traffic(layout, settings.delay_on(layout), settings, 1, Stop()), settings)
+        notes_on_costs(empty_traffic(layout, settings.delay_on(layout), settings, 1, Stop()))
 
 
 def _network_of(scheme: Scheme, base: Network, given: AppraiseParameters, period: Period, model: Model) -> Network:
