@@ -196,6 +196,24 @@ def test_values_for_a_time_or_a_part_are_refused_if_they_differ(read, files, cau
     else:
         with pytest.raises(pyrel.InputError, match=cause):
             junction(read, **files)
+        assert minutes(junction(read, {"columns": dict.fromkeys(files, "unused")}, **files)) == pytest.approx(2)
+
+
+def test_units_in_headings_count(read):
+    links = "link_id,from_node_id,to_node_id,directed,length (m),free_speed (mph),capacity\n1,1,2,1,1609.344,20,900"
+    assert minutes(read(links)) == pytest.approx(3)
+    assert minutes(read(f"{STANDARD},free_flow_time (s)\n1,1,2,1,1,60,1,900,90")) == pytest.approx(1.5)
+    assert minutes(junction(read, movement="node_id,ib_link_id,ob_link_id,penalty_min\n3,1,2,2")) == pytest.approx(4)
+    with pytest.raises(pyrel.InputError, match="give length in both metre and km"):
+        read(links, config=KM)
+    with pytest.raises(pyrel.InputError, match="--speed-unit says mph"):
+        junction(read, {"speed_unit": "mph"})
+
+
+@pytest.mark.parametrize(("column", "shut", "usual"), [("closed", 1, 0), ("access", "no", "")])
+def test_a_column_may_close_a_link(read, column, shut, usual):
+    links = f"{STANDARD},{column}\n1,1,2,1,2,60,1,900,{shut}\n2,1,2,1,5,60,1,900,{usual}"
+    assert minutes(read(links, config=KM)) == pytest.approx(5)
 
 
 def test_the_hours_of_the_period_multiply_capacity(read):
@@ -257,33 +275,43 @@ def test_a_demand_of_node_ids_gets_a_hint(read):
 @pytest.mark.parametrize(
     ("columns", "time"),
     [
-        ({}, 3.45),
+        ({"capacity": "VDF_cap1"}, 3.45),
         ({"capacity": "VDF_cap2", "free_flow_time": "VDF_fftt2"}, 13.6),
-        ({"capacity": "cap_pm"}, 3 * (1 + 0.15 * 4**4)),  # for each of two lanes, as the column capacity is
-        ({"alpha": "steep"}, 6),
+        (
+            {"capacity": "cap_pm", "free_flow_time": "VDF_fftt1"},
+            3 * (1 + 0.15 * 4**4),
+        ),  # for each of two lanes, as the column capacity is
+        ({"alpha": "steep", "capacity": "VDF_cap1"}, 6),
     ],
 )
 def test_columns_that_the_user_names_come_first(read, columns, time):
     headings = f"{STANDARD},VDF_fftt1,VDF_cap1,VDF_alpha1,VDF_fftt2,VDF_cap2,cap_pm,steep"
     network = read(f"{headings}\n1,1,2,1,2,40,2,900,3,1600,0.15,4,800,200,1\n", options={"columns": columns})
     assert minutes(network, 1600) == pytest.approx(time)
-    assert ("vdf_cap2" in said(network)) == ("capacity" not in columns)
 
 
-def test_what_could_change_the_answer_is_used_or_named(read):
-    more = {"VDF_penalty1": 2, "toll_factor_am": "", "VDF_PHF1": 1, "preload": 50, "notes": "x", "grade": 3}
-    links = f"{STANDARD},{','.join(more)}\n1,1,2,1,2,60,1,900,{','.join(map(str, more.values()))}\n"
+def test_the_columns_of_a_later_period_are_refused_unless_it_has_no_demand(read):
+    links = "link_id,from_node_id,to_node_id,VDF_fftt1,VDF_cap1,VDF_cap2\n1,1,2,3,1600,800"
+    with pytest.raises(pyrel.InputError, match="vdf_cap2"):
+        read(links, settings_yml=PERIODS)
+    network = read(links, settings_yml=PERIODS + "demand_files:\n- file_name: demand.csv\n  period: AM")
+    assert minutes(network, 1600) == pytest.approx(3.45)
+
+
+def test_only_a_column_that_could_change_the_answer_is_refused(read):
+    more = {"toll_factor_am": "", "VDF_PHF1": 1, "notes": "x", "grade": 3, "preload": 0}
+    links = f"{STANDARD},{','.join(more)}\n1,1,2,1,2,60,1,900,{','.join(map(str, more.values()))}"
     network = read(links, config=KM, movement_tod="mvmt_tod_id,mvmt_id\n")
-    assert [note.rpartition("/")[2].partition(";")[0] for note in network.notes] == [
-        "link.csv: these columns could change the answer, and are not used: vdf_penalty1, preload",
-    ]
+    assert network.notes == ()
     assert "column capacity: the capacity of one lane, in passenger cars for the demand's period" in network.facts
+    with pytest.raises(pyrel.InputError, match="the column preload"):
+        read(links[:-1] + "50", config=KM)
 
 
 def test_a_given_travel_time_counts_if_it_is_in_minutes(read):
     assert minutes(read(f"{STANDARD},allowed_uses,travel_time\n1,1,2,1,5,60,1,900,c,7\n")) == pytest.approx(7)
     network = read(f"{STANDARD},travel_time\n1,1,2,1,5,60,1,900,420\n")
-    assert (minutes(network), "not used: travel_time" in said(network)) == (pytest.approx(5), True)
+    assert minutes(network) == pytest.approx(5)
 
 
 def test_nan_is_missing_and_a_footpath_needs_no_speed(read):
@@ -332,9 +360,11 @@ OSM_0 = (
 
 
 def test_the_two_capacities_of_osm2gmns(read):
-    row = "\n1,71,1,2,1,3000,primary,3,60,3,1800\n"
-    assert [read(each + row).links.capacity[0] for each in (OSM_0, OSM_1)] == [5400, 1800]
-    assert read(OSM_1 + row, options={"dialect": "standard"}).links.capacity[0] == 5400
+    row = "\n1,71,1,2,1,3000,primary,3,60,3,2700\n"
+    assert [read(each + row).links.capacity[0] for each in (OSM_0, OSM_1)] == [8100, 2700]
+    assert read(OSM_1 + row, options={"dialect": "standard"}).links.capacity[0] == 8100
+    with pytest.raises(pyrel.InputError, match="may be that of one lane"):
+        read(OSM_1 + row.replace("2700", "1800"))
 
 
 @pytest.mark.parametrize("headings", [OSM_0, OSM_1])
@@ -388,19 +418,17 @@ def test_other_forms_of_movements(read, movement, time):
     assert minutes(junction(read, movement=movement)) == pytest.approx(time)
 
 
-def test_a_table_of_turns_follows_the_use_and_says_what_it_replaces(read, tmp_path):
+def test_a_table_of_turns_follows_the_use(read, tmp_path):
     turns = "from_link,to_link,penalty,allowed_uses\n1,2,0,bus"
     options = {"turns": tmp_path / "turns.csv", "use": "bus"}
     network = junction(read, options, turns=turns, movement="node_id,ib_link_id,ob_link_id\n3,1,3")
     assert minutes(network) == pytest.approx(2)
-    assert "replaces the 1 turn" in said(network)
     assert "not used" not in said(network)
 
 
 @pytest.mark.parametrize(
     ("files", "words"),
     [
-        ({"movement": "node_id,ib_link_id,ob_link_id,prohibited,toll\n3,1,2,1,0"}, "not used: prohibited$"),
         ({"turns": "from_link,to_link,penalty\n1,2,inf"}, "turns.csv: this file is not used; it has turns"),
         ({"link_toll": "link_id,toll\n1,2"}, "link_toll.csv: this file is not used; it has tolls"),
         ({"demand_period": "demand_period,time_period\nAM,0700_0900"}, "it has periods"),
@@ -411,9 +439,11 @@ def test_what_lies_beside_a_standard_network_is_named(read, files, words):
     assert re.search(words, said(junction(read, **files)))
 
 
-def test_a_delay_at_nodes_is_named(read):
-    network = read(f"{STANDARD}\n1,1,2,1,3,60,1,900", "node_id,delay\n1,4\n2,\n", config=KM)
-    assert said(network).endswith("node.csv: these columns could change the answer, and are not used: delay")
+def test_a_delay_at_nodes_and_a_flag_on_movements_are_refused(read):
+    with pytest.raises(pyrel.InputError, match=r"node\.csv: the column delay"):
+        read(f"{STANDARD}\n1,1,2,1,3,60,1,900", "node_id,parking_capacity,delay\n1,9,4\n2,,\n", config=KM)
+    with pytest.raises(pyrel.InputError, match=r"movement\.csv: the column prohibited"):
+        junction(read, movement="node_id,ib_link_id,ob_link_id,urban,toll,prohibited\n3,1,2,1,0,1")
 
 
 @pytest.mark.parametrize("settings", [HOURS.replace("_", " ") + "\n20,7,9", "demand_period_ending_hours\n9"])

@@ -36,7 +36,7 @@ def roads(tmp_path):
 @pytest.fixture
 def unnumbered(tmp_path):
     def write(texts, crs=UTM, name="lines.gpkg", **options):
-        values = {"capacity": [900.0] * len(texts), "fftime": [1.0] * len(texts)}
+        values = {"capacity": [900.0] * len(texts), "fftime": [1.0] * len(texts), "direction": [1] * len(texts)}
         return write_layer(tmp_path / name, texts, values, crs, **options)
 
     return write

@@ -30,7 +30,6 @@ def folder(tmp_path):
     return write
 
 
-@pytest.mark.filterwarnings("ignore:.*does not allow")
 class TestTheStandard:
     def test_lanes_directions_uses_and_units(self, folder):
         links = pyrel.read_network(folder()).links
@@ -38,9 +37,8 @@ class TestTheStandard:
         assert links.from_node.tolist() == [1, 2, 2, 2, 4, 1]
         assert links.capacity.tolist() == [1800, 1800, 900, 900, 900, 0]
         assert links.free_flow_time.tolist() == pytest.approx([1, 1, 2, 1, 2, np.inf])
-        assert pyrel.read_network(folder() / "link.csv", length_unit="mi").links.free_flow_time[0] == pytest.approx(
-            1.609344
-        )
+        with pytest.raises(pyrel.InputError, match="--length-unit says mile"):
+            pyrel.read_network(folder() / "link.csv", length_unit="mi")
         with pytest.raises(pyrel.InputError, match=r"line 6: capacity is blank.*--lane-capacity"):
             pyrel.read_network(folder(), use="walk")
 
@@ -70,8 +68,7 @@ def test_osm2gmns_is_metric_and_coordinates_check_it(folder):
     nodes = "node_id,x_coord,y_coord\n" + "".join(f"{k},{k / 100},0\n" for k in range(13))
     links = "link_id,osm_way_id,from_node_id,to_node_id,length,free_speed,capacity\n"
     links += "".join(f"{k},9,{k},{k + 1},1200,36,\n" for k in range(12))
-    with pytest.warns(pyrel.PyrelWarning, match="metre units and speeds in km/h"):
-        network = pyrel.read_network(folder(link=links, node=nodes, config=None), lane_capacity=1000)
+    network = pyrel.read_network(folder(link=links, node=nodes, config=None), lane_capacity=1000)
     assert network.links.free_flow_time[0] == pytest.approx(2)
     with pytest.raises(pyrel.InputError, match="--length-unit km"):
         pyrel.read_network(folder(link=links.replace("1200", "1.2"), node=nodes, config=None), lane_capacity=1000)

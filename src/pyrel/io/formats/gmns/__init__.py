@@ -7,7 +7,7 @@ from pyrel.errors import InputError, counted, first_few
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.io.formats import plain
-from pyrel.io.formats.column_notes import note_unused
+from pyrel.io.formats.column_notes import refuse_telling
 from pyrel.io.formats.defaults import values_in
 from pyrel.io.formats.gmns.dialects import DIALECTS, dialect_of
 from pyrel.io.formats.gmns.folder import ENDS, Folder, without_nan
@@ -58,7 +58,7 @@ def read_network(source: Source, reading: Reading) -> Network:
     rows.facts.insert(0, kind.title)
     nodes = without_nan(read_table(folder.needed("node"), ("node_id", "zone_id"), ("x", "y")))
     nodes.require(["node_id"])
-    note_unused(nodes, (), r"^(node_)?(delay|toll|penalty)$")
+    refuse_telling(nodes, (), r"^(node_)?(delay|toll|penalty)$")
     crs = reading.crs or folder.config.get("crs")
     places = Coordinates.read(nodes, crs) if "x" in nodes else None
     linked, (tail, head) = rows.ids("from_node", "to_node")

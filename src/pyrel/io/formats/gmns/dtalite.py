@@ -1,7 +1,6 @@
 """The dialects of Path4GMNS and DTALite."""
 
 import re
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +10,6 @@ from pyrel.arrays import Flags, Floats, Integers
 from pyrel.inputs.table import Table
 from pyrel.io.formats.column_notes import MEANINGS
 from pyrel.io.formats.gmns.standard import Standard
-from pyrel.io.formats.units import Units
 from pyrel.network.two_way import AB, BA, BOTH, doubted, words_in
 
 _PRELOADS = ("vdf_preload", "vdf_preload1", "vdf_preload_p1")
@@ -38,12 +36,6 @@ class Path4Gmns(Standard):
     def values(self) -> dict[str, np.ndarray]:
         preload = self.first(_PRELOADS, MEANINGS["background_flow"], 0)
         return super().values() | ({"background_flow": preload} if preload.any() else {})
-
-    def units(self) -> Units:
-        own, text = super().units(), self.folder.settings_text[1]
-        length, speed = (re.search(rf"^\s*{name}_unit:\s*(\S+)", text, re.M) for name in ("length", "speed"))
-        return replace(own, length=own.length or (length[1] if length else None),
-                       speed=own.speed or (speed[1] if speed else None))  # fmt: skip
 
     def sides(self) -> Integers:
         if "directed" not in self.links and "dir_flag" in self.links:

@@ -12,6 +12,8 @@ from pyrel.errors import InputError
 from pyrel.inputs.headings import column_name
 from pyrel.inputs.table import Table
 from pyrel.io.source import Source, open_source
+from pyrel.network.stated_units import heading_unit
+from pyrel.network.units import SECONDS, unit
 from pyrel.network.uses import uses_in
 
 ENDS = ("from_node_id", "to_node_id")
@@ -92,6 +94,11 @@ class Folder:
         table.require(("use_group", "uses"))
         rows = table.frame[["use_group", "uses"]].dropna().to_numpy()
         return {name: uses_in(uses) for group, uses in rows for name in uses_in(group)}
+
+
+def seconds_in(table: Table, name: str, usual: str) -> float:
+    """In one unit of a column of times, which is the `usual` one unless its heading names another."""
+    return SECONDS[unit(heading_unit(table, name, SECONDS) or usual, SECONDS, f"{table.source}: the unit of {name}")]
 
 
 def has_rows(file: Path) -> bool:

@@ -8,16 +8,19 @@ import pandas as pd
 from pyrel.arrays import Ids
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
-from pyrel.io.formats.column_notes import MEANINGS, note_capacity_of_lanes, report_columns
+from pyrel.io.formats.column_notes import MEANINGS, report_columns
 from pyrel.io.formats.defaults import ROAD_TYPES, values_in
 from pyrel.io.formats.gmns.folder import ENDS, Folder, without_nan
 from pyrel.io.formats.gmns.standard import Standard
-from pyrel.io.formats.link_table import take_general_toll, texts_told
+from pyrel.io.formats.link_table import texts_told
 from pyrel.io.formats.link_values import complete
 from pyrel.network.columns import USUAL_DEFAULTS, link_defaults
+from pyrel.network.flags import close_flagged
+from pyrel.network.link_rows import take_general_toll
 from pyrel.network.nodes import Coordinates
 from pyrel.network.two_way import BACK
 from pyrel.network.units import METRES, spelt_as
+from pyrel.network.unused_columns import refuse_capacity_of_lanes
 from pyrel.network.uses import USES, restrict, take_modes
 
 _FIRST = ("link_id", "from_node", "to_node", "capacity", "free_flow_time", "length", "alpha", "beta", "toll")
@@ -32,7 +35,10 @@ def read_rows(folder: Folder, dialect: type[Standard]) -> Table:
     numbers += [*link_defaults(), *(name for name in headings if re.fullmatch(_CLASS_TOLL, name))]
     unsure = ["length"] if headings.count("length") > 1 and "vdf_length_mi" in headings else []
     numbers = [name for name in dict.fromkeys(numbers) if name not in unsure]
-    rows = source.table(("link_id", *ENDS), numbers, texts_told("directed"))
+    speeds = [name for name in headings if re.fullmatch(r"free_speed_?[(\[].*", name)][:1]
+    rows = source.table(("link_id", *ENDS), [*numbers, *speeds], texts_told("directed"))
+    if speeds and speeds[0] in rows and "free_speed" not in rows:
+        rows.frame, rows.headings["free_speed"] = rows.frame.rename(columns={speeds[0]: "free_speed"}), speeds[0]
     rows.frame = without_nan(rows).frame.drop(columns=unsure)
     rows.require(ENDS)
     rows.frame = rows.frame.rename(columns=dict(zip(ENDS, _FIRST[1:3], strict=True)))
@@ -48,8 +54,9 @@ def links_of(dialect: Standard, places: Coordinates | None) -> tuple[Table, Ids,
     frame = pd.DataFrame(ends | _carried_over(dialect) | values, rows.frame.index)
     links = Table(frame, rows.source, rows.line_of, rows.notes, rows.facts)
     take_modes(links, reading.use)
-    if "capacity" in dialect.sources["capacity"] and dialect.meanings.get("capacity") == MEANINGS["capacity"]:
-        note_capacity_of_lanes(links)
+    is_whole = "capacity" in dialect.sources["capacity"] and dialect.meanings.get("capacity") == MEANINGS["capacity"]
+    if is_whole and not reading.dialect:
+        refuse_capacity_of_lanes(links)
     for_period = ~np.isnan(values["capacity"])
     units = dialect.units()
     length_unit = complete(links, reading, units, places) or spelt_as(units.length or "", METRES)
@@ -59,6 +66,7 @@ def links_of(dialect: Standard, places: Coordinates | None) -> tuple[Table, Ids,
     restrict(links, "free_flow_time", reading.use, "link")
     if np.isinf(frame["free_flow_time"]).all() and USES in frame:
         rows.fail("every link is closed; --use names the use that the links allow")
+    dialect.meanings |= close_flagged(links, reading.use, rows)
     for name, usual in (USUAL_DEFAULTS | {"lanes": 1.0}).items():
         frame[name] = frame[name].fillna(usual)
     dialect.meanings |= {name: MEANINGS[name] for name in _FIRST[:3]}

@@ -5,8 +5,9 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Ids
 from pyrel.inputs.table import Table
-from pyrel.io.formats.column_notes import note_unused
+from pyrel.io.formats.column_notes import refuse_telling
 from pyrel.io.formats.defaults import values_in
+from pyrel.io.formats.gmns.folder import seconds_in
 from pyrel.io.formats.gmns.standard import Standard
 from pyrel.network.uses import USES, allows, restrict, take_modes
 
@@ -48,9 +49,10 @@ def _listed(dialect: Standard, movements: Table, every: pd.DataFrame) -> pd.Data
     possible = pd.MultiIndex.from_frame(listed).isin(pd.MultiIndex.from_frame(every[keys]))
     movements.refuse(~possible, lambda _: "these links do not meet at this node")
     movements.note_rows(values_in(movements, "capacity") > 0, "the capacity of a movement is not used")
-    listed["penalty"] = dialect.penalties(movements, np.nan_to_num(values_in(movements, "penalty"), posinf=np.inf))
+    seconds = values_in(movements, "penalty") * seconds_in(movements, "penalty", "seconds")
+    listed["penalty"] = dialect.penalties(movements, np.nan_to_num(seconds, posinf=np.inf))
     uses = take_modes(movements, dialect.reading.use)
-    note_unused(movements, (*names, "penalty", "capacity", USES, uses or USES), _TELLING)
+    refuse_telling(movements, (*names, "penalty", "capacity", USES, uses or USES), _TELLING)
     if dialect.lists_every_turn:
         every = every[every["node"].isin(every.merge(listed[keys])["node"])]
     if USES in movements and movements.frame[USES].notna().any():

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from pyrel.arrays import Flags
+from pyrel.inputs.column_use import UNUSED, record_use
+from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.io.formats.defaults import values_in
@@ -22,37 +24,43 @@ NAMED_FILES = {
     "signal_timing_plan": "signal timings, which count only in the columns cycle and green of the links",
 }
 _NUMBERS = ("capacity", "free_speed", "lanes", "toll")
-_BY_TIME = (
-    "so the answer depends on the time of day; put the values for the demand's time into {}, and take this file out "
-    "of the folder"
-)
-_ON_A_PART = "on a part of it; split the link there or give it this value, and remove the row"
+_BY_TIME = ", so the answer depends on the time of day; put the values for the demand's time into the table of {}"
+_ON_A_PART = " on a part of it; split the link there, or give it this value"
 
 
 def note_side_files(folder: Folder, links: Table, reading: Reading, named: Mapping[str, str]) -> None:
     given = [Path(path).resolve() for path in (reading.turns, reading.defaults) if path]
     for name, what in named.items():
-        if (file := folder.file(name)) and has_rows(file) and file.resolve() not in given:
+        if (file := _file(folder, name)) and has_rows(file) and file.resolve() not in given:
             links.note(f"{file}: this file is not used; it has {what}")
 
 
 def refuse_other_values(folder: Folder, links: Table) -> None:
     """Those that the standard gives to a link or a movement for a time of day, or to a part of a link."""
-    for name, cure in (("link_tod", _BY_TIME.format("the table of links")), ("segment", _ON_A_PART)):
-        if (table := folder.table(name, ("link_id",), _NUMBERS)) and "link_id" in table and "link_id" in links:
+    for name, cure in (("link_tod", _BY_TIME.format("links")), ("segment", _ON_A_PART)):
+        table = folder.table(name, ("link_id",), _NUMBERS) if _file(folder, name) else None
+        if table and "link_id" in table and "link_id" in links:
             for column, differs in _differences(table, links, is_part=name == "segment").items():
-                cause = f"{column} differs from the link's own{' ' if name == 'segment' else ', '}{cure}"
-                table.refuse(differs, lambda _, cause=cause: cause)  # type: ignore[misc]
-            links.facts.append(f"{table.source} changes no link's time, capacity, toll or uses")
+                _refuse(table, name, differs, f"{column} differs from the link's own{cure}")
     for name, columns, target in (
-        ("movement_tod", ("penalty", USES), "the table of movements"),
-        ("segment_tod", (*_NUMBERS, USES), "the table of links"),
-        ("lane_tod", (USES,), "the table of links"),
+        ("movement_tod", ("penalty", USES), "movements"),
+        ("segment_tod", (*_NUMBERS, USES), "links"),
+        ("lane_tod", (USES,), "links"),
     ):
-        if table := folder.table(name, ()):
+        if _file(folder, name) and (table := folder.table(name, ())):
             for column in columns:
-                cause = f"it has its own {column}, {_BY_TIME.format(target)}"
-                table.refuse(table.texts(column) != "", lambda _, cause=cause: cause)  # type: ignore[misc]
+                _refuse(table, name, table.texts(column) != "", f"it has its own {column}{_BY_TIME.format(target)}")
+
+
+def _file(folder: Folder, name: str) -> Path | None:
+    """None also if the user has set it aside, as a column is."""
+    if file := folder.file(name):
+        record_use((), [name])
+    return None if name in ADVICE.get().unused else file
+
+
+def _refuse(table: Table, name: str, rows: Flags, cause: str) -> None:
+    table.refuse(rows, lambda _: f"{cause}. Then, or if this file plays no part, give --columns {name}={UNUSED}")
 
 
 def _differences(table: Table, links: Table, is_part: bool) -> dict[str, Flags]:

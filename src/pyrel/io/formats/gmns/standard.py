@@ -1,5 +1,7 @@
 """The rules of the GMNS standard. A dialect is a subclass, and states only where it differs."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import ClassVar
 
@@ -12,15 +14,16 @@ from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.table import Table
 from pyrel.io.formats.column_notes import MEANINGS
 from pyrel.io.formats.defaults import values_in
-from pyrel.io.formats.gmns.folder import Folder
+from pyrel.io.formats.gmns.folder import Folder, seconds_in
 from pyrel.io.formats.gmns.lists import Lists
 from pyrel.io.formats.gmns.side_files import NAMED_FILES, note_side_files, refuse_other_values
 from pyrel.io.formats.osm_tags import plain_numbers
 from pyrel.io.formats.reading import Reading
 from pyrel.io.formats.units import Units
 from pyrel.network.modes import Mode, mode_named
+from pyrel.network.stated_units import agreed_unit, heading_unit
 from pyrel.network.two_way import AB, DIRECTED, words_in
-from pyrel.network.units import METRES, METRES_AN_HOUR, unit
+from pyrel.network.units import METRES, METRES_AN_HOUR, spelt_as, unit
 from pyrel.network.uses import GENERAL
 
 _TIME_RATIO = 0.2, 5.0  # of a given travel_time to length over speed, if it is in minutes
@@ -69,7 +72,9 @@ class Standard:
         self.folder, self.links, self.reading = folder, links, reading
         self.lists = Lists(folder)
         self.meanings: dict[str, str] = {}
-        self._speed_unit = reading.speed_unit or folder.config.get("speed")
+        self._length_unit = self._stated_unit("length", "long_length", METRES)
+        speed = self._stated_unit("free_speed", "speed", METRES_AN_HOUR)
+        self._speed_unit = agreed_unit(speed, reading.speed_unit, METRES_AN_HOUR, links.source, "speed")
         self._speed_unit = plain_numbers(links, "free_speed", self._speed_unit) or self._speed_unit
         plain_numbers(links, "lanes")
 
@@ -98,6 +103,8 @@ class Standard:
         values = np.full(len(self.links), np.nan)
         for name in (name for name in dict.fromkeys(headings) if name in self.links):
             own = self.links.numbers(name, blank=True, infinite=True, negative=meaning == MEANINGS["toll"])
+            if meaning == MEANINGS["free_flow_time"]:
+                own *= seconds_in(self.links, name, "minutes") / 60
             if np.isnan(values).any():
                 self.meanings[name] = meaning
             values = np.where(np.isnan(values), own, values)
@@ -105,7 +112,7 @@ class Standard:
 
     def units(self) -> Units:
         metric = any(name in self.links for name in ("vdf_alpha", "osm_way_id", "allowed_use"))
-        return Units("metre" if metric else "mile", self.folder.config.get("long_length"), self._speed_unit)
+        return Units("metre" if metric else "mile", self._length_unit, self._speed_unit)
 
     def sides(self) -> Integers:
         """For each row: one way, or both."""
@@ -195,6 +202,16 @@ class Standard:
                 f"{listing.source}: its scale_factor holds if the folder is given as the demand; a demand file that "
                 "is given by name needs --demand-scale"
             )
+
+    def _stated_unit(self, column: str, key: str, known: Iterable[str]) -> str | None:
+        """By the column's heading, by config.csv or by settings.yml, which must agree."""
+        setting = re.search(
+            rf"(?m)^\s*{key.removeprefix('long_')}_unit:\s*['\"]?([\w/]+)", self.folder.settings_text[1]
+        )
+        said = heading_unit(self.links, column, known), self.folder.config.get(key), setting and setting[1]
+        if len(units := list(dict.fromkeys(spelt_as(each, known) or each for each in said if each))) > 1:
+            self.links.fail(f"its files give {column} in both {units[0]} and {units[1]}; correct the one that is wrong")
+        return next(iter(units), None)
 
     def _are_minutes(self, values: dict[str, np.ndarray]) -> bool:
         """Whether travel_time is a free-flow time, as the RDR tool suite has it."""
