@@ -263,6 +263,17 @@ def test_a_file_that_arrives_just_before_the_folders_are_exchanged_stays(monkeyp
     assert not list(Path().glob(".*"))
 
 
+def test_an_edit_after_a_crash_outlives_the_finishing_of_the_move():
+    succeeds(*ASSIGN)
+    succeeds(*ASSIGN, "--demand-scale", 2, "--out", "new")
+    os.utime("new/summary.json", (then := (RESULTS / "summary.json").stat().st_mtime + 1, then))
+    Path("new").rename(RESULTS / atomic.READY)
+    (RESULTS / "links.csv").write_text("mine")
+    os.utime(RESULTS / "links.csv", (then + 1, then + 1))
+    assert pyrel.read_result(RESULTS).links.flow.sum() == pytest.approx(600)
+    assert {path.name: path.read_text() for path in RESULTS.glob("edited-*")} == {"edited-links.csv": "mine"}
+
+
 def test_a_result_with_no_digests_is_replaced_and_kept():
     succeeds(*ASSIGN)
     succeeds("report", RESULTS)

@@ -113,12 +113,17 @@ def _finish(folder: Path, index: str) -> None:
     if not ready.is_dir() or ready.is_symlink():
         return
     if (ready / index).exists():
+        obsolete = files_in(ready / _OBSOLETE) if (ready / _OBSOLETE).is_dir() else set()
+        coming = [name for name in files_in(ready) if not name.startswith(_OBSOLETE)]
+        committed = (ready / index).stat().st_mtime_ns
+        for file in (folder / name for name in (*obsolete, *coming)):
+            if file.is_file() and file.stat().st_mtime_ns > committed:  # the user's work, after a crash
+                file.rename(unused(file.parent, f"edited-{file.stem}", file.suffix))
         (folder / index).unlink(missing_ok=True)
-        _remove(folder, files_in(ready / _OBSOLETE) if (ready / _OBSOLETE).is_dir() else ())
-        for name in sorted(files_in(ready), key=lambda name: name == index):
-            if not name.startswith(_OBSOLETE):
-                (folder / name).parent.mkdir(exist_ok=True)
-                (ready / name).replace(folder / name)
+        _remove(folder, obsolete)
+        for name in sorted(coming, key=lambda name: name == index):
+            (folder / name).parent.mkdir(exist_ok=True)
+            (ready / name).replace(folder / name)
         _flush(folder)
     shutil.rmtree(ready)
 
