@@ -199,12 +199,22 @@ def write_inputs():
         Path(f"{name}.toml").write_text(toml(study), "utf-8")
 
 
+def upgrade(name):
+    """The changelog's step for a case whose drivers ignored the tolls only because it gave them no value."""
+    study = STUDIES.get(name, {} if "tolls" in name else ROADS)
+    return {"toll_factor": 0} if "network" in study and "toll-factor" not in study else {}
+
+
+def upgrade_flags(name):
+    return [word for key, value in upgrade(name).items() for word in ("--set", f"{key}={value}")]
+
+
 def run(name, out, *settings, checkpoint=None):
     """Run a stored study or a call, and write its result to `out`."""
     if name in CALLS:
-        pyrel.write_result(CALLS[name](threads=1, checkpoint=checkpoint), out)
+        pyrel.write_result(CALLS[name](threads=1, checkpoint=checkpoint, **upgrade(name)), out)
         return
-    flags = [word for setting in settings for word in ("--set", setting)]
+    flags = upgrade_flags(name) + [word for setting in settings for word in ("--set", setting)]
     flags += ["--checkpoint", checkpoint] if checkpoint else []
     done = command("run", f"{name}.toml", "--out", out, "--threads", 1, *flags)
     assert done.status == 0, done.stderr

@@ -105,7 +105,7 @@ def scratch():
 
 def least_arguments():
     """For each function, a small call that works."""
-    roads = pyrel.Network(cases.links()), pyrel.Demand(cases.pairs())
+    roads = pyrel.Network(cases.links(), toll_factor=0), pyrel.Demand(cases.pairs())
     rows = [(day, link, 700 + (day * 37 + link * 11) % 90) for day in range(12) for link in (1, 5)]
     counts = pd.DataFrame(rows, columns=["date", "link_id", "count"])
     gates = {"from_gate": [1], "to_gate": [2]}
@@ -116,8 +116,8 @@ def least_arguments():
         "simulate": (roads, {"uncertainty": pyrel.Lognormal(demand_cv=0.1), "days": 10, "record_links": [1]}),
         "estimate": ((*roads, counts), {}),
         "route": (roads, {}),
-        "av_links": (roads, {"av_share": 0.5, "candidates": [6]}),
-        "repair": (roads, {"years": 1, "unit_cost": 1e4}),
+        "av_links": (roads, {"av_share": 0.5, "theta": 0.1, "candidates": [6]}),
+        "repair": (roads, {"years": 1, "unit_cost": 1e4, "value_of_time": 1}),
         "tolls": ((segments, trips), {}),
         "closures": (roads, {"links": [6]}),
         "sensitivities": (roads, {"theta": 0.3}),

@@ -9,6 +9,8 @@ from tests.compatibility import surface
 from tests.compatibility.running import RELEASES, read_json
 
 INTERFACES = {path.parent.name: read_json(path) for path in sorted(RELEASES.glob("*/interface.json"))}
+# Their old defaults gave wrong answers. The job now decides, or asks; the changelog has the steps.
+DECIDED_BY_THE_JOB = ("block_zones", "certify", "delay", "gap", "pce", "period", "toll_factor", "value_of_time")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -22,8 +24,10 @@ def lacking(then, now):
     return [each for each in then if each not in now]
 
 
-def same(then, now):
-    """0 is not False, but it is 0.0."""
+def same(name, then, now):
+    """Whether a default has stayed. 0 is not False, but it is 0.0."""
+    if now is None and name.removeprefix("--").replace("-", "_") in DECIDED_BY_THE_JOB:
+        return True
     return then == now and isinstance(then, bool) == isinstance(now, bool)
 
 
@@ -44,7 +48,7 @@ def broken_calls(then, now):
             found.append(f"{name} was {kind}, and is {new['kind']}")
         elif kind in POSITIONAL and now.index(new) != place:
             found.append(f"{name} has moved")
-        elif "default" in old and not same(old["default"], new.get("default", "none")):
+        elif "default" in old and not same(name, old["default"], new.get("default", "none")):
             found.append(f"the default of {name} was {old['default']!r}, and is {new.get('default', 'none')!r}")
     for place, new in enumerate(now):
         unnamed = place < len(then) and then[place]["kind"] == "POSITIONAL_ONLY"
@@ -63,7 +67,7 @@ def broken_values(name, then, now):
         "has another type": then["type"] != now["type"] and not wider,
         "has lost choices": "choices" in now and lacking(then.get("choices", ()), now["choices"]),
         "is required": now["required"] and not then["required"],
-        "has another default": not (then["required"] or same(then["default"], now["default"])),
+        "has another default": not (then["required"] or same(name, then["default"], now["default"])),
         "cannot be repeated": then.get("repeats") and not now.get("repeats"),
     }
     return [f"{name} {fault}: it was {then}, and is {now}" for fault, found in faults.items() if found]

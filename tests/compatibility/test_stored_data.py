@@ -130,9 +130,8 @@ def test_a_result_is_written_again(case, tmp_path):
     how = {"geojson": "links.geojson" in files, "tntp": "flows.tntp" in files}
     how["table_format"] = "parquet" if "links.parquet" in files else "csv"
     again = shutil.copytree(case.stored, tmp_path / "again")  # the old folder must be known as a result's own
-    for name in files:
-        (again / name).write_bytes(b"")
     pyrel.write_result(pyrel.read_result(case.stored), again, **how)
+    assert "digests" in read_json(again / "summary.json")
     assert list(of_folders(case.stored, again, EXACT)) == []
     if case.job in EQUILIBRIA:
         assert wrong_answers(case, pyrel.read_result(again)) == []
@@ -149,7 +148,7 @@ def test_a_result_has_a_report(case, tmp_path):
 @each_case(lambda name, entry: entry["job"] == "assign")
 def test_an_assignment_starts_where_its_result_ended(case, tmp_path):
     settings = "--set", f"start={case.stored}", "--set", "max_iterations=0", "--set", "gap=1e-6"
-    done = command("run", f"{case.name}.toml", *settings, "--out", tmp_path)
+    done = command("run", f"{case.name}.toml", *settings, *cases.upgrade_flags(case.name), "--out", tmp_path)
     assert done.status == 0, done.stderr
     then, now = (pyrel.read_result(folder).links.flow for folder in (case.stored, tmp_path))
     np.testing.assert_allclose(now, then, atol=1e-2)
@@ -160,7 +159,7 @@ def test_the_result_of_another_job_is_a_start(case):
     stored, scale = pyrel.read_result(case.stored), case.summary["settings"]["demand_scale"]
     inputs = case.summary["inputs"]
     roads = pyrel.read_network(inputs["network"]), pyrel.read_demand(inputs["demand"])
-    result = pyrel.assign(*roads, start=stored, demand_scale=scale, max_iterations=0)
+    result = pyrel.assign(*roads, start=stored, demand_scale=scale, max_iterations=0, toll_factor=0)
     assert result.summary["warm_start"]
     if len(case.summary.get("classes", ())) < 2:  # else only the first class's paths are taken
         np.testing.assert_allclose(result.links.flow, stored.links.flow, atol=1e-2)
@@ -169,6 +168,13 @@ def test_the_result_of_another_job_is_a_start(case):
 @each_case()
 def test_a_study_gives_what_it_gave(case):
     assert case.differences(case.fresh) == []
+
+
+@each_case(lambda name, entry: name in ("plain", "closures", "sweep"))
+def test_a_study_whose_tolls_have_no_value_is_told_what_to_add(case, tmp_path):
+    done = command("run", f"{case.name}.toml", "--out", tmp_path)
+    assert done.status == 2
+    assert "--toll-factor 0" in done.stderr
 
 
 def has_the_stored_bits(case):

@@ -61,5 +61,5 @@ def _defaults_of_settings(run: Mapping[str, Any]) -> Iterator[str]:
     varies = model not in (None, "none") or not run.keys().isdisjoint(model_settings(MODELS))
     if (varies or len(in_equilibrium) > 1) and in_equilibrium and model != "poisson" and "path_flows" not in run:
         yield "path_flows"
-    if varies and (model == "empirical" or np.ptp(network.column("beta")) > 0):
+    if varies and (model not in (None, "lognormal") or np.ptp(network.column("beta")) > 0):
         yield "percentiles"
