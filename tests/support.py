@@ -320,7 +320,16 @@ def divisible_jobs():
             pyrel.av_links, network, demand, av_share=0.5, theta=0.1, candidates=busy, max_links=1, path_draws=1
         ),
         "repair": partial(
-            pyrel.repair, network, demand, years=3, unit_cost=2e3, path_draws=1, tolerance=1e-3, gap=1e-6
+            pyrel.repair,
+            network,
+            demand,
+            years=3,
+            unit_cost=2e3,
+            value_of_time=1,
+            toll_factor=0,
+            path_draws=1,
+            tolerance=1e-3,
+            gap=1e-6,
         ),
         "simulate": partial(pyrel.simulate, network, demand, uncertainty=pyrel.Poisson(), days=9000, record_links=[5]),
     }

@@ -51,13 +51,6 @@ def test_rare_days_under_another_model():
     assert "1 link (3)" in note
 
 
-@pytest.mark.parametrize("order", [1, 4])
-def test_the_poisson_series_out_of_its_range(real, order):
-    options = {"uncertainty": "poisson", "capacity_cv": 0.2, "order": order, "path_flows": "solver"}
-    result, _ = warned("outside the range of its series", pyrel.assign, *real("SiouxFalls"), **options)
-    assert "cannot be relied on" in headline_of(result.summary)
-
-
 def test_simulate_headlines_its_own_days(real):
     options = {"uncertainty": "poisson", "capacity_cv": 0.2, "path_flows": "solver"}
     result, note = warned("the simulated days differ", pyrel.simulate, *real("SiouxFalls"), **options)

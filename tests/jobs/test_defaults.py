@@ -104,7 +104,7 @@ def test_trips_do_not_cut_through_a_centroid(columns):
     assert mean_time(pyrel.assign(network, THREE_ZONES, block_zones=False)) == 4
 
 
-@pytest.mark.parametrize("columns", [CONNECTORS[0], CONNECTORS[5]], ids=str)
+@pytest.mark.parametrize("columns", CONNECTORS, ids=str)
 def test_nor_through_one_that_has_no_trips(columns):
     assert mean_time(pyrel.assign(pyrel.Network(town(**columns)), ONE_PAIR)) == 12
 
@@ -114,6 +114,12 @@ def test_a_zone_at_a_junction_is_crossed(columns):
     network = pyrel.Network(town(**columns))
     assert mean_time(pyrel.assign(network, THREE_ZONES)) == 4
     assert mean_time(pyrel.assign(network, THREE_ZONES, block_zones=True)) == 12
+
+
+def test_a_type_that_roads_have_too_is_no_connector():
+    links = town(link_type=(3, 1))
+    links = pd.concat([links, links.tail(1).assign(link_type=3)])
+    assert mean_time(pyrel.assign(pyrel.Network(links), THREE_ZONES)) == 4
 
 
 def test_a_node_within_a_connector_or_a_ramp_is_no_centroid():

@@ -74,20 +74,21 @@ def _named_connectors(network: Network) -> Flags:
 
 
 def _unnamed_connectors(network: Network, zones: Flags) -> Flags:
-    """The links of a kind that most zones have and no other, and that no road between two junctions is of.
+    """The links of a kind that most zones have, and have no others, while the roads are of other kinds.
 
-    A kind is a code in a column of types, or having no limit on capacity, or taking no time.
+    A kind is having no limit on capacity or taking no time, or a code of type that hardly any road has.
     """
     ends = zones[network.tail].astype(int) + zones[network.head]
-    found = np.zeros(len(ends), bool)
-    unlimited = (network.column("capacity") >= _NO_LIMIT) | (network.column("free_flow_time") == 0)
-    kinds = [unlimited]
+    kinds = [(network.column("capacity") >= _NO_LIMIT) | (network.column("free_flow_time") == 0)]
     for codes, words in _columns(network, _KIND):
-        at_zones, elsewhere = (np.bincount(codes[own], minlength=len(words)) for own in (ends == 1, ends != 1))
-        kinds.append((np.char.isdigit(words) & (at_zones > elsewhere))[codes])  # zones with no trips are elsewhere
+        for code in np.flatnonzero(np.bincount(codes[ends == 1]) >= zones.sum() / 2):
+            on_roads = _touched_by(network, codes != code)
+            roads = (on_roads[network.tail] & on_roads[network.head])[codes == code]
+            kinds += [codes == code] if words[code].isdigit() and roads.mean() <= 0.05 else []
+    found = np.zeros(len(ends), bool)
     for kind in kinds:
         on_roads = _touched_by(network, ~kind | (ends == 2))
-        if (~kind & (ends == 0)).any() and np.sum(zones & ~on_roads) > 0.5 * zones.sum():
+        if (~kind & (ends == 0)).any() and np.sum(zones & ~on_roads) > zones.sum() / 2:
             found |= kind & (ends < 2)
     return found
 
