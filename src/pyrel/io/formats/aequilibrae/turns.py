@@ -45,7 +45,7 @@ def turns_of(
         own = letters.index(general.names[0])
         penalty = np.where(allowed[:, own], penalties[:, own], penalty)
     refusals = {}
-    for own in np.flatnonzero((differs := allowed & (penalties != penalty[:, None])).any(axis=0)):
+    for own in np.flatnonzero((differs := allowed & (penalties != penalty[:, None])).any(axis=0)).tolist():
         row = differs[:, own].argmax()
         nodes = "-".join(map(str, network.node_id[turns[_NODES].to_numpy(np.int64)[row]]))
         refusals[letters[own]] = (
