@@ -102,3 +102,19 @@ def test_text_ids_to_close(write):
     links = write("link_id,from_node,to_node,capacity,free_flow_time\nup,1,2,5,1\nhigh st,1,2,5,1\ndown,2,1,5,1\n")
     for close, count in ((["up"], 1), ("up down", 2), (type(links)("up down"), 2), (type(links)("high st,up"), 2)):
         assert f"{count} links are closed" in pyrel.check(links, close=close).facts[0]
+
+
+def test_check_blocks_the_zones_that_a_job_would(write):
+    rows = "1,4,1,connector\n4,3,1,connector\n3,5,1,connector\n5,2,1,connector\n5,4,9,street\n"
+    links = write("from,to,fft,road_class,cap\n" + rows.replace("\n", ",900\n"), "links.csv")
+    trips = write(HEAD + "1,2,9\n1,3,5\n", "trips.csv")
+    assert "no path for 9 trips" in pyrel.check(links, trips).problems[0]
+    assert pyrel.check(links, trips, block_zones=False).problems == []
+
+
+def test_check_says_what_tolls_need(write):
+    found = pyrel.check(write("from,to,cap,fft,toll,toll_rich\n1,2,900,1,2,4\n2,1,900,1,0,0\n"))
+    assert [note.partition(": ")[2] for note in found.warnings] == [
+        "toll_rich is used only by a class named rich",
+        "it has tolls, so a job needs --value-of-time or --toll-factor",
+    ]

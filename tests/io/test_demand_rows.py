@@ -101,6 +101,8 @@ def test_rows_are_chosen_in_a_sheet_and_in_parquet(tmp_path):
     frame.to_parquet(tmp_path / "trips.parquet")
     for name in ("model.xlsx#trips,", "model.xlsx#", "trips.parquet#"):
         assert pyrel.read_demand(f"{tmp_path}/{name}period=pm,mode=car").total == 400
+    pairs(destination=[2, 3]).to_excel(tmp_path / "runs.xlsx", sheet_name="growth=2", index=False)
+    assert pyrel.read_demand(f"{tmp_path}/runs.xlsx#growth=2").total == 1000
     with pytest.raises(pyrel.InputError, match="no row has the period 'md'; there are AM, PM"):
         pyrel.read_demand(f"{tmp_path}/trips.parquet#period=md")
 

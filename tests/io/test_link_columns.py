@@ -51,6 +51,9 @@ def time(network, demand=TRIPS, **options):
         {"access": ["no", "no"], "motor_vehicle": [None, "yes"]},
         {"access": ["private", "private"], "motorcar": ["no", "yes"]},
         {"mode": ["rail", "car"]},
+        {"modes": ["af", "cf"]},
+        {"open_to_traffic": ["no", "yes"]},
+        {"state": ["closed", "open"]},
     ],
 )
 def test_a_flag_closes_a_link(columns, form, read):
@@ -68,6 +71,9 @@ def test_a_flag_closes_a_link(columns, form, read):
         ("status", [0, 1]),
         ("closed", ["weekends", "no"]),
         ("closed_am", [1, 0]),
+        ("highway", ["footway", "primary"]),
+        ("r_capprt", [500, 500]),
+        ("zone_charge", [5, 0]),
         ("bus_only", ["yes", "no"]),
         ("price", [5, 0]),
         ("congestion_charge", [2.5, None]),
@@ -116,6 +122,7 @@ HARMLESS = {
     "width_feet": [24, 36],
     "cars": [700, 0],
     "hgv": ["no", "yes"],
+    "state": ["NO", "OR"],
     "bus_lane": [1, 0],
     "direction": ["NB", "SB"],
     "capacity_pm": [5, 6],
@@ -165,7 +172,7 @@ def test_no_access_leaves_a_link_to_the_uses_that_it_lists(read):
     ("name", "cells", "use"),
     [
         ("modes", ["h", "hk"], "k"),
-        ("modes", ["ih", "ihk"], "k"),
+        ("modes", ["ah", "ahk"], "k"),
         ("allowed_uses", ["bus", "bus;truck"], "truck"),
         ("modes", ["rail", "road"], "road"),
         ("TSysSet", ["B", "B,P"], "P"),
@@ -208,11 +215,12 @@ def test_a_capacity_that_is_the_whole_links(links, read):
     assert read(links).links.capacity.tolist() == links.cap.tolist()
 
 
-def test_a_heading_may_say_that_capacity_is_one_lanes(read):
-    links = chain(900, [2, 3]).rename(columns={"cap": "Capacity (veh/h/lane)"})
+@pytest.mark.parametrize("heading", ["Capacity (veh/h/lane)", "cap_per_lane"])
+def test_a_heading_may_say_that_capacity_is_one_lanes(heading, read):
+    links = chain(900, [2, 3]).rename(columns={"cap": heading, "lanes": "num_lanes"})
     assert read(links).links.capacity.tolist() == [1800, 2700]
     with pytest.raises(pyrel.InputError, match="line 3: lanes is blank"):
-        read(links.assign(lanes=[2, None]))
+        read(links.assign(num_lanes=[2, None]))
 
 
 VISUM = """NO;FROMNODENO;TONODENO;TSYSSET;LENGTH;CAPPRT;V0PRT;\
@@ -263,6 +271,7 @@ def test_columns_of_direction(name, rows, ends, write):
 
 def test_aequilibraes_fixed_cost_is_a_toll(write):
     text = "a_node,b_node,direction,capacity,fft,fixed_cost_ab,fixed_cost_ba\n1,2,0,900,4,2,3\n"
+    assert pyrel.read_network(write(text.replace("1,2,0", "1,2,1"))).links.toll.tolist() == [2]
     assert pyrel.read_network(write(text)).links.toll.tolist() == [2, 3]
 
 

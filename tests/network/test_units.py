@@ -78,6 +78,8 @@ def test_nor_that_of_a_length_or_a_speed(headings, options, cause, write):
         ("length (m),free_speed (m/s)", ["1200,10"], [2], "minutes"),
         ("length_km,speed_kmh,free_flow_time (s)", ["1,60,90", "2,60,"], [90, 120], "seconds"),
         ("ab_fft (h),ba_fft (h)", ["0.5,0.25"], [0.5, 0.25], "hours"),
+        ("time_ab (s),time_ba (s)", ["50,25"], [50, 25], "seconds"),
+        ("travel_time_min", ["4"], [4], "minutes"),
         ("fft (1/100 min)", ["250"], [250], "1/100 min"),
     ],
 )
@@ -124,3 +126,16 @@ def test_turn_penalties_are_converted(time, penalty, told, total, write):
         pyrel.Network(pd.read_csv(links), turns=pd.read_csv(turns)),
     ):
         assert pyrel.assign(network, demand, time_unit=told).od.time_mean[0] == pytest.approx(total)
+
+
+def test_a_signals_times_are_converted_to_seconds():
+    links = {"from": [1], "to": [2], "cap": [900], "fft": [1], "cycle (min)": [1.5], "green (s)": [40]}
+    assert pyrel.Network(links).links[["cycle", "green"]].values.tolist() == [[90, 40]]
+
+
+def test_trips_a_day_do_not_go_with_capacities_an_hour():
+    network = pyrel.Network({"from": [1], "to": [2], "capacity (veh/h)": [1000], "fft": [10]})
+    demand = pyrel.Demand({"origin": [1], "destination": [2], "trips (per day)": [10_000]})
+    with pytest.raises(pyrel.InputError, match=r"trips are for one day.*--demand-scale"):
+        pyrel.assign(network, demand)
+    assert pyrel.assign(network, demand, demand_scale=0.1).od.time_mean[0] == pytest.approx(11.5)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import shlex
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -42,6 +43,8 @@ _LAST_RESORT = {
     "cycle": f"cycle{_OF_TIME}",
     "green": f"green{_OF_TIME}",
     "background_flow": "backgroundflow",
+    "lanes": "(n|no|num|number)?(of)?lanes|lanecount",
+    "lane_capacity": "lanecap(acity)?|cap(acity)?((per)?lane|[vp]c?phpl)",
 }
 # Columns of one of the tables that Python reads one by one, which a mapping for all of them may name.
 _KNOWN = {*_USUAL, "free_speed", "lanes", "zone_id", "segment", "time", "speed", "period", "time_of_day"}
@@ -142,7 +145,7 @@ def is_set_aside(name: str) -> bool:
 
 def cure_by_setting_aside(heading: str) -> str:
     """What to do about a column that plays no part."""
-    return f"give --columns {heading}={UNUSED}, or remove the column"
+    return f"give --columns {shlex.quote(f'{heading}={UNUSED}')}, or remove the column"
 
 
 def distinct(names: Sequence[str], wanted: Collection[str]) -> tuple[list[str], dict[str, str]]:

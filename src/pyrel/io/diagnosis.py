@@ -18,13 +18,15 @@ from pyrel.inputs.table import PROBLEMS
 from pyrel.io.formats import read_demand, read_network
 from pyrel.io.formats.reading import Reading, TableReading
 from pyrel.io.link_lists import named_links
-from pyrel.jobs.common.parameters import DEMAND, NETWORK, Close, TimeUnit, values_of
+from pyrel.jobs.common.parameters import DEMAND, NETWORK, Close, NetworkParameters, TimeUnit, values_of
 from pyrel.network import Demand, Network
 from pyrel.network.alignment import TRANSPOSED, misalignments
-from pyrel.network.network import with_closed, with_time_unit
+from pyrel.network.network import other_columns, stated_toll_factor, with_blocked_flags, with_closed, with_time_unit
 from pyrel.network.selection import chosen_roads
+from pyrel.network.unused_columns import CLASS_TOLL, holds_tolls
+from pyrel.network.zones import listed_zones, nodes_of_zones, with_centroids_blocked
 from pyrel.runtime import PathLike, thread_count
-from pyrel.settings import takes
+from pyrel.settings import declared, takes
 
 _Read = TypeVar("_Read")
 
@@ -50,6 +52,7 @@ class CheckParameters(Reading):
     _: KW_ONLY
     time_unit: TimeUnit = None
     close: Close = None
+    block_zones: Annotated[bool | None, declared(NetworkParameters)["block_zones"].setting] = None
 
 
 @takes(CheckParameters)
@@ -87,6 +90,7 @@ def check(given: CheckParameters) -> Diagnosis:
         PROBLEMS.reset(token)
     if unnamed := roads:
         roads = attempt(lambda: with_time_unit(unnamed, given.time_unit)) or unnamed
+    roads = roads and _with_zones_blocked(roads, trips, given.block_zones)
     if roads and (close := given.close) is not None:
         as_read = roads
         with tallied(use), advised(given.columns, given.encoding):
@@ -115,6 +119,29 @@ def check(given: CheckParameters) -> Diagnosis:
     return found._replace(problems=[text + f"; {what}" * bool(what) for text, what in advice.items()])
 
 
+def _with_zones_blocked(network: Network, demand: Demand | None, block_zones: bool | None) -> Network:
+    """As a job has it."""
+    demands = [demand] if demand else []
+    if block_zones is not False:
+        network = with_centroids_blocked(network, demands)
+    if not block_zones:
+        return network
+    zones = listed_zones(network)
+    for each in demands:
+        zones |= np.isin(np.arange(len(zones)), nodes_of_zones(network, each))
+    return with_blocked_flags(network, zones)
+
+
+def _of_tolls(network: Network) -> list[str]:
+    """What a job would refuse, unless it is given more than `check` takes."""
+    others, toll = other_columns(network), network.column("toll")
+    names = (name for name in map(str, others) if name.startswith(CLASS_TOLL) and holds_tolls(others, name, toll))
+    notes = [f"{name} is used only by a class named {name.removeprefix(CLASS_TOLL)}" for name in names]
+    if toll.any() and stated_toll_factor(network) is None:
+        notes.append("it has tolls, so a job needs --value-of-time or --toll-factor")
+    return [f"{network.source}: {note}" for note in notes]
+
+
 def _of_network(network: Network, found: Diagnosis, sound: bool) -> None:
     """Unless it is `sound`, some of its values only stand in for bad cells, and nothing is said of any."""
     name, links = network.source, network.links[network.is_open]
@@ -133,7 +160,7 @@ def _of_network(network: Network, found: Diagnosis, sound: bool) -> None:
     facts.append(f"times are in {network.time_unit}" if network.time_unit else "no unit of time; --time-unit names it")
     facts.append("coordinates for maps" if network.coordinates else "no coordinates; --nodes gives them")
     found.facts.extend(f"{name}: {fact}" for fact in facts)
-    found.warnings.extend(network.notes)
+    found.warnings.extend([*network.notes, *_of_tolls(network)])
     timed = links[links["free_flow_time"] > 0]
     if (
         network.time_unit in (None, "minutes")
@@ -141,8 +168,8 @@ def _of_network(network: Network, found: Diagnosis, sound: bool) -> None:
         and not 0.02 < (typical := timed["free_flow_time"].median()) < 30
     ):
         found.warnings.append(
-            f"{name}: a typical link takes {typical:.3g}, so times seem not to be minutes; give theta, toll_factor, "
-            "distance_factor and period in the same unit"
+            f"{name}: a typical link takes {typical:.3g}, so times seem not to be minutes; name their unit with "
+            "--time-unit, and give theta, toll_factor and distance_factor in it"
         )
     moving = timed[timed["length"] > 0]
     if len(moving) > 50:

@@ -15,9 +15,11 @@ from pyrel.inputs.table import Columns, Table
 from pyrel.network.demand_columns import account_for_columns, account_for_rows, trips_in
 from pyrel.network.matrix import Matrix
 from pyrel.network.read_only import ReadOnly
+from pyrel.network.stated_units import rate_unit
 
 if TYPE_CHECKING:
     from pyrel.network.modes import Mode
+    from pyrel.network.network import Network
 
 
 class Demand(ReadOnly):
@@ -57,6 +59,7 @@ class Demand(ReadOnly):
     source: str
     notes: tuple[str, ...]
     facts: tuple[str, ...]
+    _per: str | None = None  # the length of time that the heading of its trips states
     _mode: "Mode | None" = None
 
     def __init__(self, pairs: Columns | Matrix) -> None:
@@ -82,7 +85,7 @@ class Demand(ReadOnly):
             table.facts.append(f"the figures leave out {counted(bad.sum(), 'row')} with a problem")
             table, trips = table.without(bad), trips[~bad]
             zone_id, (origin, destination) = table.ids("origin", "destination")
-        self.zone_id = zone_id
+        self.zone_id, self._per = zone_id, rate_unit(table, "demand")
         rows = np.flatnonzero(trips).astype(np.int32)
         if len(rows) < len(trips):
             origin, destination, trips = origin[rows], destination[rows], trips[rows]
@@ -159,8 +162,8 @@ def _with_index(pairs: Columns) -> Columns:
     """The named levels of a DataFrame's index are columns too, as after `groupby`."""
     if not isinstance(pairs, pd.DataFrame):
         return pairs
-    levels = [name for name in pairs.index.names if name and name not in pairs]
-    return pairs.assign(**{str(name): pairs.index.get_level_values(name) for name in levels}) if levels else pairs
+    levels = [name for name in pairs.index.names if isinstance(name, str) and name not in pairs]
+    return pairs.assign(**{name: pairs.index.get_level_values(name) for name in levels}) if levels else pairs
 
 
 def with_trips(demand: Demand, trips: Floats, intrazonal_trips: Floats) -> Demand:
@@ -185,6 +188,16 @@ def with_zones(demand: Demand, zones: Ids) -> Demand:
         intrazonal_zone=place[demand.intrazonal_zone],
         _places={int(place[zone]): where for zone, where in demand._places.items()},
     )
+
+
+def refuse_other_rate(demand: Demand, network: "Network") -> None:
+    """For a demand that is loaded as it is. Its heading and that of the capacities must not state different periods."""
+    if demand._per and network._capacity_per and demand._per != network._capacity_per:
+        raise InputError(
+            f"{demand.source}: by their heading the trips are for one {demand._per}, and the capacities of "
+            f"{network.source} for one {network._capacity_per}. Give --demand-scale, the trips in one "
+            f"{network._capacity_per} for each of these"
+        )
 
 
 def place_of_zone(demand: Demand, zone: int) -> str:

@@ -1,6 +1,7 @@
 """What becomes of each column of a table of OD pairs, and of a pair that has several rows."""
 
 import re
+import shlex
 from collections.abc import Mapping
 
 import numpy as np
@@ -141,7 +142,7 @@ def account_for_rows(table: Table, rows: Integers, trips: Floats, earliest: Inte
         if differs.any() and not _DESCRIPTIVE.fullmatch(name):
             explained |= differs
             table.facts.append(f"the rows of a pair are added over {name}")
-    if earliest is not None and not explained.all() and not any(map(is_set_aside, table.frame)):
+    if earliest is not None and not explained.all() and not any(map(is_set_aside, map(str, table.frame))):
         _account_for_repeats(table, rows, trips, earliest, ~explained)
 
 
@@ -216,5 +217,4 @@ def _is_file(table: Table) -> bool:
 
 def _naming(table: Table, name: str, value: str) -> str:
     """The file's name with a choice after it, as it is typed in a shell."""
-    text = f"{table.source}{',' if '#' in table.source else '#'}{name}={value}"
-    return f'"{text}"' if re.search(r"[\s()]", text) else text
+    return shlex.quote(f"{table.source}{',' if '#' in table.source else '#'}{name}={value}")

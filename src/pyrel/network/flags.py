@@ -14,12 +14,14 @@ from pyrel.network.two_way import NO, YES
 from pyrel.network.uses import GENERAL, KNOWN_USES, RESTRICTED_TIME, UNMOTORISED, USES, names_of
 
 _OWNER = r"(?:(?:is|link|road)_?)?"
+_TAIL = r"(?:_(?:flag|yn|link|road|(?:to|for)_(?:all|traffic|vehicles)))?"
 _OPENING = (
     r"open|active|enabled?|available|availability|in_?(?:service|use|network)|passable|drive?able|accessible|allowed"
     r"|usable|operational|included?"
 )
 _CLOSING = r"closed?|closure|blocked|disabled|inactive|banned|prohibited|excluded?|no_?(?:access|entry)|removed|deleted"
 _WHEN = r"am|pm|md|ev|nt|(?:off_?)?peak|night|day|weekends?|weekdays?|winter|summer|base|future|\d+"
+_STATE = re.compile(rf"{_OWNER}(?:state|condition|(?:access_)?restrictions?)")  # often about something else
 _STATUS = re.compile(rf"{_OWNER}(?:op_|operating_|operational_)?status")
 # A yes under the first of these, or a no under the second, keeps some traffic off the link, or keeps it off at times.
 _LIMITING = re.compile(
@@ -36,13 +38,15 @@ _OF_A_USE = re.compile(
 )
 _WIDEST_FIRST = ("access", "vehicle", "motor_vehicle")  # as in OpenStreetMap, the narrower tag overrules the wider
 
-_OPEN = re.compile(r"open|active|enabled|existing|operational|in[ _]service|public|permissive|designated|allowed")
-_CLOSED = re.compile(r"closed|inactive|disabled|blocked|removed|deleted|demolished|abandoned|out[ _]of[ _]service")
+_OPEN = re.compile(r"open|active|enabled|on|existing|operational|in[ _]service|public|permissive|designated|allowed")
+_CLOSED = re.compile(r"closed|inactive|disabled|off|blocked|removed|deleted|demolished|abandoned|out[ _]of[ _]service")
 _LIMITED = re.compile(
     r"(?<![a-z])(?:clos(?:ed|ure)|no|none|not|shut|off|private|destination|delivery|customers|permit|residents"
     r"|restricted|prohibited|forbidden|banned|denied|only|emergency|military|agricultural|forestry|bus|psv|transit|hov"
     r"|taxi|foot|pedestrians?|walk|bike|bicycle|planned|proposed|future|construction|unbuilt|seasonal|disused)(?![a-z])"
 )
+_BARRING = re.compile(r"closed .*|.* closed|no[ _](?:entry|access|cars|motor.*)|.*only|private|(?:under )?construction")
+_NO_ROADS = ("footway", "path", "steps", "pedestrian", "cycleway", "bridleway", "busway", "construction", "proposed")
 _MEANING = "whether traffic may take the link"
 
 
@@ -70,6 +74,8 @@ def close_flagged(links: Table, use: str | None, written: Table | None = None) -
         barred |= said.closed & ~decided
         unclear[name] = said.unclear & ~decided
         decided |= np.any(said, axis=0)
+    for name in (name for name in ("highway", "fclass") if name in names and USES not in links and not use):
+        unclear[name] = np.isin(words_of(written.frame[name]), _NO_ROADS) & ~decided
     for name, rows in unclear.items():
         _refuse_unclear(written, name, rows & np.isfinite(time) & ~closed & ~barred)
     if (shut := (closed | barred) & ~np.isinf(time)).any():
@@ -99,11 +105,13 @@ def _refuse_unclear(table: Table, name: str, rows: Flags) -> None:
 
 
 def _access_columns(names: list[str], use: str | None) -> list[str]:
-    """Those that speak of general traffic, the widest first."""
+    """Those that speak of general traffic, the widest first. A Shapefile keeps ten letters of a heading."""
     wide = _WIDEST_FIRST[:1] if use in UNMOTORISED else _WIDEST_FIRST
     own = names_of(use or GENERAL) | ({"motorcar"} if GENERAL in names_of(use or GENERAL) else set())
     access = [name for name in names if re.fullmatch(f"{_OWNER}access", name)]
-    return access + [name for each in (*({word} for word in wide[1:]), own) for name in _columns_of(names, each)]
+    return access + [
+        name for each in (*({word, word[:10]} for word in wide[1:]), own) for name in _columns_of(names, each)
+    ]
 
 
 def _columns_of(names: list[str], uses: Collection[str]) -> list[str]:
@@ -112,9 +120,9 @@ def _columns_of(names: list[str], uses: Collection[str]) -> list[str]:
 
 
 def _of_all_traffic(cells: pd.Series, name: str) -> _Said | None:
-    opens, closes = (re.fullmatch(f"{_OWNER}(?:{words})", name) for words in (_OPENING, _CLOSING))
+    opens, closes = (re.fullmatch(f"{_OWNER}(?:{words}){_TAIL}", name) for words in (_OPENING, _CLOSING))
     limits, permits = _LIMITING.fullmatch(name), _PERMITTING.fullmatch(name)
-    if not (opens or closes or limits or permits or _STATUS.fullmatch(name)):
+    if not (opens or closes or limits or permits or _STATUS.fullmatch(name) or _STATE.fullmatch(name)):
         return None
     codes, words = _words(cells)
     yes, no, nothing = np.isin(words, YES), np.isin(words, NO), np.zeros(len(words), bool)
@@ -128,6 +136,8 @@ def _of_all_traffic(cells: pd.Series, name: str) -> _Said | None:
         said = _Said(no | is_open, is_closed, ~(no | is_open | is_closed | (words == "")))
     elif opens:
         said = _Said(yes | is_open, no | is_closed, _unclear(words) & ~(yes | no | is_closed))
+    elif _STATE.fullmatch(name):
+        said = _Said(nothing, words == "closed", _matching(words, _BARRING))
     else:
         said = _Said(is_open, is_closed, (_unclear(words) | _are_codes(words)) & ~is_closed)
     return _Said(*(each[codes] for each in said))

@@ -21,7 +21,9 @@ from pyrel.network.columns import (
     link_form,
 )
 from pyrel.network.flags import close_flagged
-from pyrel.network.two_way import GIVEN_TIMES, one_way_rows
+from pyrel.network.stated_units import heading_unit
+from pyrel.network.two_way import GIVEN_TIMES, TIME_WITH_UNIT, one_way_rows
+from pyrel.network.units import SECONDS, unit
 from pyrel.network.unused_columns import CLASS_TOLL, numbers_in, refuse_capacity_of_lanes, refuse_unused
 from pyrel.network.uses import GENERAL, names_of, restrict, take_modes
 
@@ -37,13 +39,14 @@ def link_table(links: Columns, accepted: Collection[str] = ()) -> Table:
         return links
     headings = set(Table.of(links, link_form()._replace(ids=(), numbers=())).frame.columns)
     table, _ = one_way_rows(_with_headings(links, headings), "a_node" in headings)
-    if "free_flow_time" not in table and GIVEN_TIMES[0] in table:
-        table.rename(GIVEN_TIMES[0], "free_flow_time")
+    times = [name for name in map(str, table.frame) if name == GIVEN_TIMES[0] or TIME_WITH_UNIT.fullmatch(name)]
+    if "free_flow_time" not in table and times:
+        table.rename(GIVEN_TIMES[0] if GIVEN_TIMES[0] in times else times[0], "free_flow_time")
     if "free_flow_time" in table and "capacity" in table and len(table):
-        if "lanes" not in accepted:
+        if is_of_lane(table.headings.get("capacity", "")) and "lanes" in table:
+            table.frame["capacity"] = table.numbers("capacity", infinite=True) * table.numbers("lanes")
+        elif not meanings(list(accepted), ["lanes"]):
             refuse_capacity_of_lanes(table)
-        if is_capacity_of_lane(table):
-            table.fail(f"{table.headings['capacity']} is for one lane; multiply it by the lanes, and name it capacity")
         take_modes(table, None, "a_node" in headings)
         take_general_toll(table, None)
         restrict(table, "free_flow_time", None, "link")
@@ -64,9 +67,9 @@ def _with_headings(links: Columns, headings: set[str]) -> Table:
     return table
 
 
-def is_capacity_of_lane(links: Table) -> bool:
-    """By its heading, such as capacity (veh/h/lane)."""
-    return "capacity" in links and bool(re.search(r"[(\[].*(?:lane|/ln|phpl)", links.headings.get("capacity", "")))
+def is_of_lane(heading: str) -> bool:
+    """Whether a capacity is that of one lane, by a heading such as capacity (veh/h/lane)."""
+    return bool(re.search(r"per_?lane|phpl|[(\[].*(?:lane|/ln)", heading))
 
 
 def take_general_toll(links: Table, use: str | None) -> None:
@@ -109,6 +112,8 @@ def link_values(table: Table, name: str) -> Floats:
     if name not in table:
         return np.full(len(table), USUAL_DEFAULTS[name])
     refuse_changes(table, name)
+    if name in ("cycle", "green") and (stated := heading_unit(table, name, SECONDS)):
+        return table.numbers(name, blank=True) * SECONDS[unit(stated, SECONDS, f"{table.source}: the unit of {name}")]
     if name in FILLED_PARAMETERS:
         return filled_parameter(table, name)
     if name not in ("toll", "background_flow"):

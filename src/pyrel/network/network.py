@@ -27,7 +27,7 @@ from pyrel.network.columns import (
 from pyrel.network.link_rows import link_ids_of, link_table, link_values
 from pyrel.network.nodes import Coordinates, Zoning
 from pyrel.network.read_only import ReadOnly
-from pyrel.network.stated_units import agreed_unit, heading_unit
+from pyrel.network.stated_units import agreed_unit, heading_unit, rate_unit
 from pyrel.network.turns import Turns
 from pyrel.network.two_way import BACK, locate_links
 from pyrel.network.units import METRES, SECONDS, spelt_as, time_unit_named, unit
@@ -112,6 +112,7 @@ class Network(ReadOnly):
     _general_use: str = GENERAL  # whose links are the open ones
     _crossing_stated: bool = False
     _turns_stated: bool = False
+    _capacity_per: str | None = None  # the length of time that the heading of its capacities states
     _turns_in_minutes: Turns | None = None  # those that are converted again when the unit of time is named
     _modes: "tuple[Mode, ...]" = ()
 
@@ -135,7 +136,7 @@ class Network(ReadOnly):
         self.time_unit = agreed_unit(stated, time_unit_named(time_unit), SECONDS, table.source, "time")
         stated, told = heading_unit(table, "length", METRES), length_unit and unit(length_unit, METRES, "length_unit")
         self.length_unit = spelt_as(agreed_unit(stated, told, METRES, table.source, "length") or "", METRES)
-        self.source = table.source
+        self.source, self._capacity_per = table.source, rate_unit(table, "capacity")
         self.node_id, (self.tail, self.head) = table.ids("from_node", "to_node")
         self.link_id = link_ids_of(table)
         self._values = {
@@ -306,7 +307,7 @@ class Network(ReadOnly):
         )
         is_blocked = locate(new.node_id, self.node_id[self.is_blocked]) >= 0
         new = new._replaced(centroids=self.centroids, shapes=self.shapes, _general_use=self._general_use)
-        new = new._replaced(_turns_in_minutes=self._turns_in_minutes)
+        new = new._replaced(_turns_in_minutes=self._turns_in_minutes, _capacity_per=self._capacity_per)
         new = new._replaced(
             _crossing_stated=self._crossing_stated, _turns_stated=self._turns_stated, _modes=self._modes
         )
@@ -330,7 +331,9 @@ class Network(ReadOnly):
             return self
         ids = link_ids_of(table)
         table.refuse(locate(ids, self.link_id) < 0, lambda row: f"link_id {ids[row]} is not in {self.source}")
-        for name in (name for name in table.frame if name not in ("link_id", *names) and not is_set_aside(name)):
+        for name in (
+            name for name in map(str, table.frame) if name not in ("link_id", *names) and not is_set_aside(name)
+        ):
             for meant in difflib.get_close_matches(name, set(CONDITION.numbers) - set(names), 1, 0.75):
                 table.fail(f"the column {name} would not be used. Name it {meant}, or {cure_by_setting_aside(name)}")
         if new := [name for name in names if name not in self.given_columns and len(ids) < len(self.link_id)]:

@@ -119,8 +119,8 @@ def link_groups(
         between: dict[tuple[int, int], list[int]] = {}
         for row, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
             between.setdefault(ends, []).append(row)
-        back = [between.get(ends, []) for ends in zip(network.head.tolist(), network.tail.tolist(), strict=True)]
-        groups = [tuple(sorted({*group, *(other for row in group for other in back[row])})) for group in groups]
+        opposite = [between.get(ends, []) for ends in zip(network.head.tolist(), network.tail.tolist(), strict=True)]
+        groups = [tuple(sorted({*group, *(other for row in group for other in opposite[row])})) for group in groups]
     if not (distinct := sorted(set(groups) - {()})):
         raise InputError(f"there are no {option}")
     return distinct

@@ -11,12 +11,24 @@ from pyrel.network.units import spelt_as, unit_in
 _OTHER = re.compile(
     r"[(\[](?:in_)?([\d./]+_?(?:s|sec|min|h|hr|m|km|mi|ft)[a-z]*|ms|millisec\w*|days?|yds?|yards?|cm|knots?|ft/s)[)\]]$"
 )
+_RATES = {
+    "second": "(?:/|per_)s(?:ec|econd)?",
+    "minute": "(?:/|per_)min(?:ute)?",
+    "hour": "(?:/|per_)h(?:r|our)?|hourly|[vp]c?ph(?:pl)?",
+    "day": "(?:/|per_)(?:d|day|24_?h)|daily|vpd|aadt",
+}
 
 
 def heading_unit(table: Table, name: str, known: Iterable[str]) -> str | None:
     """The unit in the heading of this column: one of those `known`, or else as it is written."""
     heading = table.headings.get(name, name)
     return other[1].replace("_", " ") if (other := _OTHER.search(heading)) else unit_in(heading, known)
+
+
+def rate_unit(table: Table, name: str) -> str | None:
+    """The length of time that a column of flows is for, by a heading such as capacity (veh/h) or daily_trips."""
+    heading = table.headings.get(name, name)
+    return next((period for period, words in _RATES.items() if re.search(rf"(?:{words})(?![a-z])", heading)), None)
 
 
 def agreed_unit(stated: str | None, told: str | None, known: Iterable[str], source: str, quantity: str) -> str | None:

@@ -33,12 +33,18 @@ DIRECTED = dict.fromkeys((*YES, ""), AB) | dict.fromkeys(NO, BOTH)
 _DIRECTIONS: dict[str, tuple[Mapping[str, int], ...]] = {
     **dict.fromkeys(("direction", "dir"), (_IN_WORDS, _SIGNS)),
     "directed": (DIRECTED,),
-    **dict.fromkeys(("oneway", "one_way", "is_oneway", "is_one_way"), (_F_T_B, _ONE_WAY)),
-    **dict.fromkeys(("twoway", "two_way", "is_twoway", "is_two_way", "bidirectional", "both_ways"), (_TWO_WAY,)),
+    **dict.fromkeys(
+        ("oneway", "one_way", "is_oneway", "is_one_way", "oneway_flag", "one_way_flag"), (_F_T_B, _ONE_WAY)
+    ),
+    **dict.fromkeys(
+        ("twoway", "two_way", "is_twoway", "is_two_way", "bidirectional", "bidir", "both_ways", "undirected"),
+        (_TWO_WAY,),
+    ),
 }
 _JOINED = "cap|capacity|time|fftime|fftt|speed|lanes"  # may touch their side, as in ABCapacity
 _SIDED = re.compile(rf"(ab|ba)(?:_|(?=(?:{_JOINED})$))(.+)|(.+(?=_)|{_JOINED})_?(ab|ba)")
 GIVEN_TIMES = ("travel_time", "time")  # stand for free_flow_time in a table that has none
+TIME_WITH_UNIT = re.compile(r"(?:travel_)?time_?[(\[]?(?:s|secs?|seconds|mins?|minutes|h|hrs?|hours)[)\]]?")
 
 
 def locate_links(names: Ids, link_id: Ids) -> Integers:
@@ -53,8 +59,9 @@ def sided(headings: Iterable[str]) -> dict[str, dict[str, str]]:
     """The headings such as capacity_ab and ba_capacity, by the rest of their name and by side."""
     found: dict[str, dict[str, str]] = {}
     for heading in map(str, headings):
-        if match := _SIDED.fullmatch(heading):
-            found.setdefault(match[2] or match[3], {})[match[1] or match[4]] = heading
+        name, bracket, unit = heading.partition("_(")
+        if match := _SIDED.fullmatch(name):
+            found.setdefault((match[2] or match[3]) + bracket + unit, {})[match[1] or match[4]] = heading
     return found
 
 
@@ -84,6 +91,7 @@ def one_way_rows(links: Table, certain: bool = False) -> tuple[Table, Flags]:
     values = {rest for each in meanings(list(pairs), needed).values() for rest in each}
     values |= pairs.keys() & ADVICE.get().columns.keys()
     values |= pairs.keys() & {*GIVEN_TIMES, "speed", "lanes"} if needed else set()
+    values |= set(filter(TIME_WITH_UNIT.fullmatch, pairs)) if needed else set()
     if sides is None and name and values:
         words = words_in(links, name)
         links.refuse(~np.isin(words, list(_DIRECTIONS[name][-1])), lambda row: f"{name} is {words[row]!r}, {_RULE}")
@@ -95,7 +103,7 @@ def one_way_rows(links: Table, certain: bool = False) -> tuple[Table, Flags]:
         sides = np.where(np.any(given, axis=0) if given else np.zeros(len(links), bool), BOTH, AB)
     elif sides is not None and not values:
         sides = sides if certain else doubted(links, name, sides)
-    if sides is None or not (values or (sides != AB).any()):
+    if sides is None or not (values or (sides != AB).any() or pairs.keys() & {*link_form().numbers, "fixed_cost"}):
         return links, np.zeros(len(links), bool)
 
     table, back = by_direction(links, sides)

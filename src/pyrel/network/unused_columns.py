@@ -11,21 +11,21 @@ from pyrel.arrays import Flags, Floats
 from pyrel.delay import DELAYS
 from pyrel.errors import first_few
 from pyrel.inputs.column_use import UNUSED
-from pyrel.inputs.headings import ADVICE, cure_by_setting_aside, is_set_aside, set_aside
+from pyrel.inputs.headings import ADVICE, cure_by_setting_aside, is_set_aside, meanings, set_aside
 from pyrel.inputs.table import Table, words_of
 from pyrel.network.columns import USUAL_DEFAULTS
-from pyrel.network.two_way import NO, YES, sided
+from pyrel.network.two_way import NO, YES, opposed_share, sided
 
 CLASS_TOLL = "toll_"
 _MONEY = re.compile(
-    r"(?:^|_)(?:toll|cost|tariff|maut|(?:tol|price|pricing|charge|fee|fare|p[eé]age|peaje)s?(?![a-z]))"
+    r"(?:^|_)(?:toll|cost|tariff|money|maut|geb(?:ü|ue)hr|(?:tol|price|pricing|charge|fee|fare|p[eé]age|peaje)s?(?![a-z]))"
     r"|(?:toll|cost|price)s?(?![a-z])"
 )
 # Money that drivers do not pay for the link, and what only describes a toll.
 _NO_TOLL = re.compile(
-    r"constr|build|capital|capex|invest|maint|repair|renew|resurf|upgrade|widen|project|scheme|annual|unit_|land|park"
+    r"constr|build|capital|capex|invest|maint|repair|renew|resurf|upgrade|widen|project|annual|unit_cost|land_|park"
     r"|house|accident|crash|revenue|(?:^|_)(?:id|no|name|note|type|code|plaza|booth|gate|zone|year|date|group|grp"
-    r"|operator|cent(?:re|er)|source)s?(?:$|_)"
+    r"|operator|cent(?:re|er)|source)s?$"
 )
 _MARKS_TOLLS = re.compile(r"(?:is_|has_)toll.*|.*(?:tolled|way|road|flag|link|bridge|lane|facility)")
 _OF_NO_CLASS = re.compile(
@@ -33,6 +33,7 @@ _OF_NO_CLASS = re.compile(
     r"|dollars?|amount|value|rate|price|cost|fee|charge|per_.*)(?:_.*|\d*))"
 )
 _KIND_OF_ROW = re.compile(r"(?:time_)?period(?:_id)?|tod|time_of_day|hour|scenario(?:_id)?|year")
+_WAY_BACK = re.compile(r"(?:r|rev|reverse)_(?:cap|from|to_?node|v0|t0|fft|free|speed|time|travel).*")
 _OF_A_PERIOD = re.compile(r"vdf_[a-z]+(\d+)")
 LIKELY_LANE, PLACEHOLDER = 2500, 9000  # vehicles an hour: the most in a lane, and a capacity that means no limit
 
@@ -52,14 +53,14 @@ _KINDS = (
     _Kind(r"vdf_alpha(?:[2-9]|\d\d)", "alpha", np.nan),
     _Kind(r"vdf_beta(?:[2-9]|\d\d)", "beta", np.nan),
     _Kind(
-        rf".*(?:alpha|alfa|alpah).*|α|a|{_BPR}(?:a|coef.*|factor|par(?:am)?_?[a1]|p1)|(?:par(?:am)?|coeff?)_?a"
+        rf".*(?:alpha|alfa|alpah).*|α|a|bpr_?1|{_BPR}(?:a|coef.*|factor|par(?:am)?_?[a1]|p1)|(?:par(?:am)?|coeff?)_?a"
         r"|a_(?:bpr|vdf|par(?:am)?|coeff?)|coef(?:f|ficient)?",
         "alpha",
         USUAL_DEFAULTS["alpha"],
         if_absent=True,
     ),
     _Kind(
-        rf".*beta.*|β|b|.*exponent.*|pow|power_?(?:\d+|am|pm)|{_BPR}(?:b|n|pow.*|exp|par(?:am)?_?[b2]|p2)"
+        rf".*beta.*|β|b|.*exponent.*|bpr_?2|pow|power_?(?:\d+|am|pm)|{_BPR}(?:b|n|pow.*|exp|par(?:am)?_?[b2]|p2)"
         r"|(?:par(?:am)?|coeff?)_?b|b_(?:bpr|vdf|par(?:am)?|coeff?)",
         "beta",
         USUAL_DEFAULTS["beta"],
@@ -71,7 +72,7 @@ _KINDS = (
     ),
     _Kind(
         r"(?:link_|time_)?penalty(?:_.*)?|(?:extra|added|additional|fixed)_(?:time|delay).*"
-        r"|(?:signal|junction|intersection|node|control)_delay.*",
+        r"|(?:signal|junction|intersection|node|control)_delay.*|delay_(?:[(\[].*|s|sec|min)",
         "free_flow_time",
         cure="add it to free_flow_time",
     ),
@@ -123,7 +124,9 @@ def holds_tolls(links: pd.DataFrame, name: str, toll: Floats) -> bool:
         return False
     words = words_of(links[name])
     values = numbers_in(links[name])
-    priced = np.where(np.isnan(values), np.isin(words, YES) | pd.Series(words).str.contains("[1-9]"), values != 0)
+    priced = np.where(
+        np.isnan(values), np.isin(words, YES) | pd.Series(words, dtype=str).str.contains("[1-9]"), values != 0
+    )
     if _MARKS_TOLLS.fullmatch(name) or np.isin(words, ["yes", "true", "y"]).any():
         return bool(priced.any() and not toll.any())
     return bool((priced & (values != toll)).any())
@@ -133,12 +136,13 @@ def refuse_capacity_of_lanes(links: Table) -> None:
     """For a table whose capacity would be taken as the whole link's."""
     heading = links.headings.get("capacity", "capacity")
     is_plain = bool(re.fullmatch(r"cap(?:acity)?", heading))  # so that naming it says only that it is the whole link's
-    if "lanes" not in links or "capacity" not in links or (is_plain and "capacity" in ADVICE.get().columns):
+    counts = meanings(list(map(str, links.frame)), ["lanes"]).get("lanes")
+    if not counts or "capacity" not in links or (is_plain and "capacity" in ADVICE.get().columns):
         return
-    lanes, capacity = (numbers_in(links.frame[name]) for name in ("lanes", "capacity"))
+    lanes, capacity = (numbers_in(links.frame[name]) for name in (counts[0], "capacity"))
     real = (capacity > 0) & (capacity < PLACEHOLDER * np.fmax(lanes / 3, 1))
-    if "lane_capacity" in links:
-        real &= ~np.isclose(capacity, lanes * numbers_in(links.frame["lane_capacity"]))
+    each = numbers_in(links.frame["lane_capacity"]) if "lane_capacity" in links else np.full(len(links), np.nan)
+    real &= ~np.isclose(capacity, lanes * each)
     wide, narrow = real & (lanes >= 2), real & (lanes == 1)
     if not wide.any() or np.quantile(capacity[wide], 0.95, method="higher") > LIKELY_LANE:
         return
@@ -147,12 +151,13 @@ def refuse_capacity_of_lanes(links: Table) -> None:
         is_flat = typical < 1.5 * np.nan_to_num(single, nan=1400)
     else:  # a few links are evidence only if each has what one lane of a main road carries
         is_flat = typical >= 1400 and (typical == single or np.median(capacity[wide] / lanes[wide]) < 700)
+    is_flat |= (capacity == each)[wide].all()
     if is_flat and not _grows_within_classes(links, lanes, capacity, real):
-        whole = f"capacity={heading}" if is_plain else f"lanes={UNUSED}"
+        whole = f"capacity={heading}" if is_plain else f"{counts[0]}={UNUSED}"
         links.refuse_column(
             f"capacity hardly grows with lanes, so it may be that of one lane: it is typically {typical:,.0f} with "
             f"{np.median(lanes[wide]):g} lanes. If so, give --columns lane_capacity={heading}, or multiply it by the "
-            f"lanes. If it is the whole link's, give --columns {whole}, or remove the column lanes"
+            f"lanes. If it is the whole link's, give --columns {whole}, or remove the column {counts[0]}"
         )
 
 
@@ -199,10 +204,12 @@ def _doubts(links: Table, name: str, used: Collection[str]) -> Iterator[tuple[st
         words = set(words_of(cells)) - {"", "nan", "bpr"}
         words &= set(DELAYS) if name.startswith("func") else words  # it may be a functional class
         coded = all(word.isdecimal() for word in words)
-        if words and not (coded and (len(words) == 1 or any(re.search("alpha", each) for each in links.frame))):
+        if words and not (coded and (len(words) == 1 or any("alpha" in str(each) for each in links.frame))):
             yield "delay", f"seems to name delay functions ({first_few(sorted(words))})", ""
     if _KIND_OF_ROW.fullmatch(name) and _repeats_links(links, name):
         yield "", f"gives links a row for each {name}", f"keep the rows of one {name}"
+    if _WAY_BACK.fullmatch(name) and "from_node" in links and says_something(cells) and opposed_share(links) <= 0.5:
+        yield "", "seems to be for the way back", "name it R_ and then the heading of the way there"
     for rest in sided([name]).keys() & {"capacity", "cap", "free_flow_time", "fftime", "fft", "toll"}:
         if says_something(cells) and not _is_copy(links, name, used):
             yield "", f"seems to hold the {rest} of one direction", "give a column direction, with 0 for both ways"

@@ -21,7 +21,17 @@ _TRUCKS = frozenset({"truck", "trucks", "trk", "hgv", "hgvs", "lorry", "lorries"
 _BUSES = frozenset({"bus", "buses"})
 UNMOTORISED = frozenset({"walk", "bike", "bicycle"})
 KNOWN_USES = _CARS | _TRUCKS | _BUSES | UNMOTORISED | {"all", "hov", "hov2", "hov3", "transit", "rail", "tram", "taxi"}
-_HEADINGS = (USES, "allowed_use", "allowed_modes", "tsysset", "modes", "mode", "uses", "allowed_vehicles")
+_HEADINGS = (
+    USES,
+    "allowed_use",
+    "allowed_modes",
+    "tsysset",
+    "modes",
+    "mode",
+    "uses",
+    "allowed_vehicles",
+    "vehicle_types",
+)
 _SURE = _HEADINGS[:4]  # the others may be about something else
 _VOWEL = re.compile("[aeiou]")
 
@@ -70,13 +80,20 @@ def take_modes(table: Table, use: str | None = None, certain: bool = False) -> s
     letters, by_letter = "".join(texts), len(use or "") == 1
     is_known = not words.isdisjoint(KNOWN_USES | names_of(use or GENERAL))
     spelt = any(len(word) > 2 and word in KNOWN_USES | {(use or "").lower()} for word in words)
-    spelt |= not (certain or by_letter) and any(len(word) > 2 and _VOWEL.search(word) for word in words)
+    certain |= by_letter or _are_nested(texts)
+    spelt |= not certain and any(len(word) > 2 and _VOWEL.search(word) for word in words)
     has_cars = "c" in letters or ("C" in letters and letters.isupper())
     case = str.lower if has_cars and "c" not in letters and not (use or "").isupper() else str
     if name == "tsysset":  # Visum divides its codes by commas, and a link with none is closed
         table.frame[USES] = cells.fillna("").map(lambda cell: case(str(cell).strip()) or "none")
-    elif not spelt and letters.isalpha() and name != "mode" and (has_cars or certain or by_letter):
-        table.frame[USES] = cells.map(lambda cell: ";".join(case(str(cell).strip())), "ignore")
+    elif not spelt and letters.isalpha() and name != "mode" and (has_cars or certain):
+        if not (has_cars or use) and max(map(len, texts)) > 1:
+            _refuse_no_use(table, GENERAL, set(letters))
+            return None
+        # Among letters only one stands for cars, though both a and c may do so on their own.
+        others = "c" if use in ("a", "A") else "aA" * has_cars
+        spell = {ord(each): f"mode_{each}" for each in others}
+        table.frame[USES] = cells.map(lambda cell: ";".join(case(str(cell).strip())).translate(spell), "ignore")
     elif name not in _SURE and not is_known and (len(texts) < 2 or name != "modes" or letters[0].isdigit()):
         return None
     elif name != USES:
@@ -84,16 +101,25 @@ def take_modes(table: Table, use: str | None = None, certain: bool = False) -> s
     return name
 
 
+def _refuse_no_use(table: Table, use: str, uses: set[str]) -> None:
+    table.refuse_column(
+        f"no link allows {use}, only {first_few(sorted(uses), most=12)}. Say which of them general traffic is with an "
+        f"option such as --use {min(uses)}, or remove the column that lists them"
+    )
+
+
+def _are_nested(texts: list[str]) -> bool:
+    """Whether cells are sets of letters, one within another, as ah and ahk are."""
+    sets = {frozenset(text) for text in texts}
+    return all(len(set(text)) == len(text) for text in texts) and any(one < other for one in sets for other in sets)
+
+
 def restrict(table: Table, time: str, use: str | None, what: str) -> None:
     """Give the rows that exclude general traffic an infinite `time`. `what` they are is a link or a turn."""
     if (allowed := usable(table, use)).all() and not (use and USES in table and RESTRICTED_TIME not in table):
         return
     if what == "link" and not allowed.any():
-        uses = sorted(mentioned(table.frame[USES]))
-        table.refuse_column(
-            f"no link allows {use or GENERAL}, only {first_few(uses, most=12)}. Say which of them general traffic is "
-            f"with an option such as --use {uses[0]}, or remove the column that lists them"
-        )
+        _refuse_no_use(table, use or GENERAL, mentioned(table.frame[USES]))
         return
     values = table.numbers(time, infinite=True, blank=True)
     kept = ~allowed & np.isfinite(values)

@@ -15,6 +15,7 @@ from pyrel.inputs.headings import column_name, cure_by_setting_aside
 from pyrel.inputs.ids import locate
 from pyrel.network import Network
 from pyrel.network.access import general_use, with_access
+from pyrel.network.demand import refuse_other_rate
 from pyrel.network.flags import flags_of_use
 from pyrel.network.network import other_columns, other_numbers
 from pyrel.network.unused_columns import CLASS_TOLL, holds_tolls
@@ -84,11 +85,6 @@ def toll_column(network: Network, own: ClassSettings) -> str | None:
     return next((CLASS_TOLL + name for name in names if CLASS_TOLL + name in other_columns(network)), None)
 
 
-def notes_on_access(network: Network, classes: Sequence[ClassSettings]) -> list[str]:
-    refuse_unmatched(network, classes)
-    return []
-
-
 def refuse_unmatched(network: Network, classes: Sequence[ClassSettings]) -> None:
     """What the network says of some class or use must reach the class that it may be meant for.
 
@@ -117,6 +113,8 @@ def refuse_unmatched(network: Network, classes: Sequence[ClassSettings]) -> None
     for own in classes:
         _refuse_unclear_use(network, own)
         _refuse_own_flags(network, own)
+        if own.scale == 1:
+            refuse_other_rate(own.demand, network)
 
 
 def _is_car(own: ClassSettings) -> bool:

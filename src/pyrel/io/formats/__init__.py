@@ -1,6 +1,7 @@
 """The input formats, and the choice among them. Each is one module, and one entry in `FORMATS`."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Protocol
 
@@ -11,8 +12,9 @@ from pyrel.inputs.table import Table
 from pyrel.io.formats import aequilibrae, gis, gmns, omx, plain, tntp
 from pyrel.io.formats.places import chosen_system, read_nodes, read_zones
 from pyrel.io.formats.reading import Reading, TableReading
-from pyrel.io.source import Source, open_source, read_form
-from pyrel.io.text import file_and_part
+from pyrel.io.source import HDF5, Source, open_source, read_form
+from pyrel.io.text import file_and_part, first_bytes
+from pyrel.io.workbook import SIGNATURES
 from pyrel.network import Demand, Network
 from pyrel.network.access import with_general_use
 from pyrel.network.connectors import with_connectors
@@ -104,6 +106,10 @@ def _choices_in(path: PathLike) -> tuple[PathLike, dict[str, str]]:
     file, part = file_and_part(os.fspath(path)) if isinstance(path, str | os.PathLike) else ("", None)
     if "=" not in (part or ""):
         return path, {}
+    if first_bytes(file, 8).startswith((*SIGNATURES, HDF5)):
+        with suppress(InputError):  # a sheet or a matrix may have that whole name
+            open_source(path)
+            return path, {}
     items = [item.partition("=") for item in (part or "").split(",")]
     sheet = ",".join(name for name, mark, _ in items if not mark)
     return file + f"#{sheet}" * bool(sheet), {column_name(name): value for name, mark, value in items if mark}

@@ -5,9 +5,7 @@ from collections.abc import Collection, Mapping
 
 from pyrel.inputs.headings import cure_by_setting_aside, is_set_aside
 from pyrel.inputs.table import Table
-from pyrel.network.unused_columns import CLASS_TOLL, refuse_capacity_of_lanes, refuse_unused, says_something
-
-note_capacity_of_lanes = refuse_capacity_of_lanes
+from pyrel.network.unused_columns import CLASS_TOLL, refuse_unused, says_something
 
 MEANINGS = {
     "link_id": "the link's id",
@@ -60,6 +58,3 @@ def refuse_telling(table: Table, used: Collection[str], telling: str) -> None:
                 f"the column {name} could change the answer, and would not be used. If it plays no part, "
                 + cure_by_setting_aside(name)
             )
-
-
-note_unused = refuse_telling

@@ -17,12 +17,12 @@ from pyrel.io.source import Source
 from pyrel.network import Network
 from pyrel.network.columns import REQUIRED_COLUMNS, link_form
 from pyrel.network.flags import close_flagged
-from pyrel.network.link_rows import is_capacity_of_lane, take_general_toll
+from pyrel.network.link_rows import is_of_lane, take_general_toll
 from pyrel.network.network import with_node_data
 from pyrel.network.nodes import Coordinates
 from pyrel.network.shapes import has_shapes, with_shapes
 from pyrel.network.stated_units import agreed_unit, heading_unit
-from pyrel.network.two_way import GIVEN_TIMES, direction_column, one_way_rows, opposed_share, sided
+from pyrel.network.two_way import GIVEN_TIMES, TIME_WITH_UNIT, direction_column, one_way_rows, opposed_share, sided
 from pyrel.network.units import METRES, METRES_AN_HOUR, SECONDS, spelt_as, unit, unit_in
 from pyrel.network.unused_columns import refuse_capacity_of_lanes
 from pyrel.network.uses import USES, restrict, take_modes, usable
@@ -48,12 +48,15 @@ class LinkTable(Table):
 def links_in(source: Source) -> LinkTable:
     form = link_form()
     headings = source.headings(form.columns)
+    capacity = headings_of(headings, form.columns).get("capacity", [""])[0]
     lengths = [name for name in headings if re.fullmatch(_LENGTH, name) and unit_in(name, METRES)]
     numbers = [*form.numbers, *_SOURCES, *(name for name in headings if name.startswith("toll_"))]
     numbers += lengths[:1] if not source.has(["length"]) else []
     numbers += [name for pair in sided(headings).values() for name in pair.values()]
     if not source.has(REQUIRED_COLUMNS):
-        numbers += [*GIVEN_TIMES, *_SPEEDS, "lanes"]
+        numbers += [*GIVEN_TIMES, *_SPEEDS, *filter(TIME_WITH_UNIT.fullmatch, headings)]
+    if not source.has(REQUIRED_COLUMNS) or source.has(["lane_capacity"]) or is_of_lane(capacity):
+        numbers.append("lanes")
     told = ADVICE.get().columns
     numbers += [name for name in told if sided([name]) or name == "lanes" or name.startswith("toll_")]
     numbers += [name for name in headings if re.fullmatch(_SPEED, name) and name not in told.values()]
@@ -65,7 +68,7 @@ def links_in(source: Source) -> LinkTable:
         links.frame["length"], links.length_heading = links.frame[lengths[0]], lengths[0]
         links.headings["length"] = lengths[0]
     of_gmns = set(headings) >= _OF_GMNS and "osm_way_id" not in headings and told.get("capacity") != "capacity"
-    if (of_gmns or is_capacity_of_lane(links)) and "lane_capacity" not in links and "capacity" in links:
+    if (of_gmns or is_of_lane(capacity)) and "lane_capacity" not in links and "capacity" in links:
         links.rename("capacity", "lane_capacity")
         links.facts.append(f"by {'the headings of GMNS' if of_gmns else 'its heading'}, capacity is that of one lane")
     links.a_to_b = "a_node" in headings
@@ -131,11 +134,13 @@ def _derive(
 
     Returns whether it did, whether it found any time from a speed, and the unit of length if that is known.
     """
-    if "free_flow_time" not in links and (time := next((name for name in GIVEN_TIMES if name in links), None)):
+    names = list(map(str, links.frame))
+    speeds = (*ADVICE.get().columns.keys() & _SPEEDS, *_SPEEDS, *filter(re.compile(_SPEED).fullmatch, names))
+    speed = next((name for name in speeds if name in links), None)
+    times = (*GIVEN_TIMES, *(() if speed and "length" in links else filter(TIME_WITH_UNIT.fullmatch, names)))
+    if "free_flow_time" not in links and (time := next((name for name in times if name in links), None)):
         links.rename(time, "free_flow_time")
         links.facts.append(f"{time} is read as free_flow_time")
-    speeds = (*ADVICE.get().columns.keys() & _SPEEDS, *_SPEEDS, *filter(re.compile(_SPEED).fullmatch, links.frame))
-    speed = next((name for name in speeds if name in links), None)
     sources = {
         "free_flow_time": speed and "length" in links,
         "capacity": "lane_capacity" in links or reading.lane_capacity,

@@ -18,7 +18,7 @@ SHAPE_METRES = "shape_metres"  # the column with the true length of a GIS layer'
 _WINDING = 0.8, 1.45  # a typical link's length over the straight line
 _CONCEIVABLE = 0.3, 5.0  # the same, for a sketch network
 _WIDEST, _FARTHEST = 5e6, 1e8  # metres across a network, and from the origin of its coordinates
-_LINK_METRES = 8.0, 2e5  # the least and the most that a typical link may have
+_LINK_METRES = 15.0, 2e5  # the least and the most that a typical link may have
 _ENOUGH = 10  # links, to overrule a unit that a file states
 
 
