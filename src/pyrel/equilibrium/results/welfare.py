@@ -4,8 +4,16 @@ import numpy as np
 
 from pyrel.arrays import Floats, ratio, totals
 from pyrel.equilibrium.results.tables import TableBuilder
+from pyrel.equilibrium.results.time_measures import PathTimes, TimeMeasures
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.logit import LogitClass
+
+
+class Moments(TimeMeasures):
+    """For a `TableBuilder` of which only means and standard deviations are read. It draws no days for percentiles."""
+
+    def of(self, paths: PathTimes) -> dict[str, Floats]:
+        return self._measures.of(paths.least, paths.delay, paths.sd)
 
 
 def pair_means(state: ClassState, by_arc: Floats) -> Floats:

@@ -19,7 +19,7 @@ from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results.skims import skim
 from pyrel.equilibrium.results.summary import Readout, read_out
 from pyrel.equilibrium.results.tables import TableBuilder
-from pyrel.equilibrium.results.welfare import choice_cost, mean_variance, pair_means
+from pyrel.equilibrium.results.welfare import Moments, choice_cost, mean_variance, pair_means
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.solution import Solved, choose_path_flows, resume, solve_equilibrium
 from pyrel.equilibrium.solver.traffic import Traffic
@@ -111,7 +111,8 @@ class Equilibrium:
         by_arc = _errors_by_arc(traffic, *self._steps[0], self._steps[-1][0])
         solved = choose_path_flows(self.solved, settings)
         readout = read_out(solved, settings) if whole or settings.uncertainty.coupled else None
-        gap, builder = max(state.gap.relative for state in traffic.classes), TableBuilder(traffic, settings.measures)
+        gap = max(state.gap.relative for state in traffic.classes)
+        builder = TableBuilder(traffic, settings.measures, Moments(traffic, settings.measures))
         sides = list(zip(traffic.classes, pairs, strict=True))
         lacking = any(len(own.origin) > len(state.pairs.trips) for state, own in sides)
         skims = skim(traffic, settings.measures) if lacking else {}
