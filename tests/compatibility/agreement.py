@@ -26,9 +26,13 @@ class Closeness(NamedTuple):
 
     tolerance: float
     free_tables: tuple[str, ...] = ("history",)  # only their columns are compared
+    corrected: str | None = None  # a pattern of the keys and columns whose stored values were faults
 
     def ignores(self, key):
         return bool(self.tolerance and _INCIDENTAL.fullmatch(str(key)))
+
+    def corrects(self, key):
+        return bool(self.corrected and re.fullmatch(self.corrected, str(key)))
 
     def holds(self, then, now, size):
         return then == now or abs(then - now) <= self.tolerance * max(size, 1) or (then != then and now != now)
@@ -57,7 +61,7 @@ def of_values(then, now, closeness, place, size=0.0):
         for key, value in then.items():
             if key not in now:
                 yield f"{place} lacks {key}"
-            elif not closeness.ignores(key) or place.endswith("settings"):
+            elif not closeness.corrects(key) and (not closeness.ignores(key) or place.endswith("settings")):
                 yield from of_values(value, now[key], closeness, f"{place}: {key}")
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         size = max([size, *(abs(each) for each in then if isinstance(each, float) and math.isfinite(each))])
@@ -95,6 +99,7 @@ def of_folders(then, now, closeness):
     for key in _CORRECTED:
         if key in old and (kept := key.replace("_se", "_likelihood_se")) in new.keys() - old.keys():
             old[kept] = old.pop(key)
+    old.pop("digests", None)
     yield from of_values(old, new, closeness, "summary")
     for name in files:
         a, b = then / name, now / name

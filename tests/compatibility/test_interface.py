@@ -10,7 +10,17 @@ from tests.compatibility.running import RELEASES, read_json
 
 INTERFACES = {path.parent.name: read_json(path) for path in sorted(RELEASES.glob("*/interface.json"))}
 # Their old defaults gave wrong answers. The job now decides, or asks; the changelog has the steps.
-DECIDED_BY_THE_JOB = ("block_zones", "certify", "delay", "gap", "pce", "period", "toll_factor", "value_of_time")
+DECIDED_BY_THE_JOB = (
+    "block_zones",
+    "certify",
+    "delay",
+    "gap",
+    "pce",
+    "period",
+    "theta",
+    "toll_factor",
+    "value_of_time",
+)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 

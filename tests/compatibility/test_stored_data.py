@@ -33,6 +33,9 @@ CASES = {
 # of `closures` are known by the inputs alone.
 KEYED_BY_BITS = ("simulate", "av-links", "repair")
 EQUILIBRIA = ("assign", "estimate", "simulate", "route", "av-links")
+# The Poisson and wear models' percentiles came from a fitted curve, and classes' flows from the solver's own paths.
+FITTED_PERCENTILES = ("poisson", "poisson-matrix", "wear", "estimate", "sweep-poisson", "python-sweep-models")
+CORRECTED = dict.fromkeys(FITTED_PERCENTILES, r".*p95") | {"sweep-classes": "classes|path_flows"}
 ONLY_FILES = ("selected_od", "selected_links", "covariance")  # tables that are not attributes
 
 
@@ -61,7 +64,7 @@ class Case:
             closeness = Closeness(2e-2, ("history", "link_years"))
         else:
             closeness = Closeness(1e-5)
-        return list(of_folders(self.stored, folder, closeness))
+        return list(of_folders(self.stored, folder, closeness._replace(corrected=CORRECTED.get(self.name))))
 
 
 @pytest.fixture(scope="module")
@@ -170,6 +173,14 @@ def test_a_study_gives_what_it_gave(case):
     assert case.differences(case.fresh) == []
 
 
+@each_case(lambda name, entry: name in FITTED_PERCENTILES[:3])
+def test_a_corrected_percentile_is_nearer_to_that_of_simulated_days(case, tmp_path):
+    cases.run(case.name, tmp_path, "job=simulate", "days=200000")
+    true = pyrel.read_result(tmp_path).od.sim_time_p95
+    then, now = ((pyrel.read_result(folder).od.time_p95 - true).abs().max() for folder in (case.stored, case.fresh))
+    assert now < then
+
+
 @each_case(lambda name, entry: name in ("plain", "closures", "sweep"))
 def test_a_study_whose_tolls_have_no_value_is_told_what_to_add(case, tmp_path):
     done = command("run", f"{case.name}.toml", "--out", tmp_path)
@@ -188,9 +199,12 @@ def test_a_checkpoint_is_gone_on_from(case, tmp_path):
     out = tmp_path / "out"
     cases.run(case.name, out, checkpoint=cases.copy_checkpoint(case.checkpoint, tmp_path / "kept"))
     summary = read_json(out / "summary.json")
+    assert case.differences(out) == []
+    if case.name in CORRECTED:
+        assert summary["tasks_resumed"] == 0
+        return
     said = ["done anew" in note for note in summary["notes"] if str(tmp_path / "kept") in note]
     assert said == ([] if summary["tasks_resumed"] else [True])  # and never that it is of other inputs
-    assert case.differences(out) == []
     if case.job not in KEYED_BY_BITS or has_the_stored_bits(case):
         assert summary["tasks_resumed"] >= case.entry["tasks_resumed"]
 

@@ -54,11 +54,9 @@ def test_rare_days_under_another_model():
 def test_simulate_headlines_its_own_days(real):
     options = {"uncertainty": "poisson", "capacity_cv": 0.2, "path_flows": "solver"}
     result, note = warned("the simulated days differ", pyrel.simulate, *real("SiouxFalls"), **options)
-    simulated, analytic = (result.summary[f"trip_{kind}time_p95"] for kind in ("sim_", ""))
-    assert f"95th percentile is {simulated:.4g} against {analytic:.4g}" in note
-    assert headline_of(result.summary).endswith(
-        f"allow {simulated:.3g}. The analytic percentile differs: it is {analytic:.3g}."
-    )
+    simulated, analytic = (result.summary[f"trip_{kind}time_sd"] for kind in ("sim_", ""))
+    assert f"standard deviation is {simulated:.4g} against {analytic:.4g}" in note
+    assert f"allow {result.summary['trip_sim_time_p95']:.3g}." in headline_of(result.summary)
     labels = [label for label, _ in lines_of(result.summary)]
     assert labels.index("Simulated") < labels.index("Average trip")
 

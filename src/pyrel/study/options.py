@@ -72,10 +72,6 @@ class Options(BaseModel):
         """None for an option that the job does not have."""
         return vars(self).get(name)
 
-    def __repr_args__(self) -> Any:
-        """A sweep's summary has its classes as this text, which stays as released unless a class has a `use`."""
-        return [pair for pair in super().__repr_args__() if pair != ("use", None)]
-
 
 def checked(options: Mapping[str, Declared], values: Mapping[str, Any], name: str = "Options") -> Options:
     """Raises pydantic's ValidationError, which `complaint` puts into words."""
