@@ -31,6 +31,16 @@ def test_an_ordinary_study_gets_the_right_defaults(write):
     assert [options[key] for key in ("gap", "toll_factor", "block_zones", "period")] == [None] * 4
 
 
+def test_a_scale_that_stood_for_a_files_multiplier_is_not_applied_twice(write):
+    write("<DEMAND MULTIPLIER> 2\n<END OF METADATA>\nOrigin 1\n2 : 500;", "trips.tntp")
+    study = STUDY.replace("demand.csv", "trips.tntp")
+    assert read_study(write(study + "demand_scale = 2.2")).options.demand_scale == 1.1
+    assert read_study(write(study + "demand_scale = 2.2\nformat_version = 2")).options.demand_scale == 2.2
+    assert read_study(write(study + "demand_scale = 2"), ["demand_scale=3"]).options.demand_scale == 3
+    swept = read_study(write(study + "[grid]\ndemand_scale = [2, 3]")).sweep
+    assert [options.demand_scale for _, options, _ in swept.runs] == [1, 1.5]
+
+
 def test_a_repair_study_keeps_its_money(write):
     assert read_study(write(STUDY + "job = 'repair'")).options.value_of_time == 1
     assert read_study(write(STUDY + "job = 'repair'\nformat_version = 2")).options.value_of_time is None

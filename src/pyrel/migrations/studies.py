@@ -28,6 +28,20 @@ def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str
     return {"theta": _THETA} if logit and any(key == "av_share" for key, _ in given) else {}
 
 
+def scaled_by_hand(values: Mapping[str, Any], multiplier: float) -> dict[str, Any]:
+    """A TNTP file's demand `multiplier` was not read, so a `demand_scale` beside it had to include it."""
+
+    def divided(part: Any) -> Any:
+        scale = part.get("demand_scale") if isinstance(part, Mapping) else None
+        if isinstance(scale, list) and all(isinstance(each, int | float) for each in scale):
+            return part | {"demand_scale": [each / multiplier for each in scale]}
+        return part | {"demand_scale": scale / multiplier} if isinstance(scale, int | float) else part
+
+    inner = {"grid": divided(values["grid"])} if "grid" in values else {}
+    inner |= {"runs": list(map(divided, runs))} if isinstance(runs := values.get("runs"), list) else {}
+    return dict(divided(values)) | inner
+
+
 def calibrated_model(study: Mapping[str, Any]) -> dict[str, Any]:
     """The study in the summary of a calibration."""
     return _fitted_with(study) | dict(study)

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from pyrel.errors import InputError
+from pyrel.io.formats.tntp_tags import MULTIPLIER, Tags
 from pyrel.io.text import Text, read_text
 from pyrel.jobs import commands, job_named
 from pyrel.jobs.common.record import Job
 from pyrel.jobs.common.study_text import FORMAT_VERSION
 from pyrel.jobs.sweep.runs import CHANGES, listed
-from pyrel.migrations.studies import from_format_1
+from pyrel.migrations.studies import from_format_1, scaled_by_hand
 from pyrel.settings import REQUIRED, Declared
 from pyrel.study.options import (
     RUNNING,
@@ -59,6 +60,8 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
         raise InputError(f"{_place(text, 'scheduler')}: a file may not send its data away; use --scheduler")
     texts = dict(map(_split, settings))
     outside = {key: value_of(value) for key, value in texts.items()} | dict(overrides or {})
+    if values.get("format_version", 1) == 1 and re.search("demand[-_]scale", text.content):
+        values = _with_multiplier_apart(values, path.parent / str(values.get("demand")))
     values |= outside
 
     def refuse(key: str, cause: str) -> InputError:
@@ -113,6 +116,13 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
         )
     except ValidationError as error:
         raise refuse(*complaint(name, known, error)) from None
+
+
+def _with_multiplier_apart(values: dict[str, Any], demand: Path) -> dict[str, Any]:
+    if ".tntp" not in demand.name.lower() or not demand.is_file():
+        return values
+    multiplier = Tags(read_text(demand)).number(MULTIPLIER)
+    return values if multiplier in (None, 0, 1) else scaled_by_hand(values, multiplier or 1)
 
 
 def _run_of(
