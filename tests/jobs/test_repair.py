@@ -115,8 +115,10 @@ def test_plans_keep_every_limit_and_cost_what_is_said(seed, limits):
     assert result.alternatives.spent.max() <= limits.get("budget", np.inf)
 
 
-def test_the_surrogate_has_the_true_gradient():
-    with prepared_search(RepairParameters(*worn(5), **MONEY, **DRIVERS)) as (search, *_):
+@pytest.mark.parametrize("by_class", [False, True])
+def test_the_surrogate_has_the_true_gradient(by_class):
+    case = classes_of_two_values() if by_class else worn(5)
+    with prepared_search(RepairParameters(*case, **MONEY, **DRIVERS)) as (search, *_):
         plan = search.years.terms.unrepaired_age / 2
         change = 1e-4 * np.random.default_rng(0).normal(size=plan.shape) * (plan > 0)
         surrogate = search.surrogate(search.years.price(plan, 1e-12))

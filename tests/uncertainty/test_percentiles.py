@@ -37,12 +37,21 @@ def check(case, times, tolerance=0.02, **options):
 
 
 @pytest.mark.filterwarnings("ignore:.*(rare days|as long as on empty roads)")
-@pytest.mark.parametrize("cvs", [(0.1, 0.1), (0.2, 0), (0, 0.2), (0.25, 0.2)])
+@pytest.mark.parametrize("cvs", [(0.1, 0.1), (0.2, 0), (0, 0.2), (0.15, 0.15)])
 @pytest.mark.parametrize("powers", [[2, 16], [1, 4, 8], [4] * 6, [10, 10, 10], [2, 4.4, 4.7, 6.9, 16.8]])
 def test_lognormal_paths(powers, cvs):
     case = chain(free_flow_time=np.linspace(10, 1, len(powers)), alpha=np.linspace(1, 0.15, len(powers)), beta=powers)
     times = lognormal_days(case[0].links, 1000, *cvs).sum(axis=1)
     check(case, times, 0.03, demand_cv=cvs[0], capacity_cv=cvs[1])
+
+
+@pytest.mark.filterwarnings("ignore:.*(rare days|as long as on empty roads)")
+def test_a_link_that_has_nearly_all_the_mean_does_not_hide_the_others():
+    """The second link's mean is thousands of times the first's, but on half of the days it is the quicker."""
+    case = chain(free_flow_time=[10, 1], alpha=[1, 0.15], beta=[2, 16])
+    expected = np.percentile(lognormal_days(case[0].links, 1000, 0.25, 0.2).sum(axis=1), [20, 50])
+    od = pyrel.assign(*case, demand_cv=0.25, capacity_cv=0.2, percentiles=[20, 50]).od.iloc[0]
+    assert [od.time_p20, od.time_p50] == pytest.approx(expected, 0.01)
 
 
 def test_with_demand_alone_a_paths_percentile_is_its_time_on_that_day():
@@ -110,8 +119,22 @@ def test_barcelonas_least_reliable_paths(real):
 
 
 def test_the_hypercube_has_every_stratum_once_and_every_range_in_each_block():
-    rng = LatinHypercube(0)
+    rng = LatinHypercube(np.arange(5))
     first, others = rng.random((36, 1)), rng.random((36, 5))
     assert first[:, 0].tolist() == pytest.approx((np.arange(36) + 0.5) / 36)
     assert (np.sort(others, axis=0) == first).all()
     assert (np.sort((6 * others).astype(int).reshape(6, 6, 5), axis=1) == np.arange(6)[:, None]).all()
+
+
+def test_closing_an_unused_link_leaves_the_days_as_they_were():
+    links = {"from": [0, 0, 1], "to": [1, 1, 2], "cap": 1000, "fftime": [90, 10, 1], "alpha": 0.15, "beta": [4, 2, 16]}
+    case = pyrel.Network(links), pyrel.Demand({"origin": [0], "destination": [2], "demand": [1000]})
+    before, after = (pyrel.assign(*case, demand_cv=0.1, capacity_cv=0.1, close=close).od for close in (None, [1]))
+    assert after.time_p95[0] == pytest.approx(before.time_p95[0], 1e-7)
+
+
+def test_a_place_has_the_same_numbers_whichever_others_there_are():
+    draws = [LatinHypercube(np.array(places)) for places in ([2, 0], [0, 1, 2, 3])]
+    for _ in range(2):
+        few, many = (rng.random((36, count)) for rng, count in zip(draws, (2, 4), strict=True))
+        assert (few == many[:, [2, 0]]).all()

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pyrel.arrays import Integers
+
 
 class LatinHypercube(np.random.Generator):
     """Along the first axis, a draw has the middle of each of that many equally likely strata, in a random order.
@@ -13,11 +15,14 @@ class LatinHypercube(np.random.Generator):
 
     The first single variable, such as the day's demand, is left in rising order. Every other covers its whole range in
     each of some blocks of days, and so is stratified jointly with that one. A square number of days does that best.
+
+    A draw with a variable for each arc gives each the numbers of its place in `places`, whichever others there are. So
+    two runs on nearly the same network have the same days, and their difference has little noise.
     """
 
-    def __init__(self, seed: int) -> None:
-        super().__init__(np.random.PCG64(seed))
-        self._has_rising = False
+    def __init__(self, places: Integers) -> None:
+        super().__init__(np.random.PCG64(0))
+        self._places, self._has_rising = places, False
 
     def random(self, size: Any = None, *_: Any, **__: Any) -> Any:
         return self._ordered(_middles(size), size)
@@ -36,9 +41,12 @@ class LatinHypercube(np.random.Generator):
             self._has_rising = True
             return values.reshape(size)
         length = next(each for each in range(math.isqrt(days), 0, -1) if not days % each)
-        by_range = np.tile(values.reshape(length, -1), (variables, 1, 1))
-        by_block = self.permuted(by_range, axis=2, out=by_range).transpose(0, 2, 1).copy()
-        return self.permuted(by_block, axis=2, out=by_block).reshape(variables, days).T.reshape(size)
+        places = self._places if variables == len(self._places) else np.arange(variables)
+        to_blocks, within_blocks = map(np.random.default_rng, self.integers(2**63, size=2))
+        by_range = np.tile(values.reshape(length, -1), (places.max() + 1, 1, 1))
+        by_block = to_blocks.permuted(by_range, axis=2, out=by_range).transpose(0, 2, 1).copy()
+        within_blocks.permuted(by_block, axis=2, out=by_block)
+        return np.asarray(by_block[places].reshape(variables, days).T.reshape(size))
 
 
 def _middles(size: Any) -> np.ndarray:

@@ -8,23 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyrel.arrays import Flags, Floats, Integers, Sparse
+from pyrel.arrays import Floats, Integers, Sparse, ratio
 from pyrel.equilibrium.results.daily_trips import daily_flows
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.solver.traffic import Traffic
-from pyrel.uncertainty.measures import Distribution, Measures, Tails
+from pyrel.uncertainty.measures import Distribution, Measures, Tails, percentile
 from pyrel.uncertainty.misfit import misfit, misfit_terms
 from pyrel.uncertainty.model import DaySampler, failures_of, tails_of
 from pyrel.uncertainty.strata import LatinHypercube
 
 # The days are so many over the number of arcs to the power 0.6, and no more than fit into so many values.
-_DAYS, _MOST_VALUES, _FEWEST_DAYS = 400_000, 1 << 23, 256
+_DAYS, _MOST_VALUES, _FEWEST_DAYS = 400_000, 6_000_000, 256
 _DAYS_BEYOND = 2.5  # the fewest that lie above the highest percentile, in up to four times the values
 _VALUES_AT_ONCE = 1 << 20
 _LONGEST = 1e30  # single precision holds a sum of these
 # A fit stands if its error is within both of the first two shares, or within either of the others over the root of the
 # number of days. The days' own error is then about as large, or the gain is not worth the work.
-_OF_SD, _OF_MEAN, _OF_SD_BY_DAYS, _OF_MEAN_BY_DAYS = 0.1, 0.01, 4, 0.25
+_OF_SPREAD, _OF_TIME, _OF_SPREAD_BY_DAYS, _OF_TIME_BY_DAYS = 0.1, 0.01, 4, 0.25
+_GRADUAL = 0.3  # the days have all the weight where the error is above that limit by this share
 
 
 class PathTimes(NamedTuple):
@@ -50,9 +51,9 @@ class TimeMeasures:
         self._delay, self._sd = (curve.value for curve in times.delay(flow))
         for arcs, cause in () if measures.simulated else failures_of(times, flow):
             traffic.layout.refuse(arcs, cause)
-        most = _MOST_VALUES / len(flow)
-        for_tail = min(_DAYS_BEYOND / (1 - max(measures.percentiles) / 100), 4 * most)
-        self._count = math.isqrt(round(max(min(_DAYS / len(flow) ** 0.6, most), for_tail, _FEWEST_DAYS))) ** 2
+        links, turn = len(traffic.layout.network.link_id), traffic.layout.link < 0
+        self._places = np.where(turn, links - 1 + np.cumsum(turn), traffic.layout.link)
+        self._count = _days(links + int(turn.sum()), max(measures.percentiles) / 100)
         columns = self._tails.terms(times.least, self._sd) if self._tails else []
         self._misfit_from = len(columns)
         if times.random:
@@ -72,17 +73,16 @@ class TimeMeasures:
     def of(self, paths: PathTimes) -> dict[str, Floats]:
         measures, tails = self._measures, self._tails_of(paths)
         columns = measures.of(*paths[:3], tails)
-        if len(rows := self._badly_fitted(paths, tails)):
-            drawn = self._from_days(paths, rows, measures)
-            for name, values in drawn.items():
-                columns[name][rows] = values
+        rows, weight = self._badly_fitted(paths, tails)
+        for name, values in self._from_days(paths, rows, measures).items() if len(rows) else ():
+            columns[name][rows] = weight * values + (1 - weight) * columns[name][rows]
         return columns
 
     def curves(self, paths: PathTimes) -> Distribution:
         """For drawing. Where the days decide, it is the shifted lognormal through their median and 95th percentile."""
         tails = self._tails_of(paths)
         curves = np.array(self._measures.distribution(*paths[:3], tails))
-        if len(rows := self._badly_fitted(paths, tails)):
+        if len(rows := self._badly_fitted(paths, tails)[0]):
             curves[:, rows] = Distribution.through(*self._from_days(paths, rows, Measures((5.0, 50.0, 95.0))).values())
         return Distribution(*curves)
 
@@ -91,15 +91,22 @@ class TimeMeasures:
             return None
         return Tails.of_paths(paths.least, *paths.sums[: self._misfit_from], sd=paths.sd)
 
-    def _badly_fitted(self, paths: PathTimes, tails: Tails | None) -> Integers:
-        """Days have no doubt about the roads, so a path with any keeps its fit."""
+    def _badly_fitted(self, paths: PathTimes, tails: Tails | None) -> tuple[Integers, Floats]:
+        """Those rows, and the weight of the days in each. It rises gradually, so that no result jumps with the flows.
+
+        Days have no doubt about the roads, so a path with any keeps its fit.
+        """
         if not self._traffic.times.random:
-            return np.empty(0, int)
-        mean, fit = paths.least + paths.delay, self._measures.distribution(*paths[:3], tails)
+            return np.empty(0, int), np.empty(0)
+        fit = self._measures.distribution(*paths[:3], tails)
         error = np.minimum(misfit(paths.sums[self._misfit_from :], fit.delay), 3 * paths.sd)
-        bad: Flags = error > np.minimum(_OF_SD * paths.sd, _OF_MEAN * mean)
-        bad &= error > np.maximum(_OF_SD_BY_DAYS * paths.sd, _OF_MEAN_BY_DAYS * mean) / math.sqrt(self._count)
-        return np.flatnonzero(bad if tails is None else bad & (tails.doubt == 0))
+        # Where rare days decide them, the mean and the deviation are no measure of an ordinary day.
+        median = percentile(*fit, 0.5)
+        spread = np.minimum(paths.sd, percentile(*fit, 0.95) - median)
+        by_days = np.maximum(_OF_SPREAD_BY_DAYS * spread, _OF_TIME_BY_DAYS * median) / math.sqrt(self._count)
+        excess = ratio(error, np.maximum(np.minimum(_OF_SPREAD * spread, _OF_TIME * median), by_days)) - 1
+        rows = np.flatnonzero(excess > 0 if tails is None else (excess > 0) & (tails.doubt == 0))
+        return rows, np.minimum(excess[rows] / _GRADUAL, 1)
 
     def _from_days(self, paths: PathTimes, rows: Integers, measures: Measures) -> dict[str, Floats]:
         arcs, step = paths.arcs(rows).astype(np.float32), max(_VALUES_AT_ONCE // self._count, 1)
@@ -115,10 +122,18 @@ class TimeMeasures:
     @cached_property
     def _delays(self) -> np.ndarray:
         """Arcs x days."""
-        traffic, days, rng = self._traffic, self._count, LatinHypercube(0)
+        traffic, days, rng = self._traffic, self._count, LatinHypercube(self._places)
 
         def trips(platoon: float) -> Floats:
             return daily_flows(PathSolution.of(traffic), traffic.background, platoon, days, rng, traffic.threads)
 
         delays = traffic.times.draw(traffic.flow, DaySampler(days, rng, trips))[1]
         return np.ascontiguousarray(np.minimum(delays, _LONGEST).T, np.float32)
+
+
+def _days(arcs: int, highest_share: float) -> int:
+    """A square, in steps of about a factor of 2, so that a few more links seldom change it."""
+    most = _MOST_VALUES / arcs
+    for_tail = min(_DAYS_BEYOND / (1 - highest_share), 4 * most)
+    days = max(min(_DAYS / arcs**0.6, most), for_tail, _FEWEST_DAYS)
+    return int(round(2 ** (round(math.log2(days)) / 2)) ** 2)

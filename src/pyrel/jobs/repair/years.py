@@ -106,7 +106,7 @@ def _solve_year(solver: _YearSolver, task: _Task, threads: int) -> Record:
         traffic = solver.first.new_traffic(solver.layout, solver.settings, threads, Stop())
     record: Record = {"gap": solver.solve(traffic, task), "flow": traffic.flow}
     if task.precision:
-        record["adjoint"] = Response(traffic, task.precision).adjoint("total_time")[0]
+        record["adjoint"] = Response(traffic, task.precision).adjoint("total_time", solver.class_values)[0]
     else:
         vehicles = [state.flow / state.settings.pce for state in traffic.classes]
         record["vehicles"] = sum(vehicles)
