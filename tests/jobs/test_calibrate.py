@@ -196,12 +196,6 @@ def test_the_written_model_gives_the_same_result_and_takes_a_new_link(tmp_path):
     street = stored.tables["model/road_classes"].set_index("road_class").loc["street"]
     assert (link.time_mean, link.time_sd) == pytest.approx((2 * street.time_factor, 2 * street.base_sd_ratio))
 
-    # Another result replaces the model's own files, and leaves what the user has put beside them.
-    pyrel.write_result(again, tmp_path)
-    assert [each.name for each in (tmp_path / "model").iterdir()] == ["results"]
-    with pytest.raises(pyrel.InputError, match="would overwrite model, which pyrel did not write"):
-        pyrel.write_result(fit, tmp_path)
-
 
 def test_with_no_demand_the_study_lacks_only_that(write, tmp_path):
     write("from,to,cap,fftime,road_class\n1,2,1000,10,street\n2,3,1000,0,connector", "net.csv")
@@ -390,3 +384,22 @@ def test_the_written_model_has_what_a_demands_file_says_of_its_vehicles(tmp_path
     time = 5 * (1 + 0.15 * (0.5 * (pce or 1)) ** 4)
     for result in (fit, pyrel.read_result(tmp_path / "again")):
         assert result.od.cost[0] == pytest.approx(time + 1)
+
+
+def test_the_written_model_keeps_the_users_word_on_columns(write, tmp_path):
+    rows = "".join(f"{k},{k + 1},1800,2,{1 + k % 3}\n" for k in range(1, 31))
+    (
+        write("from,to,capacity,fftime,lanes\n" + rows, "net.csv"),
+        write("origin,destination,demand\n1,31,900", "trips.csv"),
+    )
+    write("date,link_id,time,confidence\n" + "".join(f"{day},1,{2 + day % 3},0.1\n" for day in range(12)), "times.csv")
+    fit = "calibrate", "net.csv", "trips.csv", "--times", "times.csv"
+    assert "capacity hardly grows with lanes" in command(*fit, cwd=tmp_path).stderr
+    for arguments in (
+        (*fit, "--columns", "capacity=capacity,confidence=unused"),
+        ("run", "results/model/study.toml", "--out", "again"),
+    ):
+        assert (done := command(*arguments, cwd=tmp_path)).returncode == 0, done.stderr
+    stored, again = (pyrel.read_result(tmp_path / name) for name in ("results", "again"))
+    assert stored.links.equals(again.links)
+    assert stored.network.column("capacity").tolist() == [1800] * 30

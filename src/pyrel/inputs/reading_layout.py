@@ -106,7 +106,8 @@ def _columns(names: list[str], mostly: Callable[..., bool], place: str) -> dict[
     worded = [name for name in names if re.match("[a-z]", name)]
     record_use((*_FORMS, "link_id"), worded, {name: told[name] for name in found})
     free = {k: name for k, name in enumerate(names) if k not in found.values() and re.match("[a-z%]", name)}
-    free = {k: by_content(name, partial(mostly, k=k)) for k, name in free.items()}
+    aside = ADVICE.get().unused
+    free = {k: by_content(name, partial(mostly, k=k)) for k, name in free.items() if name not in aside}
     for name in ("link_id", *_FORMS):
         if name in found or (name == "speed" and "time" in found) or (name == "segment" and "link_id" in found):
             continue

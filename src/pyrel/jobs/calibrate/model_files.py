@@ -11,6 +11,7 @@ import pandas as pd
 from pyrel.delay.points import Points
 from pyrel.equilibrium.problem.od_pairs import zone_nodes
 from pyrel.errors import InputError, warn
+from pyrel.inputs.headings import meanings
 from pyrel.inputs.table import Table
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.settings import vehicle_classes
@@ -58,6 +59,8 @@ class ModelFiles:
         self.study |= {name: value for name in _OF_THE_NETWORK if (value := getattr(network, name))}
         if stated_toll_factor(network) == 0:
             self.study["toll_factor"] = 0.0
+        if meanings(list(map(str, self.tables[f"{FOLDER}/links"])), ["lanes"]):
+            self.study["columns"] = "capacity=capacity"  # it is the whole link's, even if it hardly grows with lanes
         if is_crossing_stated(network):  # a table of links cannot say that its blocked nodes are all there are
             self.study["block_zones"] = False
         if network.turns is not None:
