@@ -44,7 +44,10 @@ def test_rows_of_several_kinds_are_refused_until_some_are_chosen(name, cells, tm
     assert pyrel.read_demand(path, columns={name: "unused"}).total == 1000
 
 
-@pytest.mark.parametrize("columns", [{"period": [1, 2]}, {"slice_of_day": ["am", "pm"]}, {"kind": ["car", "truck"]}])
+@pytest.mark.parametrize(
+    "columns",
+    [{"od_period": [1, 2]}, {"time": ["07:00", "17:00"]}, {"slice_of_day": ["am", "pm"]}, {"kind": ["car", "truck"]}],
+)
 def test_also_where_no_pair_is_repeated(columns):
     with pytest.raises(pyrel.InputError, match="the rows differ"):
         pyrel.Demand(pairs(destination=[2, 3], **columns))
@@ -56,6 +59,7 @@ def test_also_where_no_pair_is_repeated(columns):
         {"purpose": ["work", "visits"]},
         {"user_class": ["car_commute", "car_business"]},
         {"trip_id": [1, 2]},
+        {"destination": [2, 3], "mode": ["car", "Car"], "origin_cars": [5, 6], "bus_routes": [1, 2], "via": [[1], [2]]},
         {"period": ["am", "am"], "destination": [2, 3]},
         {"period": ["am", "pm"], "demand": [1000, 0]},
         {"destination": [2, 3], "distance": [4.5, 7], "travel_time": [5, 9], "origin_type": ["urban", "rural"]},

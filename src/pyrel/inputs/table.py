@@ -259,13 +259,6 @@ class Table:
 Columns: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | Table
 
 
-def words_of(cells: pd.Series) -> Ids:
-    """A column as ids are spelt, in lower case. Its cells may be lists, as those of merged OpenStreetMap ways are."""
-    is_mixed = cells.dtype == object and pd.api.types.infer_dtype(cells).startswith("mixed")
-    codes, distinct = pd.factorize(cells.map(str, "ignore") if is_mixed else cells)
-    return np.array([*(id_text(cell).lower() for cell in distinct), ""], object)[codes]
-
-
 def id_list(values: Any) -> Ids:
     """Ids from an argument that is one id, or any collection of them."""
     return as_ids(values if isinstance(values, Iterable) and not isinstance(values, str) else [values])

@@ -9,11 +9,11 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Integers
 from pyrel.errors import first_few
+from pyrel.inputs.cells import hashable, numbers_in
 from pyrel.inputs.forms import DEMAND
 from pyrel.inputs.headings import ADVICE, column_name, cure_by_setting_aside, is_set_aside, set_aside
 from pyrel.inputs.ids import id_text
 from pyrel.inputs.table import Table
-from pyrel.network.unused_columns import numbers_in
 
 _MEANINGS = {
     "origin": "the zone that trips leave",
@@ -41,6 +41,7 @@ _APART = re.compile(
     r"(?:(?:time|demand|model|forecast|analysis|travel|trip|main|start|dep|depart|departure)_?)?"
     r"(?:period|hour|hr|tod|time_?of_?day|slice|interval|slot|peak|season|month|weekday|day_?type|year|scenario|mode"
     r"|(?:user|veh|vehicle|agent)_?(?:class|type))(?:_?(?:id|no|name|code|\d+))?|departure(?:_time)?|start_time"
+    r"|hour_of_day|day_of_week|(?!survey)[a-z]+_(?:period|mode|scenario)"
 )
 _ADDED = re.compile(r".*(?:purpose|activity|income)(?:_.*)?")
 _RECORD = re.compile(r"(?:trip|tour|person|agent|veh|vehicle|household|hh|record)_?(?:id|no|number)")
@@ -55,9 +56,11 @@ _TRIPS = re.compile(
 )
 _NO_TRIPS = _any_word(
     r"time|tt|min|minutes|hours|dist|distance|length|km|miles|cost|toll|fare|speed|skim|sd|cv|var|variance|se|error|share"
-    r"|pct|percent|ratio|prior|before|change|id|no|code|rank|zone|node|pop|population"
+    r"|pct|percent|ratio|prior|before|change|id|no|code|rank|zone|node|pop|population|routes?|lines?|stops?|services?|owned|ownership"
 )
 _FACTOR = re.compile(r"(?:.*_)?(?:factor|weight|expansion|scale|multiplier|pce|occupancy)")
+_OF_A_ZONE = re.compile(r"(?:o|d|orig|origin|dest|destination|from|to)_")
+_WHEN = re.compile(r"\d\d?:(?:00|15|30|45)(?::00)?|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _MOST_KINDS = 100  # a column with more values than this is a measure or an id
 
 
@@ -113,7 +116,7 @@ def account_for_columns(table: Table) -> None:
         own = table.headings.get("demand", "demand")
         cure = f"name one, as in {_naming(table, 'demand', own)}" if _is_file(table) else "keep one, or add them up"
         table.refuse_column(f"the trips may be in any of the columns {first_few([own, *rivals], most=12)}; {cure}")
-    for name in filter(_FACTOR.fullmatch, _others(table)):
+    for name in (name for name in _others(table) if _FACTOR.fullmatch(name) and not _OF_A_ZONE.match(name)):
         if (np.nan_to_num(numbers_in(table.frame[name]), nan=1) != 1).any():
             table.refuse_column(
                 f"the column {name} seems to scale the trips, and would not be used. To use it, work it into the "
@@ -130,13 +133,18 @@ def account_for_rows(table: Table, rows: Integers, trips: Floats, earliest: Inte
     explained = ~repeated
     for name in _others(table):
         cells = table.frame[name]
-        if earliest is None and cells.dtype.kind in "iuf" and not _APART.fullmatch(name):
+        if (
+            earliest is None
+            and not _APART.fullmatch(name)
+            and (cells.dtype.kind in "iuf" or _DESCRIPTIVE.fullmatch(name))
+        ):
             continue
-        codes = pd.factorize(cells.astype(str) if cells.dtype == object else cells)[0][rows]
+        cells = hashable(cells)
+        codes = pd.factorize(cells)[0][rows]
         differs = repeated if earliest is None else codes != codes[earliest]
         first = rows[~pd.Index(codes).duplicated()]
         kinds = _kinds(cells.iloc[first[: _MOST_KINDS + 1]])[1]
-        if len(kinds) > 1 and _keeps_apart(name, [kind.lower() for kind in kinds], bool(differs.any())):
+        if len(words := {kind.lower() for kind in kinds}) > 1 and _keeps_apart(name, words, bool(differs.any())):
             _refuse_kinds(table, name, kinds, len(first))
             return
         if differs.any() and not _DESCRIPTIVE.fullmatch(name):
@@ -157,13 +165,14 @@ def _kinds(cells: pd.Series) -> tuple[Integers, list[str]]:
 
 
 def _has_trips(table: Table, name: str) -> bool:
-    if not _TRIPS.search(name) or _NO_TRIPS.search(name) or _APART.fullmatch(name) or _FACTOR.fullmatch(name):
+    is_other = _NO_TRIPS.search(name) or _OF_A_ZONE.match(name) or _APART.fullmatch(name) or _FACTOR.fullmatch(name)
+    if is_other or not _TRIPS.search(name):
         return False
     values, own = (np.nan_to_num(numbers_in(table.frame[each])) for each in (name, "demand"))
     return bool(values.any() and not np.array_equal(values, own))
 
 
-def _keeps_apart(name: str, kinds: list[str], splits_pairs: bool) -> bool:
+def _keeps_apart(name: str, kinds: set[str], splits_pairs: bool) -> bool:
     """Purposes of trips by car add up. Periods, modes and years do not, and what is unknown may not."""
     if _RECORD.fullmatch(name):
         return False
@@ -177,9 +186,10 @@ def _keeps_apart(name: str, kinds: list[str], splits_pairs: bool) -> bool:
     if splits_pairs:
         is_measure = len(kinds) > _MOST_KINDS or any(re.fullmatch(r"-?\d*\.\d+", kind) for kind in kinds)
         return not is_measure or bool(re.fullmatch(r"time|date|day|.*stamp|date_?time", name))
-    is_of_zones = re.match(r"(?:o|d|orig|origin|dest|destination|from|to)_", name)
+    if name in ("time", "day") and all(map(_WHEN.fullmatch, kinds)):
+        return True
     named = [kind for kind in kinds if _NOT_ADDED.fullmatch(kind) or kind in ("car", "auto")]
-    return not is_of_zones and len(named) == len(kinds) and any(map(_SURELY_NOT_ADDED.search, kinds))
+    return not _OF_A_ZONE.match(name) and len(named) == len(kinds) and any(map(_SURELY_NOT_ADDED.search, kinds))
 
 
 def _refuse_kinds(table: Table, name: str, kinds: list[str], count: int) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Ids
+from pyrel.inputs.cells import NO, YES, words_of
 from pyrel.inputs.headings import cure_by_setting_aside
-from pyrel.inputs.table import Table, words_of
-from pyrel.network.two_way import NO, YES
+from pyrel.inputs.table import Table
 from pyrel.network.uses import GENERAL, KNOWN_USES, RESTRICTED_TIME, UNMOTORISED, USES, names_of
 
 _OWNER = r"(?:(?:is|link|road)_?)?"

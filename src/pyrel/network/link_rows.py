@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyrel.arrays import Floats, Ids
 from pyrel.errors import counted
+from pyrel.inputs.cells import numbers_in
 from pyrel.inputs.headings import meanings
 from pyrel.inputs.table import Columns, Table
 from pyrel.network.columns import (
@@ -24,7 +25,7 @@ from pyrel.network.flags import close_flagged
 from pyrel.network.stated_units import heading_unit
 from pyrel.network.two_way import GIVEN_TIMES, TIME_WITH_UNIT, one_way_rows
 from pyrel.network.units import SECONDS, unit
-from pyrel.network.unused_columns import CLASS_TOLL, numbers_in, refuse_capacity_of_lanes, refuse_unused
+from pyrel.network.unused_columns import CLASS_TOLL, refuse_capacity_of_lanes, refuse_unused
 from pyrel.network.uses import GENERAL, names_of, restrict, take_modes
 
 _FEW_ROWS = 10

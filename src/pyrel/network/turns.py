@@ -9,13 +9,12 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers, frozen
 from pyrel.errors import InputError
+from pyrel.inputs.cells import NO, numbers_in, says_something, words_of
 from pyrel.inputs.forms import TURNS
 from pyrel.inputs.headings import ADVICE, cure_by_setting_aside, is_set_aside
 from pyrel.inputs.ids import alike, locate
-from pyrel.inputs.table import Columns, Table, words_of
-from pyrel.network.two_way import NO
+from pyrel.inputs.table import Columns, Table
 from pyrel.network.units import SECONDS
-from pyrel.network.unused_columns import numbers_in, says_something
 from pyrel.network.uses import KNOWN_USES, RESTRICTED_TIME, USES, restrict, take_modes
 
 BY_LINKS, BY_NODES = TURNS.ids[:2], TURNS.ids[2:]

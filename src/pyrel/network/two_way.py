@@ -8,17 +8,17 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Ids, Integers
 from pyrel.errors import counted
+from pyrel.inputs.cells import NO, YES, words_of
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.headings import ADVICE, cure_by_setting_aside, meanings, set_aside
 from pyrel.inputs.ids import as_ids, locate
-from pyrel.inputs.table import Table, words_of
+from pyrel.inputs.table import Table
 from pyrel.network.columns import LINK_IDS, link_form
 from pyrel.network.way_back import way_back
 
 AB, BOTH, BA = 1, 0, -1
 BACK = ":back"  # ends the id of a two-way row's second link
 AHEAD = ":ahead"  # after a two-way row's id, it names the first link alone
-YES, NO = ("1", "true", "yes", "t", "y"), ("0", "false", "no", "f", "n")
 _SIGNS = {"": AB, "1": AB, "0": BOTH, "-1": BA}
 _ONE_WAY = dict.fromkeys((*YES, "ft"), AB) | dict.fromkeys((*NO, "", "b"), BOTH) | {"-1": BA, "tf": BA}
 _F_T_B = {"f": AB, "t": BA, "b": BOTH}  # the one-way field of OpenStreetMap's Shapefile extracts

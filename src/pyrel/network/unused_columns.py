@@ -10,11 +10,12 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats
 from pyrel.delay import DELAYS
 from pyrel.errors import first_few
+from pyrel.inputs.cells import YES, numbers_in, says_something, words_of
 from pyrel.inputs.column_use import UNUSED
 from pyrel.inputs.headings import ADVICE, cure_by_setting_aside, is_set_aside, meanings, set_aside
-from pyrel.inputs.table import Table, words_of
+from pyrel.inputs.table import Table
 from pyrel.network.columns import USUAL_DEFAULTS
-from pyrel.network.two_way import NO, YES, opposed_share, sided
+from pyrel.network.two_way import opposed_share, sided
 
 CLASS_TOLL = "toll_"
 _MONEY = re.compile(
@@ -159,22 +160,6 @@ def refuse_capacity_of_lanes(links: Table) -> None:
             f"{np.median(lanes[wide]):g} lanes. If so, give --columns lane_capacity={heading}, or multiply it by the "
             f"lanes. If it is the whole link's, give --columns {whole}, or remove the column {counts[0]}"
         )
-
-
-def numbers_in(cells: pd.Series) -> Floats:
-    """NaN where a cell is no number."""
-    if cells.dtype.kind in "iufb":
-        return cells.to_numpy(float, na_value=np.nan)
-    codes, distinct = pd.factorize(cells.astype(str))
-    texts = pd.Series(distinct, dtype=object).str.replace(",", ".")
-    return np.append(pd.to_numeric(texts, errors="coerce").to_numpy(float), np.nan)[codes]
-
-
-def says_something(cells: pd.Series, neutral: float = 0) -> bool:
-    """Whether any cell is more than a blank, a no or the `neutral` number."""
-    words = words_of(cells)
-    empty = np.isin(words, ["", "nan", "none", *(NO if neutral == 0 else ())])
-    return bool((~empty & (numbers_in(cells) != neutral)).any())
 
 
 def _grows_within_classes(links: Table, lanes: Floats, capacity: Floats, real: Flags) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags
+from pyrel.inputs.cells import words_of
 from pyrel.inputs.headings import is_set_aside
-from pyrel.inputs.table import Table, words_of
+from pyrel.inputs.table import Table
 
 _MARKED = re.compile(r"(?:r|rev|reverse)_(.+)|(.+)_(?:rev|reverse|back|backward|bwd)")
 _CUT_SHORT = re.compile(r"~\d+$")  # ends a heading that a Shapefile had no room for

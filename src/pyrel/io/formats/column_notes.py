@@ -3,9 +3,10 @@
 import re
 from collections.abc import Collection, Mapping
 
+from pyrel.inputs.cells import says_something
 from pyrel.inputs.headings import cure_by_setting_aside, is_set_aside
 from pyrel.inputs.table import Table
-from pyrel.network.unused_columns import CLASS_TOLL, refuse_unused, says_something
+from pyrel.network.unused_columns import CLASS_TOLL, refuse_unused
 
 MEANINGS = {
     "link_id": "the link's id",

@@ -9,13 +9,14 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats
 from pyrel.errors import counted, first_few
+from pyrel.inputs.cells import says_something
 from pyrel.inputs.headings import column_name, cure_by_setting_aside, is_set_aside
 from pyrel.inputs.table import Table
 from pyrel.io.source import open_source
 from pyrel.network.columns import link_form
 from pyrel.network.two_way import words_in
 from pyrel.network.units import METRES_AN_HOUR, unit_in
-from pyrel.network.unused_columns import LIKELY_LANE, PLACEHOLDER, says_something
+from pyrel.network.unused_columns import LIKELY_LANE, PLACEHOLDER
 from pyrel.runtime import PathLike
 
 BUILT_IN = "built-in"
