@@ -181,7 +181,7 @@ def region(folder: Path) -> None:
     level = links["time_mean"].to_numpy() * rng.lognormal(0.2, 0.15, len(links))
     times = {"date": np.repeat(np.arange(250), len(links)), "link_id": np.tile(links["link_id"], 250)}
     times["time"] = (level * rng.lognormal(0, 0.12, (250, len(links)))).ravel()
-    fit = timed("Region", pyrel.calibrate, **case, times=times, road_class_column="link_type")[1]
+    fit = timed("Region", pyrel.calibrate, **case, times=times)[1]
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"{fit.summary['rounds']} rounds, and {memory:.2f} GB at most")
 

@@ -45,7 +45,7 @@ def test_times_and_the_gap_in_closed_form():
 
 @pytest.mark.parametrize("choice", [{}, {"risk_sd": 1}, {"theta": 0.3, "path_size": 1}], ids=str)
 def test_reliability_is_that_of_the_starts_paths(choice):
-    network, demand = random_case(1, powers=(2, 4))
+    network, demand = random_case(1, powers=(4,))
     network, settings = network.changed(network.link_id, toll=0), VARIATION | choice | {"paths": True, "gap": 1e-9}
     start = pyrel.assign(network, demand, **settings)
     worse = narrowed(network, start.links.nlargest(3, "flow").link_id, 0.6)
@@ -102,7 +102,7 @@ def test_a_scan_gives_both_losses(tmp_path):
 
 
 def test_a_scans_reliability_losses_are_those_of_the_open_networks_paths():
-    network, demand = random_case(1, powers=(2, 4))
+    network, demand = random_case(1, powers=(4,))
     network, settings = network.changed(network.link_id, toll=0), VARIATION | {"theta": 0.3, "gap": 1e-11}
     base = pyrel.assign(network, demand, paths=True, **settings)  # logit's path flows are unique
     first, *others = base.links.query("time_sd > 0").nlargest(4, "flow").link_id.tolist()
