@@ -70,6 +70,7 @@ def test_a_flag_closes_a_link(columns, form, read):
         ("status", ["planned", "open"]),
         ("status", [0, 1]),
         ("closed", ["weekends", "no"]),
+        ("open", ["nein", "ja"]),
         ("closed_am", [1, 0]),
         ("highway", ["footway", "primary"]),
         ("r_capprt", [500, 500]),
@@ -114,6 +115,7 @@ HARMLESS = {
     "status": ["surveyed", "checked"],
     "access": ["controlled", "permissive"],
     "closed": [0, 0],
+    "open": [1998, None],
     "price": [0, None],
     "cost": [5, 12],
     "construction_cost": [1e6, 2e6],
@@ -182,6 +184,12 @@ def test_where_no_link_allows_cars_the_use_must_be_named(name, cells, use, read)
     with pytest.raises(pyrel.InputError, match=r"no link allows auto.*--use"):
         read(parallel(**{name: cells}))
     assert time(read(parallel(**{name: cells}), use=use)) == pytest.approx(12)
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "-", "any", "atuo", "motor_vehicle"])
+def test_a_use_that_may_mean_cars_closes_no_link(cell, read):
+    with pytest.raises(pyrel.InputError, match="line 2: allowed_uses has"):
+        read(parallel(allowed_uses=[cell, "auto"]))
 
 
 def chain(capacity, lanes, **columns):

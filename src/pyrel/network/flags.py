@@ -11,7 +11,7 @@ from pyrel.arrays import Flags, Ids
 from pyrel.inputs.cells import NO, YES, words_of
 from pyrel.inputs.headings import cure_by_setting_aside
 from pyrel.inputs.table import Table
-from pyrel.network.uses import GENERAL, KNOWN_USES, RESTRICTED_TIME, UNMOTORISED, USES, names_of
+from pyrel.network.uses import GENERAL, KNOWN_USES, RESTRICTED_TIME, UNMOTORISED, USES, allows, names_of
 
 _OWNER = r"(?:(?:is|link|road)_?)?"
 _TAIL = r"(?:_(?:flag|yn|link|road|(?:to|for)_(?:all|traffic|vehicles)))?"
@@ -135,7 +135,8 @@ def _of_all_traffic(cells: pd.Series, name: str) -> _Said | None:
         is_closed |= yes | (words == "x")
         said = _Said(no | is_open, is_closed, ~(no | is_open | is_closed | (words == "")))
     elif opens:
-        said = _Said(yes | is_open, no | is_closed, _unclear(words) & ~(yes | no | is_closed))
+        is_open |= yes | allows(words, GENERAL) | _matching(words, re.compile(r"x|[1-9].*"))  # such as its first year
+        said = _Said(is_open, no | is_closed, ~(is_open | no | is_closed))
     elif _STATE.fullmatch(name):
         said = _Said(nothing, words == "closed", _matching(words, _BARRING))
     else:

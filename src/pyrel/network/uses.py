@@ -33,6 +33,8 @@ _HEADINGS = (
     "vehicle_types",
 )
 _SURE = _HEADINGS[:4]  # the others may be about something else
+_FILLER = re.compile(r"#.*|[-?*]+|n/?a|nan|null|unknown|default|any|every\w*|yes|true")
+_CAR_LIKE = re.compile(r"autos|automobiles?|aut|motor_?(?:cars?|vehicles?)|(?:private|passenger)_?cars?|vehicles?")
 _VOWEL = re.compile("[aeiou]")
 
 
@@ -101,6 +103,14 @@ def take_modes(table: Table, use: str | None = None, certain: bool = False) -> s
     return name
 
 
+def _may_allow(word: str, use: str | None) -> bool:
+    """Whether a word is a filler, another name for cars, or a slip of the pen."""
+    if _FILLER.fullmatch(word):
+        return True
+    is_like = _CAR_LIKE.fullmatch(word) or any(sorted(word) == sorted(name) for name in ("auto", "car"))
+    return GENERAL in names_of(use or GENERAL) and bool(is_like)
+
+
 def _refuse_no_use(table: Table, use: str, uses: set[str]) -> None:
     table.refuse_column(
         f"no link allows {use}, only {first_few(sorted(uses), most=12)}. Say which of them general traffic is with an "
@@ -118,6 +128,14 @@ def restrict(table: Table, time: str, use: str | None, what: str) -> None:
     """Give the rows that exclude general traffic an infinite `time`. `what` they are is a link or a turn."""
     if (allowed := usable(table, use)).all() and not (use and USES in table and RESTRICTED_TIME not in table):
         return
+    if unclear := [word for word in sorted(mentioned(table.frame[USES][~allowed])) if _may_allow(word, use)]:
+        table.refuse(
+            ~allowed & allows(table.frame[USES], unclear[0]),
+            lambda _: (
+                f"{USES} has {unclear[0]!r}, which would close the {what} to {use or GENERAL}. Write {use or GENERAL} "
+                "or all if it is open, and else the uses that it allows, or none"
+            ),
+        )
     if what == "link" and not allowed.any():
         _refuse_no_use(table, use or GENERAL, mentioned(table.frame[USES]))
         return
