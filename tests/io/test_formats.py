@@ -144,7 +144,11 @@ def test_skims_cover_pairs_with_no_trips(model, tmp_path):
     assert (alone.flow < 1e-8).sum() > 10
     np.testing.assert_allclose(result.skims["cost"].stack()[od.index], od.cost, 1e-6)
     for name in ("time_mean", "time_sd", "time_p95"):
-        np.testing.assert_allclose(result.skims[name].stack()[alone.index], alone[name], 1e-5, 1e-6)
+        # Poisson days are drawn path by path, so the run with more paths has other days.
+        close = 0.01 if name == "time_p95" and model.coupled else 1e-5
+        np.testing.assert_allclose(result.skims[name].stack()[alone.index], alone[name], close, 1e-6)
+    own = result.od.set_index(["origin", "destination"]).time_p95
+    assert result.skims["time_p95"].stack()[own.index].tolist() == own.tolist()
     for name, column in (("distance", "length"), ("toll", "toll")):
         sums = [links[column][list(map(int, path.split()))].sum() for path in alone.links]
         np.testing.assert_allclose(result.skims[name].stack()[alone.index], sums)

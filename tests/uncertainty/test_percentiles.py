@@ -99,6 +99,24 @@ def test_poisson_paths():
     )
 
 
+def test_poisson_paths_with_a_matrix_of_capacities():
+    rng, matrix = np.random.default_rng(0), 95**2 * np.array([[1, 0.5], [0.5, 1]])
+    times = (10 * (1 + (1000 / rng.multivariate_normal([1000, 1000], matrix, DAYS)) ** 4)).sum(axis=1)
+    case = chain(free_flow_time=[10, 10], alpha=1)
+    check(case, times, 0.005, uncertainty="poisson", dispersion=0, capacity_covariance=matrix)
+
+
+@pytest.mark.parametrize(
+    "model", [pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), pyrel.Wear(wear_correlation=0.3), pyrel.Empirical()]
+)
+def test_a_path_has_the_same_days_whichever_links_are_drawn_with_it(model):
+    own = {"tail_shape": [0.1, 1.8] * 3, "base_sd_ratio": [0.1, 0.4] * 3} if model.name == "empirical" else {}
+    network, _ = chain(free_flow_time=[10, 4] * 3, beta=[2, 14] * 3, age=[5, 13] * 3, **own)
+    demand = pyrel.Demand({"origin": [0, 2, 4], "destination": [2, 4, 6], "demand": 1000})
+    result = pyrel.assign(network, demand, uncertainty=model, corridors={"corridor": ["last"], "links": ["5 6"]})
+    assert result.corridors.time_p95[0] == pytest.approx(result.od.time_p95[2], 1e-6)
+
+
 def test_empirical_paths_with_unlike_tails():
     rng, shape, sd = np.random.default_rng(0), np.array([0.1, 1.8]), np.array([1, 4])
     skewed = rng.lognormal(-(shape**2) / 2, shape, (DAYS, 2))
@@ -119,7 +137,7 @@ def test_barcelonas_least_reliable_paths(real):
 
 
 def test_the_hypercube_has_every_stratum_once_and_every_range_in_each_block():
-    rng = LatinHypercube(np.arange(5))
+    rng = LatinHypercube(36, np.arange(5))
     first, others = rng.random((36, 1)), rng.random((36, 5))
     assert first[:, 0].tolist() == pytest.approx((np.arange(36) + 0.5) / 36)
     assert (np.sort(others, axis=0) == first).all()
@@ -134,7 +152,7 @@ def test_closing_an_unused_link_leaves_the_days_as_they_were():
 
 
 def test_a_place_has_the_same_numbers_whichever_others_there_are():
-    draws = [LatinHypercube(np.array(places)) for places in ([2, 0], [0, 1, 2, 3])]
+    draws = [LatinHypercube(36, np.array(places)) for places in ([2, 0], [0, 1, 2, 3])]
     for _ in range(2):
         few, many = (rng.random((36, count)) for rng, count in zip(draws, (2, 4), strict=True))
         assert (few == many[:, [2, 0]]).all()

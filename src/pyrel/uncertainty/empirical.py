@@ -136,6 +136,8 @@ def congestion(vc_ratio: Floats, power: Floats | float) -> Curve:
 class _EmpiricalTimes:
     """A turn takes its penalty, on every day."""
 
+    draws_some = True
+
     def __init__(
         self,
         model: Empirical,
@@ -212,18 +214,19 @@ class _EmpiricalTimes:
         Their correlations are raised so that links of the same shape get the model's correlation between times.
         """
         delay, sd = (curve.value for curve in self.delay(flow))
-        shift = self._shift(self.least + delay, sd)
-        above = self.least + delay - shift
-        variation = ratio(sd, above) ** 2
-        log_variance, (tail, head), normal = np.log1p(variation), self._nodes, sampler.rng.standard_normal
+        mean, arcs = self.least + delay, sampler.arcs
+        shift, tail, head = (each[arcs] for each in (self._shift(mean, sd), *self._nodes))
+        above = mean[arcs] - shift
+        variation = ratio(sd[arcs], above) ** 2
+        log_variance, normal = np.log1p(variation), sampler.rng.standard_normal
         by_day, by_both = (
             ratio(np.log1p(correlation * variation), log_variance)
             for correlation in (self._floor, self._floor + self._by_node)
         )
         by_node = np.minimum(by_both - by_day, (1 - by_day) / 2) * (tail != head)
-        nodes = normal((sampler.days, max(tail.max(), head.max()) + 1))
-        score = np.sqrt(by_node) * (nodes[:, tail] + nodes[:, head])
+        at_ends = sampler.normals_at(np.append(tail, head))
+        score = np.sqrt(by_node) * (at_ends[:, : len(tail)] + at_ends[:, len(tail) :])
         score += np.sqrt(by_day) * normal((sampler.days, 1))
         score += np.sqrt(np.maximum(1 - by_day - 2 * by_node, 0)) * normal(score.shape)
         times = shift + above * np.exp(np.sqrt(log_variance) * score - log_variance / 2)
-        return np.tile(flow, (sampler.days, 1)), times - self.least
+        return np.tile(flow[arcs], (sampler.days, 1)), times - self.least[arcs]

@@ -95,6 +95,8 @@ class _LognormalTimes:
     Cov_ab = m_a m_b (exp(β_a β_b sQ) − 1)
     """
 
+    draws_some = True
+
     def __init__(
         self, links: Bpr, demand: float, human: Floats | float, av: Floats | float, log_headway: float
     ) -> None:
@@ -136,10 +138,12 @@ class _LognormalTimes:
         return Covariance(np.zeros(len(flow)), flow[:, None] * math.sqrt(math.expm1(self._demand)))
 
     def draw(self, flow: Floats, sampler: DaySampler) -> tuple[Floats, Floats]:
-        flows = flow * sampler.rng.lognormal(-self._demand / 2, math.sqrt(self._demand), (sampler.days, 1))
+        arcs, count = sampler.arcs, len(flow)
+        demand = sampler.rng.lognormal(-self._demand / 2, math.sqrt(self._demand), (sampler.days, 1))
         typical = self._share * self._log_headway + self._human / 2  # the log-headway, over the one that `c` is for
-        headway = np.exp(typical + np.sqrt(self._headway) * sampler.rng.standard_normal(flows.shape))
-        return flows, self._links.delay(flows * headway).value
+        typical, sd = (np.broadcast_to(each, count)[arcs] for each in (typical, np.sqrt(self._headway)))
+        log_factor = np.log(demand) + typical + sd * sampler.rng.standard_normal((sampler.days, len(sd)))
+        return flow[arcs] * demand, self._links.delay(flow).value[arcs] * np.exp(self._links.power[arcs] * log_factor)
 
 
 def _factors(power: Floats, log_variance: float) -> Floats:

@@ -6,9 +6,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from pyrel.arrays import Flags, Floats, Sparse
+from pyrel.arrays import Flags, Floats, Integers, Sparse
 from pyrel.delay import Curve, Delay, Links
 from pyrel.uncertainty.measures import Tails
+from pyrel.uncertainty.strata import LatinHypercube
 
 
 class Coupling(NamedTuple):
@@ -61,6 +62,13 @@ class DaySampler(NamedTuple):
     days: int
     rng: np.random.Generator
     trips: Callable[[float], Floats]  # days x links of flow, if each path gets a Poisson number of platoons this large
+    arcs: Integers | slice = slice(None)  # those to draw. Only times with `draws_some` are asked for fewer than all.
+
+    def normals_at(self, nodes: Integers) -> Floats:
+        """Days x nodes of standard normal numbers. A node may occur several times."""
+        if isinstance(self.rng, LatinHypercube):
+            return self.rng.normals_at(nodes)
+        return self.rng.standard_normal((self.days, nodes.max() + 1))[:, nodes]
 
 
 class LinkTimes(Protocol):

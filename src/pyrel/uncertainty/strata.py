@@ -1,54 +1,74 @@
 """Random numbers that cover their range evenly."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from pyrel.arrays import Integers
+from pyrel.arrays import Floats, Integers
+
+_VALUES_OF_A_STREAM = 4096  # neighbouring places share a stream of random numbers, since starting one takes time
 
 
 class LatinHypercube(np.random.Generator):
-    """Along the first axis, a draw has the middle of each of that many equally likely strata, in a random order.
+    """Over a square number of `days`, a variable has the middle of each of that many equally likely strata.
 
     So the percentiles of one variable are nearly exact, and those of a sum are better than independent draws give.
 
     The first single variable, such as the day's demand, is left in rising order. Every other covers its whole range in
-    each of some blocks of days, and so is stratified jointly with that one. A square number of days does that best.
+    each of some blocks of days, and so is stratified jointly with that one.
 
-    A draw with a variable for each arc gives each the numbers of its place in `places`, whichever others there are. So
-    two runs on nearly the same network have the same days, and their difference has little noise.
+    A draw with a variable for each of the `places` gives each the numbers of its place, whichever others there are. So
+    links can be drawn a few at a time, and two runs on nearly the same network have the same days.
     """
 
-    def __init__(self, places: Integers) -> None:
+    def __init__(self, days: int, places: Integers) -> None:
         super().__init__(np.random.PCG64(0))
-        self._places, self._has_rising = places, False
+        self._days, self._places, self._has_rising, self._draws = days, places, False, 0
 
     def random(self, size: Any = None, *_: Any, **__: Any) -> Any:
-        return self._ordered(_middles(size), size)
+        return self._drawn(_middles(self._days), size) if self._has_days(size) else super().random(size)
 
     def standard_normal(self, size: Any = None, *_: Any, **__: Any) -> Any:
-        from scipy.special import ndtri
-
-        return self._ordered(ndtri(_middles(size)), size)
+        return self._drawn(_scores(self._days), size) if self._has_days(size) else super().standard_normal(size)
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         return np.exp(mean + sigma * self.standard_normal(size))
 
-    def _ordered(self, values: np.ndarray, size: Any) -> np.ndarray:
-        days, variables = len(values), int(np.prod(size)) // len(values)
+    def normals_at(self, places: Integers) -> Floats:
+        """Days x places, for other things than links. A place may occur several times."""
+        return self._at(_scores(self._days), places).T
+
+    def _has_days(self, size: Any) -> bool:
+        return np.ndim(size) == 1 and len(size) == 2 and self._days in size
+
+    def _drawn(self, values: Floats, size: tuple[int, int]) -> Floats:
+        variables = math.prod(size) // self._days
         if variables == 1 and not self._has_rising:
             self._has_rising = True
-            return values.reshape(size)
-        length = next(each for each in range(math.isqrt(days), 0, -1) if not days % each)
-        places = self._places if variables == len(self._places) else np.arange(variables)
-        to_blocks, within_blocks = map(np.random.default_rng, self.integers(2**63, size=2))
-        by_range = np.tile(values.reshape(length, -1), (places.max() + 1, 1, 1))
-        by_block = to_blocks.permuted(by_range, axis=2, out=by_range).transpose(0, 2, 1).copy()
-        within_blocks.permuted(by_block, axis=2, out=by_block)
-        return np.asarray(by_block[places].reshape(variables, days).T.reshape(size))
+            return values.reshape(size).copy()
+        drawn = self._at(values, self._places if variables == len(self._places) else np.arange(variables))
+        return drawn.T if size[0] == self._days else drawn
+
+    def _at(self, values: Floats, places: Integers) -> Floats:
+        """Places x days."""
+        self._draws += 1
+        side, width = math.isqrt(self._days), max(_VALUES_OF_A_STREAM // self._days, 1)
+        streams, stream = np.unique(places // width, return_inverse=True)
+        drawn = np.tile(values.reshape(side, side), (len(streams), width, 1, 1))
+        for number, own in zip(streams.tolist(), drawn, strict=True):
+            rng = np.random.default_rng([self._draws, number])
+            rng.permuted(rng.permuted(own, axis=2).transpose(0, 2, 1), axis=2, out=own)
+        return np.asarray(drawn.reshape(-1, self._days)[stream * width + places % width])
 
 
-def _middles(size: Any) -> np.ndarray:
-    days = np.atleast_1d(size)[0]
+def _middles(days: int) -> Floats:
     return np.asarray((np.arange(days) + 0.5) / days)
+
+
+@cache
+def _scores(days: int) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(_middles(days)))

@@ -130,7 +130,7 @@ class WearCurves:
 class _WearTimes:
     """Turns, and links that take no time, do not wear."""
 
-    random = True
+    random = draws_some = True
 
     def __init__(self, model: Wear, curves: WearCurves, delay: Delay, age: Floats, wearing: Flags) -> None:
         self._model, self._delay, self.least, self._age, self._wearing = model, delay, delay.least, age, wearing
@@ -180,12 +180,14 @@ class _WearTimes:
 
     def draw(self, flow: Floats, sampler: DaySampler) -> tuple[Floats, Floats]:
         """With the chance `√correlation` a link takes the day's common random numbers, and else its own."""
-        model, rng, shape = self._model, sampler.rng, (sampler.days, len(flow))
+        model, rng, arcs = self._model, sampler.rng, sampler.arcs
+        shape = sampler.days, len(flow[arcs])
         common = rng.random(shape) < math.sqrt(model.wear_correlation)
         uniform, noise = (
             np.where(common, draw((sampler.days, 1)), draw(shape)) for draw in (rng.random, rng.standard_normal)
         )
         time = self.least + self._delay.delay(flow).value
-        worn = self._curves.time_worn(self._age, time, self.least) * (1 + model.cv_worn * noise)
-        times = np.where(uniform < self._chance, time * (1 + model.cv_sound * noise * self._wearing), worn)
-        return np.tile(flow, (sampler.days, 1)), np.maximum(times, 0) - self.least
+        worn = self._curves.time_worn(self._age, time, self.least)[arcs] * (1 + model.cv_worn * noise)
+        sound = time[arcs] * (1 + model.cv_sound * noise * self._wearing[arcs])
+        times = np.where(uniform < self._chance[arcs], sound, worn)
+        return np.tile(flow[arcs], (sampler.days, 1)), np.maximum(times, 0) - self.least[arcs]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +18,13 @@ from pyrel.uncertainty.strata import LatinHypercube
 
 # The days are so many over the number of arcs to the power 0.6, and no more than fit into so many values.
 _DAYS, _MOST_VALUES, _FEWEST_DAYS = 400_000, 6_000_000, 256
+_MOST_VALUES_DRAWN_AT_ONCE = 2_000_000  # for a model that must draw all its links, however few are needed
 _DAYS_BEYOND = 2.5  # the fewest that lie above the highest percentile, in up to four times the values
 _VALUES_AT_ONCE = 1 << 20
 _LONGEST = 1e30  # single precision holds a sum of these
 # A fit stands if its error is within both of the first two shares, or within either of the others over the root of the
 # number of days. The days' own error is then about as large, or the gain is not worth the work.
-_OF_SPREAD, _OF_TIME, _OF_SPREAD_BY_DAYS, _OF_TIME_BY_DAYS = 0.1, 0.01, 4, 0.25
+_OF_SPREAD, _OF_TIME, _OF_SPREAD_BY_DAYS, _OF_TIME_BY_DAYS = 0.15, 0.015, 5, 0.25
 _GRADUAL = 0.3  # the days have all the weight where the error is above that limit by this share
 
 
@@ -39,7 +39,7 @@ class PathTimes(NamedTuple):
 
 
 class TimeMeasures:
-    """All links, paths and corridors of an equilibrium share one stratified set of days, drawn when first needed.
+    """All links, paths and corridors of an equilibrium share one stratified set of days. Links are drawn as needed.
 
     Attributes:
         terms: arcs x terms, for a path to sum. None if times are certain.
@@ -53,7 +53,11 @@ class TimeMeasures:
             traffic.layout.refuse(arcs, cause)
         links, turn = len(traffic.layout.network.link_id), traffic.layout.link < 0
         self._places = np.where(turn, links - 1 + np.cumsum(turn), traffic.layout.link)
-        self._count = _days(links + int(turn.sum()), max(measures.percentiles) / 100)
+        self._draws_some = getattr(times, "draws_some", False)
+        values = _MOST_VALUES if self._draws_some else _MOST_VALUES_DRAWN_AT_ONCE
+        self._count = _days(links + int(turn.sum()), values, max(measures.percentiles) / 100)
+        self._delays = np.zeros((len(flow), self._count * times.random), np.float32)  # by arc and day
+        self._is_drawn = np.zeros(len(flow), bool)
         columns = self._tails.terms(times.least, self._sd) if self._tails else []
         self._misfit_from = len(columns)
         if times.random:
@@ -111,6 +115,7 @@ class TimeMeasures:
     def _from_days(self, paths: PathTimes, rows: Integers, measures: Measures) -> dict[str, Floats]:
         arcs, step = paths.arcs(rows).astype(np.float32), max(_VALUES_AT_ONCE // self._count, 1)
         least, delays = paths.least[rows], self._delays
+        self._draw(np.flatnonzero(np.bincount(arcs.indices, minlength=len(delays)).astype(bool) & ~self._is_drawn))
 
         def part(first: int) -> dict[str, Floats]:
             return measures.of_days(least[first : first + step], arcs[first : first + step] @ delays)
@@ -119,21 +124,25 @@ class TimeMeasures:
             parts = list(pool.map(part, range(0, len(rows), step)))
         return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
 
-    @cached_property
-    def _delays(self) -> np.ndarray:
-        """Arcs x days."""
-        traffic, days, rng = self._traffic, self._count, LatinHypercube(self._places)
+    def _draw(self, arcs: Integers) -> None:
+        if not len(arcs):
+            return
+        traffic, days = self._traffic, self._count
+        # One arc alone could not be told from a variable that all share.
+        arcs = np.union1d(arcs, np.arange(min(len(self._places), 2)))
+        arcs = arcs if self._draws_some else np.arange(len(self._places))
+        rng = LatinHypercube(days, self._places[arcs])
 
         def trips(platoon: float) -> Floats:
             return daily_flows(PathSolution.of(traffic), traffic.background, platoon, days, rng, traffic.threads)
 
-        delays = traffic.times.draw(traffic.flow, DaySampler(days, rng, trips))[1]
-        return np.ascontiguousarray(np.minimum(delays, _LONGEST).T, np.float32)
+        delays = traffic.times.draw(traffic.flow, DaySampler(days, rng, trips, arcs))[1]
+        self._delays[arcs], self._is_drawn[arcs] = np.minimum(delays, _LONGEST).T, True
 
 
-def _days(arcs: int, highest_share: float) -> int:
+def _days(arcs: int, values: int, highest_share: float) -> int:
     """A square, in steps of about a factor of 2, so that a few more links seldom change it."""
-    most = _MOST_VALUES / arcs
+    most = values / arcs
     for_tail = min(_DAYS_BEYOND / (1 - highest_share), 4 * most)
     days = max(min(_DAYS / arcs**0.6, most), for_tail, _FEWEST_DAYS)
     return int(round(2 ** (round(math.log2(days)) / 2)) ** 2)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
     network, plan, method = given.network, given.plan, given.method
     values = _values_of_time(given)
     arguments = values_of(given, RouteChoiceParameters, max_iterations=None, theta=given.theta or _usual_theta(given))
-    settings = engine_settings(AssignParameters(**arguments))
+    settings = engine_settings(drivers := AssignParameters(**arguments))
     require_logit(network, settings, "repair")
     own = recorded(given, RouteChoiceParameters)
     own["value_of_time"] = given.value_of_time
@@ -69,7 +70,7 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
         by_class = {} if set(values) == {given.value_of_time} else {"class_values": values}
         known_by = settings  # to a checkpoint. With no tolls, the drivers' value of time is no part of the equilibria.
         if not any(state.costs.toll.any() for state in traffic.classes):
-            known_by = engine_settings(AssignParameters(**arguments | {"value_of_time": None}))
+            known_by = engine_settings(replace(drivers, value_of_time=None))
         workers.begin("repair", network, known_by, own | by_class, own_plan, start)
         equilibria = Years(traffic, settings, terms, workers)
         search = Search(equilibria, settings, given.tolerance, own["max_iterations"], stop, given.progress)
