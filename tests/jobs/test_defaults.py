@@ -264,6 +264,16 @@ def test_trips_that_have_the_same_choice_have_the_same_spread(model):
     assert spread.min() > 0
 
 
+def test_questions_about_paths_get_the_most_likely_ones_afterwards():
+    network, demand = crossing()
+    usual = pyrel.assign(network, demand)
+    assert usual.select_links([3]).od.share.tolist() == pytest.approx([usual.links.flow[2] / 1000] * 2, 1e-6)
+    narrowed = network.changed([1, 2], capacity=np.inf).changed([3], capacity=300)
+    with pytest.warns(pyrel.PyrelWarning, match="no equilibrium"):
+        first, second = pyrel.assign(narrowed, demand, start=usual, fixed_routes=True).od.time_mean
+    assert first == pytest.approx(second, 1e-6)
+
+
 def test_classes_that_have_the_same_choice_split_alike():
     network, demand = crossing()
     only = [pyrel.VehicleClass(str(row[0]), trips(row)) for row in demand.pairs.itertuples(index=False, name=None)]

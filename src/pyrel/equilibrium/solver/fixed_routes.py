@@ -11,13 +11,17 @@ from pyrel.equilibrium.problem.settings import Settings, StoppingRule
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.loop import solve
 from pyrel.equilibrium.solver.preparation import empty_traffic, prepare
-from pyrel.equilibrium.solver.solution import Solved
+from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS, Solved
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, counted, warn
 from pyrel.network import Network
 from pyrel.runtime import Stop
 
 _NO_EQUILIBRIUM = "the routes are held fixed, so this is no equilibrium: the gap says how far it is from one"
+_SOLVERS_ROUTES = (
+    ". The start has only its solver's path flows, so which OD pairs meet a delay is partly chance; "
+    "--path-flows settled gives a start the most likely ones"
+)
 
 
 def hold_routes(network: Network, settings: Settings, start: SavedPaths, path_flows: str, stop: Stop) -> Solved:
@@ -50,7 +54,8 @@ def hold_routes(network: Network, settings: Settings, start: SavedPaths, path_fl
         if not queues.raise_breakpoints(traffic.flow):
             layout.refuse(beyond, "gets more traffic on fixed routes than its capacity, which queue delay forbids")
     outcome = solve(traffic, StoppingRule(math.inf, settings.stopping.certify, max_iterations=0))
-    return Solved(traffic, outcome, [*notes, warn(_NO_EQUILIBRIUM)], True, path_flows)
+    note = _NO_EQUILIBRIUM + _SOLVERS_ROUTES * (path_flows == SOLVERS_FLOWS)
+    return Solved(traffic, outcome, [*notes, warn(note)], True, path_flows)
 
 
 def _whose(traffic: Traffic, state: ClassState) -> str:

@@ -9,17 +9,18 @@ from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.result import result_of, warn_if_stopped
 from pyrel.jobs.assign.settings import engine_settings
-from pyrel.jobs.common.equilibrium_result import Result, start_of
+from pyrel.jobs.common.equilibrium_result import Result, start_of, with_most_likely_paths
 from pyrel.runtime import Stop
 
 
 def on_fixed_routes(given: AssignParameters) -> Result:
     """No gap is asked of it, so it counts as converged once its gap is measured."""
-    settings, start = engine_settings(given), start_of(given.start)
-    assert start
     assert given.start
+    settings, earlier = engine_settings(given), with_most_likely_paths(given.start)
+    start = start_of(earlier)
+    assert start
     settings = replace(settings, record=settings.record | {"fixed_routes": True})
-    path_flows = given.start.summary.get("path_flows", SOLVERS_FLOWS)
+    path_flows = earlier.summary.get("path_flows", SOLVERS_FLOWS)
     with Stop(settings.time_limit) as stop, quietly():
         solved = hold_routes(given.network, settings, start[0], path_flows, stop)
         return warn_if_stopped(result_of(Result, "assign", read_out(solved, settings), given))

@@ -1,16 +1,19 @@
 """`assign`: from a network and its demand to a result."""
 
+from functools import partial
+from typing import Any
+
 from pyrel.arrays import quietly
 from pyrel.equilibrium.results.summary import read_out
-from pyrel.equilibrium.solver.solution import solve_equilibrium
+from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS, solve_equilibrium
 from pyrel.errors import muted
 from pyrel.jobs.assign.day import whole_day
 from pyrel.jobs.assign.fixed_routes import on_fixed_routes
 from pyrel.jobs.assign.parameters import AssignJobParameters, AssignParameters
 from pyrel.jobs.assign.result import result_of, warn_if_stopped
 from pyrel.jobs.assign.settings import engine_settings
-from pyrel.jobs.common.equilibrium_result import Result, start_of
-from pyrel.jobs.common.parameters import values_of
+from pyrel.jobs.common.equilibrium_result import Result, settling_by, start_of
+from pyrel.jobs.common.parameters import EquilibriumParameters, values_of
 from pyrel.jobs.common.periods import in_period
 from pyrel.runtime import Stop
 from pyrel.settings import takes
@@ -59,4 +62,14 @@ def assign(given: AssignJobParameters) -> Result:
 def _solve(given: AssignParameters, stop: Stop) -> Result:
     settings = engine_settings(given)
     solved = solve_equilibrium(given.network, settings, start_of(given.start), stop, given.progress)
-    return result_of(Result, "assign", read_out(solved, settings), given)
+    result = result_of(Result, "assign", read_out(solved, settings), given)
+    left_open = given.path_flows == "auto" and solved.path_flows == SOLVERS_FLOWS and result.converged
+    if left_open and all(state.costs.additive for state in solved.traffic.ue_classes):
+        plain = values_of(given, EquilibriumParameters, start=None, progress=None, time_limit=None)
+        return settling_by(result, partial(_settled, plain))
+    return result
+
+
+def _settled(arguments: dict[str, Any], start: Result) -> Result:
+    with Stop() as stop, quietly():
+        return _solve(AssignParameters(**arguments | {"start": start, "path_flows": "settled"}), stop)

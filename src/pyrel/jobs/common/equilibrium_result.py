@@ -1,6 +1,6 @@
 """What every job returns that ends on an equilibrium."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from pyrel.equilibrium.paths.saved import SavedPaths
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.results.tables import LINK_KEYS, TIMES
 from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS
-from pyrel.errors import InputError, check_choice, warn
+from pyrel.errors import InputError, check_choice, muted, warn
 from pyrel.inputs.ids import id_list_text, words
 from pyrel.inputs.table import id_list
 from pyrel.jobs.common.result import Compared, JobResult, OptionalTable, ResultTable, TableMakers
@@ -47,6 +47,8 @@ class Result(JobResult):
     ) -> None:
         super().__init__(summary, tables)
         self._solution, self.skims = solution, skims
+        self._settle: Callable[[Result], Result] | None = None  # finds the most likely path flows
+        self._settled: Result | None = None
 
     @property
     def gap(self) -> float:
@@ -150,12 +152,12 @@ class Result(JobResult):
         ids = id_list(links)
         if not len(ids):
             raise InputError("select_links needs at least one link")
-        if self.summary["path_flows"] == SOLVERS_FLOWS:
+        if (settled := with_most_likely_paths(self)).summary["path_flows"] == SOLVERS_FLOWS:
             warn(
                 "these are the solver's path flows, and others give the same link flows; "
                 'if the cost adds over links, assign with path_flows="most-likely"'
             )
-        return Selection(*self._solution.select(self._solution.rows(ids), every))
+        return Selection(*settled._solution.select(self._solution.rows(ids), every))
 
     def _refuse_periods(self, option: str) -> None:
         if "periods" in self.summary:
@@ -174,6 +176,20 @@ def start_of(start: Result | None) -> tuple[SavedPaths, float] | None:
     if not isinstance(start, Result | None):
         raise InputError(f"start must come from pyrel.assign or pyrel.read_result, and is a {type(start).__name__}")
     return (start._solution.saved, start.gap) if start else None
+
+
+def settling_by(result: Result, settle: Callable[[Result], Result]) -> Result:
+    """Let a result find its most likely path flows when they are first asked about, since few runs need them."""
+    result._settle = settle
+    return result
+
+
+def with_most_likely_paths(result: Result) -> Result:
+    """The same equilibrium with those, or the result itself if it has them or cannot find them."""
+    if result._settle and result._settled is None:
+        with muted():  # the result has these notes already
+            result._settled = result._settle(result)
+    return result._settled or result
 
 
 def only_start(result: Result) -> Result:
