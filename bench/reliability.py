@@ -3,6 +3,7 @@
 import resource
 import time
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -61,12 +62,12 @@ def days(folder: Path) -> None:
 
 def approximations(folder: Path) -> None:
     """The error of analytic figures, as a share of what 10,000 simulated days give, over OD pairs weighted by trips."""
-    models = [pyrel.Lognormal(demand_cv=cv, capacity_cv=cv) for cv in (0.1, 0.2)]
-    models += [pyrel.Poisson(), POISSON, replace(POISSON, order=4), replace(POISSON, order=4, capacity_cv=0.2)]
-    for each in models:
-        od = pyrel.simulate(uncertainty=each, days=10_000, **read(folder, "ChicagoSketch")).od
+    lognormal = [pyrel.Lognormal(demand_cv=cv, capacity_cv=cv) for cv in (0.1, 0.2)]
+    poisson = [pyrel.Poisson(), POISSON, replace(POISSON, order=4), replace(POISSON, order=4, capacity_cv=0.2)]
+    for name, each in [*product(["ChicagoSketch"], lognormal + poisson), *product(["Barcelona"], lognormal)]:
+        od = pyrel.simulate(uncertainty=each, days=10_000, **read(folder, name)).od
         errors = {c: od.demand @ od[f"time_{c}"] / (od.demand @ od[f"sim_time_{c}"]) - 1 for c in ("mean", "sd", "p95")}
-        print(each, ", ".join(f"{column} {error:+.1%}" for column, error in errors.items()), flush=True)
+        print(name, each, ", ".join(f"{column} {error:+.1%}" for column, error in errors.items()), flush=True)
 
 
 def region(folder: Path) -> None:

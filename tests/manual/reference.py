@@ -28,6 +28,8 @@ def _table(headings, rows):
 
 
 def _flag(each):
+    if each.plain_type is bool and each.default is None:
+        return "`--{0}`, `--no-{0}`".format(each.name.replace("_", "-"))
     return f"`--{each.name.replace('_', '-')}`" if each.setting.group else f"`{each.name.upper()}`"
 
 
