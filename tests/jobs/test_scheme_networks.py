@@ -8,6 +8,7 @@ import pytest
 
 import pyrel
 from tests.jobs.schemes import LINKS, by_hand, notes_of, one, trips
+from tests.support import command
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyrel.PyrelWarning")
 SQUARE = pd.DataFrame({"from": [1, 2, 1, 4], "to": [2, 3, 4, 3], "cap": 1000, "fftime": [1, 1, 5, 5]})
@@ -187,3 +188,26 @@ def test_a_line_that_just_misses_a_road_is_refused(write):
     )
     with pytest.raises(pyrel.InputError, match="is a dead end"):
         pyrel.appraise(base, trips(0, 900), scheme=scheme)
+
+
+def test_the_option_turns_names_the_links_of_the_base(tmp_path):
+    """The quick way is banned. One scheme removes its second link, and both save a minute on the slow way."""
+    base = SQUARE.assign(link_id=[1, 2, 3, 4], cap=np.inf)
+    quicker = base.assign(fftime=[1, 1, 5, 4])
+    tables = {"base": base, "removed": quicker.drop(1), "renumbered": quicker.assign(link_id=[3, 4, 1, 2])}
+    tables["turns"] = pd.DataFrame({"from_link": [1], "to_link": [2], "penalty": [np.inf]})
+    tables["demand"] = pd.DataFrame({"origin": [1], "destination": [3], "demand": [100]})
+    for name, table in tables.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    words = "appraise base.csv demand.csv --turns turns.csv --scheme removed.csv --scheme renumbered.csv"
+    done = command(*words.split(), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert pd.read_csv(tmp_path / "results" / "schemes.csv").time_saved.tolist() == pytest.approx([100, 100])
+
+
+def test_costs_in_a_whole_network_are_not_dropped():
+    life = {"years": 10, "discount_rate": 0, "annualisation": 1, "value_of_time": 1}
+    base, scheme = pyrel.Network(LINKS), pyrel.Network(LINKS.assign(annual_cost=[50, None, None]))
+    with pytest.raises(pyrel.InputError, match="annual_cost would not be counted"):
+        one(base, trips(), scheme=scheme, **life)
+    assert one(base, trips(), scheme=pyrel.Scheme("a", scheme, annual_cost=50), **life).npv == pytest.approx(-500)

@@ -18,6 +18,7 @@ from pyrel.io.source import Source, open_source, read_form
 from pyrel.jobs.common.record import Job
 from pyrel.network import Network, VehicleClass
 from pyrel.network.columns import CONDITION, REQUIRED_COLUMNS
+from pyrel.network.network import are_turns_stated
 from pyrel.settings import Declared, Form, declared
 from pyrel.study.file import read_classes, read_records
 from pyrel.study.options import READING, RUNNING, Options, record_options
@@ -108,11 +109,16 @@ class Reader:
         return records
 
     def _network_or_changes(self, options: Options, each: Declared, path: Path) -> Network | Table:
-        """A table of changes has a column change, or a link_id without the columns that a network needs."""
+        """A table of changes has a column change, or a link_id without the columns that a network needs.
+
+        The option `turns` names the base's links, so a scheme that has no turns of its own takes them from the base.
+        """
         if (form := each.setting.table) and (source := open_source(path)).data is None and not path.is_dir():
             is_tntp = ".tntp" in source.name.lower()
             if not is_tntp and (source.has(["change"]) or (source.has(["link_id"]) and not _is_whole_network(source))):
                 return read_form(path, form)
+        if form and not are_turns_stated(network := self._network(options, path, turns=None)):
+            return network
         return self._network(options, path)
 
     def _once(self, read: Callable[..., Any], path: Path, **how: Any) -> Any:
@@ -133,8 +139,8 @@ class Reader:
             )
         return self._once(_READERS[each.form], path) if each.form in _READERS else path
 
-    def _network(self, options: Options, path: Path) -> Network:
-        reading = {name: options[name] for name in READING}
+    def _network(self, options: Options, path: Path, **other: Any) -> Network:
+        reading = {name: options[name] for name in READING} | other
         network: Network = self._once(_read_network, path, condition=options["condition"], **reading)
         if options["geojson"] or options["geopackage"]:
             check_drawable(network, "GeoJSON" if options["geojson"] else "a GeoPackage")

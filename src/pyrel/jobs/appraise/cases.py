@@ -14,7 +14,9 @@ from pyrel.equilibrium.solver.preparation import empty_traffic, lay_out
 from pyrel.errors import InputError, first_few, muted
 from pyrel.inputs.ids import alike, locate, words
 from pyrel.inputs.table import Table, id_list
+from pyrel.jobs.appraise.change_columns import COSTS
 from pyrel.jobs.appraise.changes import with_changes
+from pyrel.jobs.appraise.derived import described
 from pyrel.jobs.appraise.effects import Model
 from pyrel.jobs.appraise.measures import Pairs, has_further_costs
 from pyrel.jobs.appraise.parameters import AppraiseParameters
@@ -135,12 +137,26 @@ def _network_of(scheme: Scheme, base: Network, given: AppraiseParameters, period
         )
     else:
         assert isinstance(scheme.network, Network)
+        if given.years:
+            _check_costs(scheme, scheme.network, base)
         network, closed = comparable(scheme.name, scheme.network, base, model), id_list(given.close or ())
         network = with_closed(network, closed[locate_links(closed, network.link_id) >= 0])
     if given.block_zones is not False and (is_new := locate(network.node_id, base.node_id) < 0).any():
         network = with_blocked_flags(network, is_new & with_centroids_blocked(network, model.demands).is_blocked)
     _check_given_paths(scheme.name, base, network, model.settings)
     return _with_lengths_as_in(scheme.name, base, network, given, model.settings)
+
+
+def _check_costs(scheme: Scheme, network: Network, base: Network) -> None:
+    """In a whole network, such a column may hold what the scheme costs, or what each road costs with or without it."""
+    stated = {"cost": scheme.cost is not None, "annual_cost": bool(scheme.annual_cost)}
+    for name in (name for name in COSTS if not stated[name]):
+        own, usual = (np.nansum(described(each, name)) for each in (network, base))
+        if own and not np.isclose(own, usual):
+            raise InputError(
+                f"scheme {scheme.name} is a whole network, whose column {name} would not be counted. Give the scheme "
+                f"its own {name}, as a key of a [[scheme]] table or of a pyrel.Scheme, or give it as a table of changes"
+            )
 
 
 def _check_given_paths(name: str, base: Network, network: Network, settings: Settings) -> None:

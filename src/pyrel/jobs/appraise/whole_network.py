@@ -21,6 +21,7 @@ from pyrel.network.columns import link_defaults
 from pyrel.network.connectors import with_connectors_as_in
 from pyrel.network.inheritance import with_cells, with_flagged_closed, with_settings_of, with_zones_like
 from pyrel.network.network import are_turns_stated, other_columns, other_directions, text_column
+from pyrel.network.selection import exact_names
 from pyrel.network.two_way import has_direction
 from pyrel.network.uses import RESTRICTED_TIME, USES
 
@@ -49,7 +50,7 @@ def comparable(name: str, scheme: Network, base: Network, model: Model) -> Netwo
     with muted():
         scheme = _with_columns(with_settings_of(scheme, base), base, rows, lacking, model)
         scheme = _with_zones(name, scheme, base, model)
-        if base.turns and not (scheme.turns or are_turns_stated(scheme)):
+        if base.turns and not are_turns_stated(scheme):
             scheme = with_turns_of(base, scheme, rows, ~np.isin(np.arange(len(base.link_id)), rows))
             model.facts.append("it takes the turn penalties and bans of the base")
         new = NewLinks(rows < 0, blank, refuse)
@@ -136,7 +137,7 @@ def _with_columns(scheme: Network, base: Network, rows: Integers, lacking: list[
     own, usual = np.flatnonzero(rows >= 0), rows[rows >= 0]
     taken = [name for name in lacking if not np.array_equal(scheme.column(name)[own], base.column(name)[usual], True)]
     if taken:
-        scheme = scheme.changed(scheme.link_id[own], **{name: base.column(name)[usual] for name in taken})
+        scheme = scheme.changed(exact_names(scheme, own), **{name: base.column(name)[usual] for name in taken})
     others = [name for name in map(str, other_columns(base)) if name not in other_columns(scheme)]
     if "road_class" in others and np.array_equal(model.road_classes(scheme)[own], model.road_classes(base)[usual]):
         others.remove("road_class")
