@@ -297,7 +297,7 @@ EMPIRICAL = {"uncertainty": "empirical"}
         ({"length": 1}, {}, {}, "row 0: new link 9 needs a length"),
         ({"alpha": [0, 1, 0.5, 0]}, {}, {}, r"has no alpha, and like roads of the base differ in that \(0.5, 1\)"),
         ({"delay": ["bpr", "bpr", "conical", "bpr"]}, {}, {}, "has no delay"),
-        ({"toll": 1}, {}, {"value_of_time": 1}, "needs a toll"),
+        ({"toll": 1, "cap": 1000, "road_class": "street"}, {}, {"value_of_time": 1}, "needs a toll"),
         ({"base_sd_ratio": [0, 0.3, 0.1, 0]}, {"road_class": "ramp"}, EMPIRICAL, "'ramp', which the base lacks"),
         ({}, {}, EMPIRICAL, "needs a road_class"),
         ({}, {"road_class": "stret"}, EMPIRICAL, "did you mean 'street'"),
@@ -311,12 +311,41 @@ EMPIRICAL = {"uncertainty": "empirical"}
         ({}, {"from_node": 22, "to_node": 44, "two_way": "yes"}, {}, "joins no road of the base"),
         ({}, {"link_id": [8, 9], "from_node": [2, 4], "to_node": 7}, {}, "is a dead end"),
         ({}, {"to_node": 2}, {}, "starts and ends at node 2"),
-        ({}, {"to_node": 5}, {}, "touches node 5, which no path may cross"),
+        ({}, {"link_id": [8, 9], "from_node": [2, 5], "to_node": [5, 4]}, {}, "touches node 5, which no path"),
     ],
 )
 def test_a_new_link_that_is_incomplete_or_unconnected_is_refused(columns, changes, options, cause):
     with pytest.raises(pyrel.InputError, match=cause):
         bypass_time(columns, changes, **options)
+
+
+def test_a_new_road_may_lead_to_a_zone_but_not_to_a_centroid_with_no_trips():
+    assert bypass_time({}, {"to_node": 5}) == pytest.approx(total_time() - 1000)  # it saves the last connector too
+    spur = pd.DataFrame({"from": [6], "to": 4, "cap": np.inf, "fftime": 1, "road_class": "connector"})
+    base = pyrel.Network(pd.concat([TOWN, spur]), blocked_nodes=[6])
+    with pytest.raises(pyrel.InputError, match="touches node 6"):
+        one(base, THROUGH, scheme=BYPASS | {"to_node": 6})
+
+
+def test_a_new_road_beside_a_toll_road_is_free():
+    assert bypass_time({"toll": [0, 1, 1, 0]}, {}, value_of_time=1) == pytest.approx(total_time())
+
+
+@pytest.mark.parametrize(
+    "remark", [{"year": 2030}, {"status": "planned"}, {"source": "LTP"}, {"owner": "County"}, {"old_capacity": 1000}]
+)
+def test_a_column_that_only_describes_the_scheme_is_a_remark(remark):
+    assert saved_on({}, {"capacity": 1500} | remark) == pytest.approx(total_time() - total_time(1500))
+
+
+@pytest.mark.parametrize("cell", [{"status": "closed"}, {"when": "AM"}, {"peaje": "$3"}, {"capacity_ba": 500}])
+def test_a_column_that_may_say_what_is_to_happen_is_no_remark(cell):
+    with pytest.raises(pyrel.InputError, match=next(iter(cell))):
+        saved_on({}, {"capacity": 1500} | cell)
+
+
+def test_b_is_alpha_as_in_tntp():
+    assert saved_on({}, {"b": 0.1}) == pytest.approx(total_time() - total_time(alpha=0.1))
 
 
 def test_a_new_road_may_have_new_nodes_and_a_zone_a_new_connector():

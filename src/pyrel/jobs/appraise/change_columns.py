@@ -1,19 +1,21 @@
 """The columns of a table of changes that are no numbers of a link. None may be without effect in silence."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Integers
+from pyrel.arrays import Flags, Ids, Integers
 from pyrel.inputs.headings import is_set_aside
 from pyrel.inputs.table import Table, TableForm
+from pyrel.jobs.appraise.cells import saying
 from pyrel.jobs.appraise.derived import OF_CAPACITY, speed_headings
 from pyrel.jobs.appraise.effects import Model
 from pyrel.network import Network
 from pyrel.network.columns import link_form
 from pyrel.network.network import other_columns, other_directions, text_column
-from pyrel.network.two_way import direction_column, one_way_rows
+from pyrel.network.two_way import direction_column, one_way_rows, sided
 from pyrel.network.units import METRES, SECONDS, unit_in
 from pyrel.network.uses import USES
 
@@ -25,12 +27,32 @@ CHANGES = TableForm(
     (*_LINKS.numbers, *OF_CAPACITY, "free_speed", "speed", *COSTS),
     ("change",),
 )
+_NO_END = {"source": "source", "b": "alpha"}
 _CLASSES = ("road_class", "facility_type", "link_type")
 _REMARK = re.compile(
-    r"(?!.*(period|time|class|mode|vehicle|lane|toll))(.*_)?(name|note|comment|desc|description|remark|label|title|reason|ref|reference|project|source|author|id)s?"
-    r"(_\d+)?|notes?_.*|street|road|route|segment|corridor|geometry|wkt|unnamed.*|column_\d+"
+    r"(?!.*(period|time|class|mode|vehicle|lane|toll))(.*_)?(name|note|comment|desc|description|remark|label|title|reason"
+    r"|ref|reference|project|source|author|id|year|date|phase|stage|priority|district|county|region|version)s?(_\d+)?"
+    r"|(notes?|old|base|existing|current|original)_.*|.*_(old|before)"
+    r"|street|road|route|segment|corridor|geometry|wkt|unnamed.*|column_\d+|no|item|row|index|order"
+)
+# Any other column of words is a remark too, unless its heading or one of its cells may say what is to happen.
+_TELLING_HEADING = re.compile(
+    "period|time|hour|peak|class|mode|veh|lane|toll|price|cost|speed|cap|dir|way|side|access|use|ban|allow|restrict"
+    "|turn|type|action|change|clos|open|signal|control|delay|vdf"
+)
+_TELLING_CELL = re.compile(
+    r"(?i)\W*x?\d.*|y|n|x|yes|no|true|false|inf|am|pm|.*peak|cars?|trucks?|hgv|bus(es)?|.*only|(one|two|both).?(ways?)?"
+    r"|(clos|remov|delet|drop|block|ban|shut|disabl|inactiv|revers|add|new).{0,4}"
 )
 _PROSE = re.compile(r"[^\W\d]+\s+[^\W\d]+\s+[^\W\d]+")  # three words
+
+
+def without_lone_end(table: Table) -> Table:
+    """With no column for a link's other end, source is a remark, and b is the alpha of a TNTP file."""
+    ends = {table.headings.get(name, name): name for name in ("from_node", "to_node") if name in table}
+    if len(ends) > 1 or not (names := {ends[each]: _NO_END[each] for each in ends.keys() & _NO_END}):
+        return table
+    return table if "alpha" in table and "b" in ends else replace(table, frame=table.frame.rename(columns=names))
 
 
 def class_tolls(table: Table) -> list[str]:
@@ -59,7 +81,7 @@ def carried_columns(network: Network, table: Table, rows: Integers, model: Model
             carried.append(name)
         elif name == "scheme":
             table.refuse((cells != "") & (cells != cells[0]), lambda _: "a table is one scheme; give each its own file")
-        elif not (_REMARK.fullmatch(name) or is_set_aside(name) or any(map(_PROSE.search, pd.unique(cells)))):
+        elif not _is_remark(name, pd.unique(cells)):
             _refuse_unused(network, table, rows, name)
     if direction:
         table.refuse(
@@ -72,10 +94,20 @@ def carried_columns(network: Network, table: Table, rows: Integers, model: Model
     return carried
 
 
+def _is_remark(name: str, cells: Ids) -> bool:
+    is_telling = _TELLING_HEADING.search(name) or any(map(_TELLING_CELL.fullmatch, cells))
+    return bool(_REMARK.fullmatch(name) or is_set_aside(name) or any(map(_PROSE.search, cells)) or not is_telling)
+
+
 def _refuse_unused(network: Network, table: Table, rows: Integers, name: str) -> None:
     """A column of the base that pyrel does not read may be repeated, and filled in for new links."""
     cells, heading = table.texts(name), table.headings.get(name, name)
     is_other = np.where(rows < 0, name not in other_columns(network), cells != text_column(network, name)[rows])
+    for column in sided([name]):
+        table.refuse(
+            (cells != "") & is_other,
+            saying(f"for {heading!r}, give each direction a row, as ID:ahead or ID:back, with a column {column}"),
+        )
     table.refuse(
         (cells != "") & is_other,
         lambda _: (

@@ -11,7 +11,7 @@ from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.jobs.appraise import derived
 from pyrel.jobs.appraise.cells import Column, read_column, saying
-from pyrel.jobs.appraise.change_columns import carried_columns, check_units, class_tolls
+from pyrel.jobs.appraise.change_columns import carried_columns, check_units, class_tolls, without_lone_end
 from pyrel.jobs.appraise.connection import check_centroids, check_connected
 from pyrel.jobs.appraise.effects import Model, why_unread
 from pyrel.jobs.appraise.new_links import NewLinks, Refusal, check_classes, completed
@@ -21,7 +21,7 @@ from pyrel.network.access import with_class_tolls, with_times, with_uses
 from pyrel.network.columns import LINK_IDS, REQUIRED_COLUMNS, link_defaults, link_form, with_delay_cells
 from pyrel.network.inheritance import with_cells
 from pyrel.network.network import other_columns, other_numbers, text_column, with_closed
-from pyrel.network.selection import ways_back
+from pyrel.network.selection import exact_names, ways_back
 from pyrel.network.two_way import direction_column, locate_links, one_way_rows
 from pyrel.network.uses import USES
 
@@ -37,7 +37,7 @@ _WORDS = (
 def with_changes(base: Network, table: Table, model: Model, only_base: bool) -> Network:
     """A blank cell leaves a value as it is. Unless this is the `only_base`, other periods have other networks."""
     table.require(["link_id"])
-    check_units(base, table)
+    check_units(base, table := without_lone_end(table))
     names, rows = _named_links(base, table)
     carried = carried_columns(base, table, rows, model)
     table, rows = _by_direction(base, table, names, rows)
@@ -170,7 +170,7 @@ def _with_numbers(network: Network, rows: Integers, name: str, values: Floats) -
         return with_class_tolls(network, rows, name, values)
     if name == "free_flow_time":
         return with_times(network, rows, values)
-    return network.changed(network.link_id[rows], **{name: values})
+    return network.changed(exact_names(network, rows), **{name: values})
 
 
 def _refuse_unread(

@@ -53,24 +53,21 @@ def check_connected(base: Network, network: Network, new: NewLinks, model: Model
 
 
 def check_centroids(base: Network, network: Network, new: NewLinks, model: Model) -> None:
-    """A road that ends where no path may cross serves only that zone, so it must be marked as a connector."""
+    """A road may serve the trips of a zone that no path may cross. It may not lead through such a node."""
     count, tail, head = len(network.node_id), network.tail, network.head
-    zones, connectors = model.zones(network), _connectors(network, model)
-    blocked = (network.is_blocked | (zones & model.settings.block_zones)) & (locate(network.node_id, base.node_id) >= 0)
-    roads = new.is_new & ~connectors
-
-    def touched(links: Flags, *ends: Integers) -> Flags:
-        return np.asarray(np.bincount(np.concatenate([each[links] for each in ends]), minlength=count) > 0)
+    blocked = network.is_blocked | (model.zones(network) & model.settings.block_zones)
+    blocked &= locate(network.node_id, base.node_id) >= 0
+    roads = new.is_new & ~_connectors(network, model)
 
     neighbours = np.bincount(np.unique(np.sort([tail[roads], head[roads]], axis=0), axis=1).ravel(), minlength=count)
-    crossed = touched(roads, tail) & touched(roads, head) & (neighbours > 1)
-    bad = blocked & (crossed | ~zones | ~touched(~new.is_new & ~connectors, tail, head))
+    crossed = np.isin(np.arange(count), np.intersect1d(tail[roads], head[roads])) & (neighbours > 1)
+    bad = blocked & (crossed | ~model.zones_of_demand(network))
 
     def cause(row: int) -> str:
         node = network.node_id[tail[row] if bad[tail[row]] else head[row]]
         return (
-            f"new link {network.link_id[row]} touches node {node}, which no path may cross, so it would serve only "
-            "trips that start or end there. Join it to a junction. If it is a zone's connector, give it the "
+            f"new link {network.link_id[row]} touches node {node}, which no path may cross, so no trip could go "
+            "on from there. Join it to a junction. If it is a zone's connector, give it the "
             "road_class connector or a capacity of inf"
         )
 

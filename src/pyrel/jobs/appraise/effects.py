@@ -52,12 +52,13 @@ class Model:
     def road_classes(self, network: Network) -> Ids:
         return road_classes_in(partial(text_column, network), self.class_column, self.listed_classes)
 
+    def zones_of_demand(self, network: Network) -> Flags:
+        nodes = np.concatenate([nodes_of_zones(network, each) for each in self.demands])
+        return np.isin(np.arange(len(network.node_id)), nodes)
+
     def zones(self, network: Network) -> Flags:
         """By node: the zones of the demand, and the centroids."""
-        zones = np.isin(
-            np.arange(len(network.node_id)), np.concatenate([*map(partial(nodes_of_zones, network), self.demands)])
-        )
-        return zones | (locate(network.node_id, network.centroids) >= 0)
+        return self.zones_of_demand(network) | (locate(network.node_id, network.centroids) >= 0)
 
     def links_reading(self, network: Network, name: str) -> Flags:
         """The links on which this column of numbers or of a class's tolls counts."""

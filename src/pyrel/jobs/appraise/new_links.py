@@ -16,6 +16,7 @@ from pyrel.jobs.appraise.effects import Model
 from pyrel.network import Network
 from pyrel.network.columns import with_delay_cells
 from pyrel.network.network import text_column
+from pyrel.network.selection import exact_names
 from pyrel.network.uses import USES, allows
 from pyrel.uncertainty.road_classes import PARAMETERS, built_in, is_connector
 
@@ -46,7 +47,7 @@ def completed(base: Network, network: Network, new: NewLinks, model: Model) -> N
         own, like = is_road & (classes == kind), _roads_like(base, kind, model)
         if not like.any():
             continue
-        if base.column("toll")[like].all():
+        if like.sum() > 2 and base.column("toll")[like].all():  # the two ways of one toll road make no rule
             new.refuse(
                 own & new.blank.get("toll", False),
                 lambda row: f"new link {ids[row]} needs a toll, since all like roads have one; write 0 if it is free",
@@ -144,7 +145,7 @@ def _with_usual_value(
     if len(values) > 1:
         refuse(blank, lambda row: _differing(network, row, name, [f"{value:g}" for value in values]))
     model.facts.append(f"new links get the {name} {values[0]:g} of like roads")
-    return network.changed(network.link_id[blank], **{name: values[0]})
+    return network.changed(exact_names(network, np.flatnonzero(blank)), **{name: values[0]})
 
 
 def _differing(network: Network, row: int, name: str, values: list[str]) -> str:

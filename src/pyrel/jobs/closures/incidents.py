@@ -13,6 +13,7 @@ from pyrel.jobs.assign.fixed_routes import on_fixed_routes
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.common.equilibrium_result import Result, only_start, solution_of
 from pyrel.jobs.common.record import zones_times_links
+from pyrel.network.selection import exact_names
 from pyrel.runtime import Stop, Stopped
 from pyrel.work import Record, SharedInput, Workers
 
@@ -63,7 +64,8 @@ def _narrowed(arguments: Mapping[str, Any], task: tuple[list[int | str], float],
     """The average trip's times."""
     network, (ids, factor) = arguments["network"], task
     try:
-        network = network.changed(ids, capacity=factor * network.column("capacity")[network.rows(ids)])
+        rows = network.rows(ids)
+        network = network.changed(exact_names(network, rows), capacity=factor * network.column("capacity")[rows])
         own = {"network": network, "threads": threads, "certify": False}
         summary = on_fixed_routes(AssignParameters(**{**arguments, **own})).summary
     except InputError as error:
