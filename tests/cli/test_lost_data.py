@@ -141,6 +141,20 @@ def test_an_input_is_not_replaced_however_it_is_named(arguments, text):
     assert "would replace od.csv, which it reads" in refused(*arguments)
 
 
+def test_a_file_that_stayed_as_an_input_is_replaced_only_by_the_job_that_writes_it():
+    logit, paths = (*ASSIGN, "--theta", "0.2"), RESULTS / "paths.csv"
+    succeeds(*logit, "--paths")
+    before = paths.read_bytes()
+    succeeds(*logit, "--path-set", paths)
+    succeeds(*ASSIGN)
+    assert paths.read_bytes() == before
+    succeeds(*logit, "--paths", "--demand-scale", "2")
+    assert paths.read_bytes() != before
+    succeeds(*logit, "--path-set", paths)
+    edit(paths)
+    assert "paths.csv, which changed" in refused(*logit, "--paths")
+
+
 def test_a_hard_link_elsewhere_is_an_input_that_outlives_the_result():
     succeeds(*ASSIGN)
     os.link(RESULTS / "od.csv", "od.csv")

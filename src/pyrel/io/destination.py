@@ -95,16 +95,16 @@ class Destination:
             own = going | {SUMMARY, *possible(earlier.summary["files"])}
             copy_whole(self.folder, [name for name in own if (self.folder / name).is_file()], self.kept)
         whole = {**summary, "files": list(digests)}
-        whole["digests"] = digests | ({} if self._job.folder else self._model_record(earlier)) | {SUMMARY: BLANK_SEAL}
+        whole["digests"] = self._staying(earlier, going) | digests | {SUMMARY: BLANK_SEAL}
         (staging / SUMMARY).write_bytes(sealed(json.dumps(whole, indent=2, allow_nan=False).encode() + b"\n"))
         return going
 
-    def _model_record(self, earlier: Earlier) -> dict[str, str]:
-        """The digests of a model that stays, for the next calibration."""
+    def _staying(self, earlier: Earlier, going: Collection[str]) -> dict[str, str]:
+        """The digests of the earlier files that stay, such as a model or an input, for a job that writes them anew."""
         return {
             name: digest or (_EDITED if name in earlier.changed else self._digest(name))
-            for name, digest in earlier.model.items()
-            if os.path.lexists(self.folder / name)
+            for name, digest in earlier.digests.items()
+            if name not in going and os.path.lexists(self.folder / name)
         }
 
     def _is_worth_keeping(self, earlier: Earlier, digests: Mapping[str, str], summary: Mapping[str, Any]) -> bool:
@@ -128,8 +128,10 @@ class Destination:
     def _replaceable(self, earlier: Earlier, files: Collection[str]) -> set[str]:
         """The earlier files that go when these come. Raises OccupiedError if one that must stay is in their way."""
         folder, inner = self.folder, self._job.folder
-        own = [name for name in earlier.digests if inner or "/" not in name]
         needed = list(dict.fromkeys([*files, *(earlier.model if inner else ())]))
+        own = [
+            name for name in earlier.digests if name in needed or ("/" not in name and name in earlier.summary["files"])
+        ]
         places = {_place(Path(file_and_part(str(path))[0])) for path in self.inputs}
         read = {name for name in {*own, *needed} if _place(folder / name) in places}
         foreign = [name for name in needed if name not in own and os.path.lexists(folder / name)]

@@ -113,7 +113,8 @@ def _refuse_unused(network: Network, table: Table, rows: Integers, name: str) ->
         lambda _: (
             f"the column {heading!r} would have no effect. A scheme can change capacity, lanes, free_flow_time, speed, "
             f"length, toll, {USES}, road_class and the parameters of a model, and has a cost and an annual_cost. To "
-            f"close a link, write close in a column change. If the column is a remark, name it note_{heading}"
+            f"close a link, write close in a column change, and to open one, give its free_flow_time. If the column is "
+            f"a remark, name it note_{heading}"
         ),
     )
 
