@@ -5,6 +5,7 @@ import pytest
 
 import pyrel
 from pyrel.jobs import commands, job_named
+from pyrel.work.digest import digest
 from tests.compatibility.running import command
 
 LINKS = "from_node,to_node,capacity,{}\n1,2,100,{}\n"
@@ -139,3 +140,40 @@ def test_trips_a_day_do_not_go_with_capacities_an_hour():
     with pytest.raises(pyrel.InputError, match=r"trips are for one day.*--demand-scale"):
         pyrel.assign(network, demand)
     assert pyrel.assign(network, demand, demand_scale=0.1).od.time_mean[0] == pytest.approx(11.5)
+
+
+def test_a_column_may_state_a_unit(write):
+    links = {"from": [1, 2], "to": [2, 1], "cap": 900, "fft": 60}
+    assert pyrel.Network(links | {"time_unit": ["s", "Seconds"]}).time_unit == "seconds"
+    with pytest.raises(pyrel.InputError, match=r"several units \(minutes, seconds\)"):
+        pyrel.Network(links | {"time_unit": ["s", "min"]})
+    network = pyrel.read_network(write("from,to,cap,length,length_unit,speed,speed_unit\n1,2,900,2640,ft,30,mph\n"))
+    assert network.links.free_flow_time[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("columns", "scale"),
+    [({"trips (thousands)": [0.9]}, 1000), ({"trips ('000)": [0.9]}, 1000), ({"trips": [9e3], "unit": "veh/day"}, 0.1)],
+)
+def test_trips_in_another_unit_than_the_capacities_need_a_scale(columns, scale):
+    network = pyrel.Network({"from": [1], "to": [2], "cap (veh/h)": [900], "fft": [10]})
+    demand = pyrel.Demand({"o": [1], "d": [2]} | columns)
+    with pytest.raises(pyrel.InputError, match="Give --demand-scale"):
+        pyrel.assign(network, demand)
+    assert pyrel.assign(network, demand, demand_scale=scale).od.time_mean[0] == pytest.approx(11.5)
+
+
+def test_thousands_of_trips_go_with_thousands_of_capacity():
+    network = pyrel.Network({"from": [1], "to": [2], "cap (thousands)": [0.9], "fft": [10]})
+    demand = pyrel.Demand({"o": [1], "d": [2], "trips (thousands)": [0.9]})
+    assert pyrel.assign(network, demand).od.time_mean[0] == pytest.approx(11.5)
+
+
+def test_a_checkpoint_tells_signals_in_seconds_from_signals_in_minutes():
+    def digests(**columns):
+        links = {"from": [1], "to": [2], "cap": [900], "fft": [12]} | columns
+        return [digest(pyrel.Network(links, time_unit=name)) for name in (None, "minutes", "seconds")]
+
+    unstated, minutes, seconds = digests(cycle=[90], green=[45])
+    assert unstated == minutes != seconds
+    assert len(set(digests())) == 1

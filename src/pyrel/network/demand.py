@@ -15,7 +15,7 @@ from pyrel.inputs.table import Columns, Table
 from pyrel.network.demand_columns import account_for_columns, account_for_rows, trips_in
 from pyrel.network.matrix import Matrix
 from pyrel.network.read_only import ReadOnly
-from pyrel.network.stated_units import rate_unit
+from pyrel.network.stated_units import FlowUnit, flow_unit
 
 if TYPE_CHECKING:
     from pyrel.network.modes import Mode
@@ -59,7 +59,7 @@ class Demand(ReadOnly):
     source: str
     notes: tuple[str, ...]
     facts: tuple[str, ...]
-    _per: str | None = None  # the length of time that the heading of its trips states
+    _unit: FlowUnit = FlowUnit()
     _mode: "Mode | None" = None
 
     def __init__(self, pairs: Columns | Matrix) -> None:
@@ -85,7 +85,7 @@ class Demand(ReadOnly):
             table.facts.append(f"the figures leave out {counted(bad.sum(), 'row')} with a problem")
             table, trips = table.without(bad), trips[~bad]
             zone_id, (origin, destination) = table.ids("origin", "destination")
-        self.zone_id, self._per = zone_id, rate_unit(table, "demand")
+        self.zone_id, self._unit = zone_id, flow_unit(table, "demand")
         rows = np.flatnonzero(trips).astype(np.int32)
         if len(rows) < len(trips):
             origin, destination, trips = origin[rows], destination[rows], trips[rows]
@@ -191,12 +191,19 @@ def with_zones(demand: Demand, zones: Ids) -> Demand:
 
 
 def refuse_other_rate(demand: Demand, network: "Network") -> None:
-    """For a demand that is loaded as it is. Its heading and that of the capacities must not state different periods."""
-    if demand._per and network._capacity_per and demand._per != network._capacity_per:
+    """For a demand that is loaded as it is. Its table and that of the capacities must not state different units."""
+    trips, capacity = demand._unit, network._capacity_unit
+    if trips.per and capacity.per and trips.per != capacity.per:
         raise InputError(
-            f"{demand.source}: by their heading the trips are for one {demand._per}, and the capacities of "
-            f"{network.source} for one {network._capacity_per}. Give --demand-scale, the trips in one "
-            f"{network._capacity_per} for each of these"
+            f"{demand.source}: by their heading the trips are for one {trips.per}, and the capacities of "
+            f"{network.source} for one {capacity.per}. Give --demand-scale, the trips in one "
+            f"{capacity.per} for each of these"
+        )
+    if trips.vehicles != capacity.vehicles:
+        raise InputError(
+            f"{demand.source}: by their headings the trips are in units of {trips.vehicles:,}, and the capacities of "
+            f"{network.source} in units of {capacity.vehicles:,}. Give --demand-scale "
+            f"{trips.vehicles / capacity.vehicles:g}"
         )
 
 

@@ -25,9 +25,9 @@ from pyrel.network.columns import (
     number_columns,
 )
 from pyrel.network.link_rows import link_ids_of, link_table, link_values
-from pyrel.network.nodes import Coordinates, Zoning
+from pyrel.network.nodes import Coordinates, Zoning, marked_as_centroids
 from pyrel.network.read_only import ReadOnly
-from pyrel.network.stated_units import agreed_unit, heading_unit, rate_unit
+from pyrel.network.stated_units import FlowUnit, agreed_unit, flow_unit, heading_unit
 from pyrel.network.turns import Turns
 from pyrel.network.two_way import BACK, locate_links
 from pyrel.network.units import METRES, SECONDS, spelt_as, time_unit_named, unit
@@ -112,7 +112,7 @@ class Network(ReadOnly):
     _general_use: str = GENERAL  # whose links are the open ones
     _crossing_stated: bool = False
     _turns_stated: bool = False
-    _capacity_per: str | None = None  # the length of time that the heading of its capacities states
+    _capacity_unit: FlowUnit = FlowUnit()
     _turns_in_minutes: Turns | None = None  # those that are converted again when the unit of time is named
     _modes: "tuple[Mode, ...]" = ()
 
@@ -136,7 +136,7 @@ class Network(ReadOnly):
         self.time_unit = agreed_unit(stated, time_unit_named(time_unit), SECONDS, table.source, "time")
         stated, told = heading_unit(table, "length", METRES), length_unit and unit(length_unit, METRES, "length_unit")
         self.length_unit = spelt_as(agreed_unit(stated, told, METRES, table.source, "length") or "", METRES)
-        self.source, self._capacity_per = table.source, rate_unit(table, "capacity")
+        self.source, self._capacity_unit = table.source, flow_unit(table, "capacity")
         self.node_id, (self.tail, self.head) = table.ids("from_node", "to_node")
         self.link_id = link_ids_of(table)
         self._values = {
@@ -307,7 +307,7 @@ class Network(ReadOnly):
         )
         is_blocked = locate(new.node_id, self.node_id[self.is_blocked]) >= 0
         new = new._replaced(centroids=self.centroids, shapes=self.shapes, _general_use=self._general_use)
-        new = new._replaced(_turns_in_minutes=self._turns_in_minutes, _capacity_per=self._capacity_per)
+        new = new._replaced(_turns_in_minutes=self._turns_in_minutes, _capacity_unit=self._capacity_unit)
         new = new._replaced(
             _crossing_stated=self._crossing_stated, _turns_stated=self._turns_stated, _modes=self._modes
         )
@@ -350,7 +350,7 @@ class Network(ReadOnly):
         """Give the nodes coordinates, for maps.
 
         Args:
-            nodes: a table of `node_id`, `x` and `y`.
+            nodes: a table of `node_id`, `x` and `y`. A column `is_centroid` or `node_type` may mark centroids.
             crs: their coordinate system, such as "EPSG:3735".
 
         Returns:
@@ -367,7 +367,7 @@ class Network(ReadOnly):
             table.note(
                 f"{table.source}: maps leave out the nodes that it lacks: {first_few(absent[:5].tolist(), len(absent))}"
             )
-        return self._replaced(coordinates=coordinates, notes=(*self.notes, *table.notes))
+        return with_marked_centroids(self, table)._replaced(coordinates=coordinates, notes=(*self.notes, *table.notes))
 
     def with_turns(self, turns: Columns) -> "Network":
         """Replace the penalties and bans on turns.
@@ -391,8 +391,9 @@ class Network(ReadOnly):
         columns = self._values, self._other, self.given_columns
         marked = () if self.zoning and self.zoning.used else self.centroids  # else the zoning has them
         more = [(marked, self.reserved_links)] if len(marked) or len(self.reserved_links) else []
+        unit = [self.time_unit] if "cycle" in self._values and self.time_unit not in (None, "minutes") else []
         places = None if self.shapes and self.shapes.places is self.coordinates else self.coordinates
-        return ends, *columns, self.is_blocked, factors, self.turns, self.zoning, places, *more
+        return ends, *columns, self.is_blocked, factors, self.turns, self.zoning, places, *more, *unit
 
     def __repr__(self) -> str:
         return f"<Network of {counted(len(self.link_id), 'link')} and {counted(len(self.node_id), 'node')}>"
@@ -529,6 +530,13 @@ def with_blocked(network: Network, nodes: Table) -> Network:
 def with_node_data(network: Network, coordinates: Coordinates | None, zoning: Zoning | None) -> Network:
     """A copy with what a format's own node file says."""
     return network._replaced(coordinates=coordinates, zoning=zoning)
+
+
+def with_marked_centroids(network: Network, nodes: Table) -> Network:
+    """A copy that also knows the centroids that this table of nodes marks."""
+    ids, (codes,) = nodes.ids("node_id")
+    own = [locate(network.node_id, each) >= 0 for each in (network.centroids, ids[codes[marked_as_centroids(nodes)]])]
+    return network._replaced(centroids=network.node_id[own[0] | own[1]])
 
 
 def with_centroids(network: Network, centroids: Ids, blocked: bool) -> Network:

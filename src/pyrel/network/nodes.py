@@ -1,14 +1,20 @@
 """What is known of nodes beyond their ids. It is kept by id, so that it outlives changes to the network."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, Ids, frozen
+from pyrel.arrays import Flags, Floats, Ids, frozen
+from pyrel.inputs.cells import YES, words_of
 from pyrel.inputs.forms import NODES
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
+
+_CENTROID_FLAG = re.compile(r"(is_?)?(zone_?)?centroid(_flag)?")
+_KIND = re.compile(r"(node_?)?(type|kind|class)")
+_CENTROID = re.compile(r"((zone|taz)[ _-]?)?centroid|zone|taz")
 
 
 def crs_name(crs: str | None) -> str | None:
@@ -34,6 +40,18 @@ class Coordinates:
     def of(self, nodes: Ids) -> Floats:
         """NaN for a node with no place."""
         return np.vstack([self.xy, [np.nan, np.nan]])[locate(nodes, self.node_id)]
+
+
+def marked_as_centroids(nodes: Table) -> Flags:
+    """The rows of a table of nodes that have a true is_centroid, or a type such as centroid."""
+    marked = np.zeros(len(nodes), bool)
+    for name in map(str, nodes.frame):
+        if _CENTROID_FLAG.fullmatch(name):
+            marked |= np.isin(words_of(nodes.frame[name]), [*YES, "x"])
+        elif _KIND.fullmatch(name):
+            words = words_of(nodes.frame[name])
+            marked |= np.isin(words, list(filter(_CENTROID.fullmatch, set(words))))
+    return marked
 
 
 def in_degrees(xy: Floats) -> bool:

@@ -7,15 +7,24 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Integers
+from pyrel.inputs.cells import YES
 from pyrel.inputs.ids import locate
 from pyrel.network.demand import Demand
 from pyrel.network.network import Network, is_crossing_stated, other_columns, text_column, with_blocked_flags
 
 # A "freeway connector" is a ramp, so only the words that belong with a zone may stand beside "connector".
-_CONNECTOR = re.compile(r"(((cent(roid)?|zon(e|al)|taz|dummy|virtual) ?)?(conn(ect(or|ion))?|connectors)|centroid|cc)")
-_KIND = re.compile(r"(.*_)?(type|class|category|facility|highway)(_name)?|.*(type|class)|ft|fc")
-_FLAG = re.compile(r"(is_?)?(centroid_?)?connector|is_?centroid")
+_OF_ZONES = r"cent(roids?)?|zon(e|al)|taz|dummy|virtual|loading"
+_CONNECTS = r"conn(ect(ors?|ions?|eur))?|cc|spigot|anbindung"
+_CONNECTOR = re.compile(rf"(external ?|({_OF_ZONES}) ?)*({_CONNECTS}|{_OF_ZONES})( ({_OF_ZONES}))?( ?links?)?")
+_KIND = re.compile(
+    r".*(type?|class|category|facility|kind|hierarchy|function)(_?(name|desc.*|no|id|code))?|highway"
+    r"|(ft|fc|funcl|func_?cl.*)(_(name|desc.*|code))?"
+)
+_LABEL = re.compile(r"((link|road|street)_?)?(name|label|desc.*|notes?|comments?)")
+_FLAG = re.compile(r"(is_?)?(((centroid|zone)_?)?conn(ector)?|centroid|cc)(_(flag|link))?\??")
+_CODE = re.compile(r"\d+|[a-z]{1,2}|access|feeder")  # a kind of link whose name does not say that it is a road
 _NO_LIMIT = 99_999  # a capacity from here on stands for infinity
+_NINES = 9_999  # so may this one
 
 
 def nodes_of_zones(network: Network, demand: Demand) -> Integers:
@@ -44,9 +53,11 @@ def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Netwo
     for demand in demands:
         nodes = nodes_of_zones(network, demand)
         zones[nodes[nodes >= 0]] = True
-    connectors = _named_connectors(network)
-    connectors = connectors if connectors.any() else _unnamed_connectors(network, zones)
-    off_road = _touched_by(network, connectors) & ~_touched_by(network, ~connectors)
+    connectors = _named_connectors(network, "")
+    off_road = _touched_only_by(network, connectors)
+    if not (off_road & (zones | (_neighbours(network, connectors) != 2))).any():  # they may be ramps or streets
+        connectors = _named_connectors(network, _OF_ZONES) | _unnamed_connectors(network, zones)
+        off_road = _touched_only_by(network, connectors)
     centroids = off_road & (zones | _is_idle_zone(network, off_road)) | (marked & (marked.mean() <= 0.9))
     return with_blocked_flags(network, centroids) if (centroids & ~network.is_blocked).any() else network
 
@@ -57,20 +68,40 @@ def _touched_by(network: Network, links: Flags) -> Flags:
     return touched
 
 
+def _touched_only_by(network: Network, links: Flags) -> Flags:
+    return _touched_by(network, links) & ~_touched_by(network, ~links)
+
+
+def _neighbours(network: Network, links: Flags) -> Integers:
+    """For each node, the number of nodes that these links join it to."""
+    count, tail, head = len(network.node_id), network.tail[links].astype(np.int64), network.head[links].astype(np.int64)
+    return np.bincount(np.union1d(tail * count + head, head * count + tail) // count, minlength=count)
+
+
 def _columns(network: Network, heading: re.Pattern[str]) -> list[tuple[Integers, list[str]]]:
     """Of each column with such a heading: the words that occur in it, and which of them each link has."""
     names = (name for name in map(str, other_columns(network)) if heading.fullmatch(name))
     found = (pd.factorize(text_column(network, name)) for name in names)
-    return [(codes, [re.sub(r"[\s_-]+", " ", cell.lower()) for cell in cells]) for codes, cells in found]
+    return [(codes, [re.sub(r"[\W_]+", " ", cell.lower()).strip() for cell in cells]) for codes, cells in found]
 
 
-def _named_connectors(network: Network) -> Flags:
+def _named_connectors(network: Network, having: str) -> Flags:
+    """Those that a flag marks, and those with a connector's name in which the pattern `having` is found."""
     named = np.zeros(len(network.link_id), bool)
     for codes, words in _columns(network, _KIND):
-        named |= np.array([bool(_CONNECTOR.fullmatch(word.removesuffix(" link"))) for word in words])[codes]
+        named |= np.array([_names_connector(word, having) for word in words])[codes]
+    for codes, words in _columns(network, _LABEL):
+        named |= np.array(
+            [("conn" in word or "centroid" in word) and _names_connector(word, having) for word in words]
+        )[codes]
     for codes, words in _columns(network, _FLAG):
-        named |= np.isin(words, ["1", "true", "yes", "y", "t"])[codes]
+        named |= np.isin(words, [*YES, "x"])[codes]
     return named
+
+
+def _names_connector(words: str, having: str) -> bool:
+    """It may have a number too, as in 9 - Centroid Connector."""
+    return bool(_CONNECTOR.fullmatch(words.strip("0123456789 ")) and re.search(having, words))
 
 
 def _unnamed_connectors(network: Network, zones: Flags) -> Flags:
@@ -79,12 +110,13 @@ def _unnamed_connectors(network: Network, zones: Flags) -> Flags:
     A kind is having no limit on capacity or taking no time, or a code of type that hardly any road has.
     """
     ends = zones[network.tail].astype(int) + zones[network.head]
-    kinds = [(network.column("capacity") >= _NO_LIMIT) | (network.column("free_flow_time") == 0)]
+    capacity = network.column("capacity")
+    kinds = [(capacity >= _NO_LIMIT) | (capacity == _NINES) | (network.column("free_flow_time") == 0)]
     for codes, words in _columns(network, _KIND):
         for code in np.flatnonzero(np.bincount(codes[ends == 1]) >= zones.sum() / 2):
             on_roads = _touched_by(network, codes != code)
             roads = (on_roads[network.tail] & on_roads[network.head])[codes == code]
-            kinds += [codes == code] if words[code].isdigit() and roads.mean() <= 0.05 else []
+            kinds += [codes == code] if _CODE.fullmatch(words[code]) and roads.mean() <= 0.05 else []
     found = np.zeros(len(ends), bool)
     for kind in kinds:
         on_roads = _touched_by(network, ~kind | (ends == 2))

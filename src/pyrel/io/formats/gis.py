@@ -16,6 +16,7 @@ from pyrel.network import Demand, Network
 from pyrel.network.ground import WGS84, converted, ground_lengths, in_metres, is_on_earth, system, title
 from pyrel.network.junctions import NEAR, SNAP, Junctions, junctions
 from pyrel.network.lines import Lines, distances
+from pyrel.network.network import with_marked_centroids
 from pyrel.network.nodes import Coordinates, crs_name, in_degrees
 from pyrel.network.shapes import node_places
 from pyrel.network.well_known import read_lines
@@ -51,7 +52,8 @@ def read_network(source: Source, reading: Reading) -> Network:
         starts = np.nan_to_num(lines.ends()[0])
         wide = distances(*np.split(in_metres(np.vstack([starts, starts + gaps[:, None] * [0, 1]]), crs), 2)) > SNAP
         links.note_rows(wide, "the parts of this line do not meet, and are joined into one link")
-    given = None if reading.nodes is None else _given_nodes(links, reading, crs)
+    nodes = None if reading.nodes is None else read_nodes(reading.nodes)
+    given = nodes and _given_nodes(links, *nodes, crs)
     if "from_node" in links:
         ids, (tail, head) = links.ids(*_ENDS)
         xy = node_places(lines, tail, head, len(ids))
@@ -63,7 +65,8 @@ def read_network(source: Source, reading: Reading) -> Network:
                 f"{links.source}: it has no from_node and to_node, so its {counted(len(ids), 'node')} are numbered "
                 "from west to east; give your zones with --centroids, or your node ids with --nodes"
             )
-    return network_of(links, reading, crs, _places(ids, xy, given, crs))
+    network = network_of(links, reading, crs, _places(ids, xy, given, crs))
+    return with_marked_centroids(network, nodes[0]) if nodes else network
 
 
 def _system(links: Table, own: str | None, told: str | None) -> str | None:
@@ -78,10 +81,8 @@ def _system(links: Table, own: str | None, told: str | None) -> str | None:
     return crs
 
 
-def _given_nodes(links: Table, reading: Reading, crs: str | None) -> Coordinates:
+def _given_nodes(links: Table, table: Table, own: str | None, crs: str | None) -> Coordinates:
     """In the system of the lines."""
-    assert reading.nodes is not None
-    table, own = read_nodes(reading.nodes)
     nodes = Coordinates.read(table, crs)
     links.notes += table.notes
     if not own and crs and is_on_earth(crs) and system(crs).is_projected and in_degrees(nodes.xy):

@@ -21,6 +21,7 @@ from pyrel.io.formats.osm_tags import plain_numbers
 from pyrel.io.formats.reading import Reading
 from pyrel.io.formats.units import Units
 from pyrel.network.modes import Mode, mode_named
+from pyrel.network.nodes import marked_as_centroids
 from pyrel.network.stated_units import agreed_unit, heading_unit
 from pyrel.network.two_way import AB, DIRECTED, words_in
 from pyrel.network.units import METRES, METRES_AN_HOUR, spelt_as, unit
@@ -141,9 +142,7 @@ class Standard:
 
     def centroids(self, nodes: Table, is_zone: Flags) -> Flags:
         """The rows of node.csv that are no junctions. A zone_id only says where a node lies, or which zone it loads."""
-        kinds, flags = (words_in(nodes, name) if name in nodes else "" for name in ("node_type", "is_centroid"))
-        marked = np.isin(kinds, ["centroid", "zone_centroid", "zone centroid"]) | np.isin(flags, ["1", "true", "yes"])
-        return np.asarray(marked | self.blocked(nodes, is_zone))
+        return marked_as_centroids(nodes) | self.blocked(nodes, is_zone)
 
     def finish(self, links: Table, length_unit: str | None) -> str | None:
         """Change the links once they have their times. Returns the unit of their lengths, if that is known."""
