@@ -59,6 +59,8 @@ def test_also_where_no_pair_is_repeated(columns):
         {"purpose": ["work", "visits"]},
         {"user_class": ["car_commute", "car_business"]},
         {"trip_id": [1, 2]},
+        {"development": ["mall", "flats"]},
+        {"destination": [2, 3], "seed_demand": [550, 420], "trips_per_capita": [0.2, 0.1]},
         {"destination": [2, 3], "mode": ["car", "Car"], "origin_cars": [5, 6], "bus_routes": [1, 2], "via": [[1], [2]]},
         {"period": ["am", "am"], "destination": [2, 3]},
         {"period": ["am", "pm"], "demand": [1000, 0]},
@@ -90,10 +92,12 @@ def test_a_factor_is_not_passed_over():
 
 
 def test_repeated_pairs_with_nothing_to_tell_them_apart():
-    with pytest.raises(pyrel.InputError, match="row 1: this pair has the same trips in an earlier row"):
-        pyrel.Demand(pairs(demand=[600, 600]))
-    with pytest.raises(pyrel.InputError, match="every pair has 2 rows"):
-        pyrel.Demand({"origin": [1] * 4, "destination": [2, 3, 2, 3], "demand": [9, 8, 7, 6]})
+    base = pairs(destination=[2, 3])
+    with pytest.raises(pyrel.InputError, match="every pair has 2 rows with the same trips"):
+        pyrel.Demand(pd.concat([base, base]))
+    for more, trips in ((base.assign(demand=[7, 6]), [607, 406]), (base[:1], [1200, 400])):
+        with pytest.warns(pyrel.PyrelWarning, match="they are added"):
+            assert pyrel.Demand(pd.concat([base, more])).trips.tolist() == trips
     assert pyrel.Demand(pairs(demand=[1, 1])).total == 2
     with pytest.warns(pyrel.PyrelWarning, match="they are added"):
         assert pyrel.Demand(pairs()).total == 1000

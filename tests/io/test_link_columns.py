@@ -41,7 +41,7 @@ def time(network, demand=TRIPS, **options):
         {"Access": ["No", None]},
         {"closed": [1, 0]},
         {"is_closed": [True, False]},
-        {"closed": ["x", None]},
+        {"Closed?": ["x", None]},
         {"open": [0, 1]},
         {"Active": ["N", "Y"]},
         {"status": ["Closed", "open"]},
@@ -73,6 +73,12 @@ def test_a_flag_closes_a_link(columns, form, read):
         ("open", ["nein", "ja"]),
         ("closed_am", [1, 0]),
         ("highway", ["footway", "primary"]),
+        ("link_type", ["rail", "road"]),
+        ("disallow", ["passenger truck", "pedestrian"]),
+        ("permissions", ["PEDESTRIAN", "ALL"]),
+        ("time_multiplier", [3, 1]),
+        ("delay_min", [9, 0]),
+        ("cost", [50, 12]),
         ("r_capprt", [500, 500]),
         ("zone_charge", [5, 0]),
         ("bus_only", ["yes", "no"]),
@@ -142,6 +148,20 @@ HARMLESS = {
 @pytest.mark.parametrize("form", [*FILES, "frame"])
 def test_harmless_columns_pass_in_silence(form, read):
     assert time(read(parallel(**HARMLESS), form)) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("form", ["csv", "frame"])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"cost": [5.4, 12]},
+        {"Volume": [900, 0], "Cost": [21, 12], "delay_min": [16, 0], "gen_cost": [30, 14]},
+        {"aadt": [9000, 300], "phf": [0.92, 0.88], "base_volume": [800, 20], "access": ["Partial", "None"]},
+        {"link_type": ["rail", "rail"]},
+    ],
+)
+def test_so_do_earlier_results_and_an_agencys_statistics(columns, form, read):
+    assert time(read(parallel(**columns), form)) == pytest.approx(5)
 
 
 def test_cells_may_be_lists():
@@ -215,6 +235,7 @@ def test_a_capacity_that_looks_like_one_lanes(capacity, lanes, read):
     [
         chain([900, 1800] * 5, [1, 2] * 5),
         chain(1800, [2]),
+        chain([1800, 900, 1000, 1000, 1800, 900], [2, 1, 9, 9, 2, 1]),
         chain(5400, [3] * 6),
         chain([1500] * 3 + [600] + [1200] * 5, [1] * 4 + [2] * 5, road_class=["rural"] * 3 + ["street"] * 6),
     ],
@@ -269,6 +290,7 @@ def test_a_table_that_has_the_ways_back_as_rows_gets_no_more(write):
         ("oneway", ["1,2,no", "2,1,yes"], [(1, 2), (2, 1), (2, 1)]),
         ("oneway", ["1,2,no", "2,1,no", "2,3,no"], [(1, 2), (2, 1), (2, 3), (3, 2)]),
         ("direction", ["1,2,both", "2,3,forward", "3,4,backward"], [(1, 2), (2, 1), (2, 3), (4, 3)]),
+        ("dir_travel", ["1,2,B", "2,3,F", "3,4,T"], [(1, 2), (2, 1), (2, 3), (4, 3)]),
         ("direction", ["1,2,0", "2,1,1"], [(1, 2), (2, 1)]),
     ],
 )

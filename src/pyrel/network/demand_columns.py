@@ -43,7 +43,7 @@ _APART = re.compile(
     r"|(?:user|veh|vehicle|agent)_?(?:class|type))(?:_?(?:id|no|name|code|\d+))?|departure(?:_time)?|start_time"
     r"|hour_of_day|day_of_week|(?!survey)[a-z]+_(?:period|mode|scenario)"
 )
-_ADDED = re.compile(r".*(?:purpose|activity|income)(?:_.*)?")
+_ADDED = re.compile(r".*(?:purpose|activity|income|development|land_?use)(?:_.*)?|site(?:_id|_name)?")
 _RECORD = re.compile(r"(?:trip|tour|person|agent|veh|vehicle|household|hh|record)_?(?:id|no|number)")
 _DESCRIPTIVE = re.compile(
     r"(?:.*_)?(?:name|label|notes?|comments?|remarks?|description|geometry|geom|wkt|x|y|coord|lon|lat)"
@@ -56,7 +56,8 @@ _TRIPS = re.compile(
 )
 _NO_TRIPS = _any_word(
     r"time|tt|min|minutes|hours|dist|distance|length|km|miles|cost|toll|fare|speed|skim|sd|cv|var|variance|se|error|share"
-    r"|pct|percent|ratio|prior|before|change|id|no|code|rank|zone|node|pop|population|routes?|lines?|stops?|services?|owned|ownership"
+    r"|pct|percent|ratio|prior|before|change|id|no|code|rank|zone|node|pop|population|routes?|lines?|stops?|services?"
+    r"|owned|ownership|seed|initial|original|previous|old|diff|difference|residual|rate|per_(?:capita|person|household)"
 )
 _FACTOR = re.compile(r"(?:.*_)?(?:factor|weight|expansion|scale|multiplier|pce|occupancy)")
 _OF_A_ZONE = re.compile(r"(?:o|d|orig|origin|dest|destination|from|to)_")
@@ -204,19 +205,16 @@ def _refuse_kinds(table: Table, name: str, kinds: list[str], count: int) -> None
 
 
 def _account_for_repeats(table: Table, rows: Integers, trips: Floats, earliest: Integers, repeated: Flags) -> None:
-    """Parts of a pair's trips add up. Copies of rows do not, and nor does a second matrix under the first."""
+    """Parts of a pair's trips add up. A second copy of the whole table does not."""
     in_table = np.zeros(len(table), bool)
     in_table[rows[repeated]] = True
     sizes = np.bincount(earliest)
     sizes = sizes[sizes > 0]
-    cure = "Remove the rows that do not belong, or add them up"
     if (trips == 1).all():
         table.facts.append("each row is one trip, and those of a pair are added")
-    elif (trips == trips[earliest])[repeated].all():
-        table.refuse(in_table, lambda _: f"this pair has the same trips in an earlier row, so it may be a copy. {cure}")
-    elif len(sizes) > 1 and (sizes == sizes[0]).all():
-        cause = f"every pair has {sizes[0]} rows, as if the table held {sizes[0]} periods or modes"
-        table.refuse(in_table, lambda _: f"{cause}. {cure}")
+    elif len(sizes) > 1 and (sizes == sizes[0]).all() and (trips == trips[earliest]).all():
+        cause = f"every pair has {sizes[0]} rows with the same trips, as if the table had been copied"
+        table.refuse(in_table, lambda _: f"{cause}. Remove the copies, or add them up")
     else:
         table.note_rows(in_table, "this pair has trips in an earlier row too, and they are added")
 

@@ -14,12 +14,15 @@ from pyrel.inputs.table import Table
 from pyrel.network.uses import GENERAL, KNOWN_USES, RESTRICTED_TIME, UNMOTORISED, USES, allows, names_of
 
 _OWNER = r"(?:(?:is|link|road)_?)?"
-_TAIL = r"(?:_(?:flag|yn|link|road|(?:to|for)_(?:all|traffic|vehicles)))?"
+_TAIL = r"(?:_(?:flag|yn|link|road|(?:to|for)_(?:all|traffic|vehicles)))?\??"
 _OPENING = (
     r"open|active|enabled?|available|availability|in_?(?:service|use|network)|passable|drive?able|accessible|allowed"
     r"|usable|operational|included?"
 )
-_CLOSING = r"closed?|closure|blocked|disabled|inactive|banned|prohibited|excluded?|no_?(?:access|entry)|removed|deleted"
+_CLOSING = (
+    r"closed?|closure|blocked|disabled|inactive|banned|prohibited|excluded?|no_?(?:access|entry)|removed|deleted|shut"
+    r"|gesperrt"
+)
 _WHEN = r"am|pm|md|ev|nt|(?:off_?)?peak|night|day|weekends?|weekdays?|winter|summer|base|future|\d+"
 _STATE = re.compile(rf"{_OWNER}(?:state|condition|(?:access_)?restrictions?)")  # often about something else
 _STATUS = re.compile(rf"{_OWNER}(?:op_|operating_|operational_)?status")
@@ -46,7 +49,11 @@ _LIMITED = re.compile(
     r"|taxi|foot|pedestrians?|walk|bike|bicycle|planned|proposed|future|construction|unbuilt|seasonal|disused)(?![a-z])"
 )
 _BARRING = re.compile(r"closed .*|.* closed|no[ _](?:entry|access|cars|motor.*)|.*only|private|(?:under )?construction")
-_NO_ROADS = ("footway", "path", "steps", "pedestrian", "cycleway", "bridleway", "busway", "construction", "proposed")
+_ROAD_TYPES = ("highway", "fclass", "road_class", "road_type", "facility_type", "link_type", "type")
+_NO_ROADS = re.compile(
+    r"(?:foot|cycle|bike|bridle|walk)[ _]?(?:way|path)|path|steps|pedestrian|walk|bike|busway|(?:bus|transit)[ _-]only"
+    r"|rail(?:way)?|construction|proposed"
+)
 _MEANING = "whether traffic may take the link"
 
 
@@ -74,8 +81,12 @@ def close_flagged(links: Table, use: str | None, written: Table | None = None) -
         barred |= said.closed & ~decided
         unclear[name] = said.unclear & ~decided
         decided |= np.any(said, axis=0)
-    for name in (name for name in ("highway", "fclass") if name in names and USES not in links and not use):
-        unclear[name] = np.isin(words_of(written.frame[name]), _NO_ROADS) & ~decided
+    for name in (name for name in _ROAD_TYPES if name in names and USES not in links and not use):
+        codes, words = _words(written.frame[name])
+        if not (no_road := _matching(words, _NO_ROADS)).all():  # else the network is not for cars at all
+            unclear[name] = no_road[codes] & ~decided
+    for name in (name for name in ("disallow", "permissions") if name in names and USES not in links):
+        unclear[name] = _keeps_cars_off(written.frame[name], name) & ~decided
     for name, rows in unclear.items():
         _refuse_unclear(written, name, rows & np.isfinite(time) & ~closed & ~barred)
     if (shut := (closed | barred) & ~np.isinf(time)).any():
@@ -91,6 +102,13 @@ def flags_of_use(links: pd.DataFrame, use: str) -> dict[str, tuple[Flags, Flags]
     """By each column such as hgv or no_trucks: the links that it opens to this use, and those that it closes."""
     said = {name: _of_a_use(links[name], name) for name in _columns_of(list(map(str, links)), names_of(use))}
     return {name: (each.open, each.closed) for name, each in said.items() if each}
+
+
+def _keeps_cars_off(cells: pd.Series, name: str) -> Flags:
+    """SUMO's disallow lists who may not take a link, and OpenTripPlanner's permissions who may."""
+    codes, words = _words(cells)
+    has_cars = _matching(words, re.compile(r"(?:.*[^a-z])?(?:all|passenger|cars?|auto)(?:[^a-z].*)?"))
+    return np.asarray((has_cars if name == "disallow" else _unclear(words) & ~has_cars)[codes])
 
 
 def _refuse_unclear(table: Table, name: str, rows: Flags) -> None:
@@ -151,6 +169,8 @@ def _of_a_use(cells: pd.Series, name: str) -> _Said | None:
     numbers = _matching(words, re.compile(r"[-\d.e+]+"))
     if numbers.any() and (not _are_codes(words).any() or not (is_access or set(words[numbers]) <= {"0", "1"})):
         return None
+    if is_access and {"full", "partial"} & set(words) and set(words) <= {"full", "partial", "limited", "none", ""}:
+        return None  # the control of access to a highway
     if is_access and numbers.any():  # 0 may as well be a road with no control of access
         return _Said(*(each[codes] for each in (numbers & False, numbers & False, numbers)))
     yes, no = np.isin(words, YES), np.isin(words, NO)

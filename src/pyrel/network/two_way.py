@@ -32,6 +32,7 @@ _TWO_WAY = dict.fromkeys(YES, BOTH) | dict.fromkeys((*NO, ""), AB)
 DIRECTED = dict.fromkeys((*YES, ""), AB) | dict.fromkeys(NO, BOTH)
 _DIRECTIONS: dict[str, tuple[Mapping[str, int], ...]] = {
     **dict.fromkeys(("direction", "dir"), (_IN_WORDS, _SIGNS)),
+    "dir_travel": (_F_T_B,),
     "directed": (DIRECTED,),
     **dict.fromkeys(
         ("oneway", "one_way", "is_oneway", "is_one_way", "oneway_flag", "one_way_flag"), (_F_T_B, _ONE_WAY)
@@ -209,7 +210,9 @@ def _refuse_unread(links: Table, name: str) -> None:
     meaning = _DIRECTIONS[name][-1]
     if meaning is _SIGNS and not any(re.search(r"^(?:-?\d|b)$|both|way|direction", word) for word in distinct):
         return
-    rule = _RULE if meaning is _SIGNS else "and should be yes or no"
+    if meaning is _F_T_B and set(distinct) <= {"f", ""}:
+        return
+    rule = _RULE if meaning is _SIGNS else f"and should be {'F, T or B' if meaning is _F_T_B else 'yes or no'}"
     links.refuse(
         ~np.isin(words, list(meaning)),
         lambda row: f"{name} is {words[row]!r}, {rule}. If each row is one way, {cure_by_setting_aside(name)}",
@@ -247,6 +250,6 @@ def _directions(links: Table) -> tuple[str, Integers | None]:
     for name in names:
         codes, words = pd.factorize(words_in(links, name))
         for meaning in _DIRECTIONS[name]:
-            if set(words) <= meaning.keys() and (meaning is not _F_T_B or "b" in words):
+            if set(words) <= meaning.keys() and (meaning is not _F_T_B or "b" in words or name == "dir_travel"):
                 return name, np.array([meaning[word] for word in words])[codes]
     return next(reversed(names), ""), None

@@ -1,7 +1,7 @@
 """Link columns that would change the answer, and that pyrel cannot use as they are. They are refused by name."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +19,14 @@ from pyrel.network.two_way import opposed_share, sided
 
 CLASS_TOLL = "toll_"
 _MONEY = re.compile(
-    r"(?:^|_)(?:toll|cost|tariff|money|maut|geb(?:ü|ue)hr|(?:tol|price|pricing|charge|fee|fare|p[eé]age|peaje)s?(?![a-z]))"
+    r"(?:^|_)(?:toll|cost|tariff|money|maut|geb(?:ü|ue)hr|(?:tol|price|pricing|charge|fee|fare|levy|p[eé]age|peaje)s?(?![a-z]))"
     r"|(?:toll|cost|price)s?(?![a-z])"
 )
 # Money that drivers do not pay for the link, and what only describes a toll.
 _NO_TOLL = re.compile(
     r"constr|build|capital|capex|invest|maint|repair|renew|resurf|upgrade|widen|project|annual|unit_cost|land_|park"
-    r"|house|accident|crash|revenue|(?:^|_)(?:id|no|name|note|type|code|plaza|booth|gate|zone|year|date|group|grp"
-    r"|operator|cent(?:re|er)|source)s?$"
+    r"|gen(?:erali[sz]ed)?_?cost|house|accident|crash|revenue"
+    r"|(?:^|_)(?:id|no|name|note|type|code|plaza|booth|gate|zone|year|date|group|grp|operator|cent(?:re|er)|source)s?$"
 )
 _MARKS_TOLLS = re.compile(r"(?:is_|has_)toll.*|.*(?:tolled|way|road|flag|link|bridge|lane|facility)")
 _OF_NO_CLASS = re.compile(
@@ -36,6 +36,11 @@ _OF_NO_CLASS = re.compile(
 _KIND_OF_ROW = re.compile(r"(?:time_)?period(?:_id)?|tod|time_of_day|hour|scenario(?:_id)?|year")
 _WAY_BACK = re.compile(r"(?:r|rev|reverse)_(?:cap|from|to_?node|v0|t0|fft|free|speed|time|travel).*")
 _OF_A_PERIOD = re.compile(r"vdf_[a-z]+(\d+)")
+_RESULT = re.compile(
+    r"(?:(?:ab|ba|tot|total|assigned|model(?:l?ed)?)_)?(?:flow|vol(?:ume)?|voc|v_?/?c(?:_ratio)?)(?:_(?:ab|ba|tot|\(.*))?"
+    r"|(?:congested|loaded)_.*"
+)
+_MOST_LANES = 8  # more are a connector's placeholder
 LIKELY_LANE, PLACEHOLDER = 2500, 9000  # vehicles an hour: the most in a lane, and a capacity that means no limit
 
 
@@ -47,6 +52,7 @@ class _Kind(NamedTuple):
     cure: str = ""  # if naming it as that column is none
 
 
+_DELAY = r"delay_(?:[(\[].*|s|sec|min)"
 _BPR = r"(?:vdf|bpr)_?"
 _KINDS = (
     _Kind(r"vdf_cap(?:[2-9]|\d\d)", "capacity"),
@@ -68,17 +74,18 @@ _KINDS = (
         if_absent=True,
     ),
     _Kind(
-        r".*pre_?load.*|backg.*|bg_?(?:flow|vol.*)|fixed_(?:flow|vol.*|traffic)|base_(?:vol.*|demand)|addvol",
+        r".*pre_?load.*|backg.*|bg_?(?:flow|vol.*)|fixed_(?:flow|vol.*|traffic)|base_demand|addvol",
         "background_flow",
     ),
     _Kind(
         r"(?:link_|time_)?penalty(?:_.*)?|(?:extra|added|additional|fixed)_(?:time|delay).*"
-        r"|(?:signal|junction|intersection|node|control)_delay.*|delay_(?:[(\[].*|s|sec|min)",
+        r"|(?:signal|junction|intersection|node|control)_delay.*|" + _DELAY,
         "free_flow_time",
         cure="add it to free_flow_time",
     ),
+    _Kind(r"(?:time|speed)_(?:mult.*|scale)|speed_factor", "free_flow_time", 1, cure="work it into free_flow_time"),
     _Kind(
-        r"cap(?:acity)?_?(?:factor|fac|mult.*|adj.*|scale)|(?:vdf_)?(?:phf|plf|peak_(?:hour|load)_factor)1?",
+        r"cap(?:acity)?_?(?:factor|fac|mult.*|adj.*|scale)|(?:vdf_phf|(?:vdf_)?plf|peak_load_factor)1?",
         "capacity",
         1,
         cure="work it into capacity",
@@ -144,7 +151,7 @@ def refuse_capacity_of_lanes(links: Table) -> None:
     real = (capacity > 0) & (capacity < PLACEHOLDER * np.fmax(lanes / 3, 1))
     each = numbers_in(links.frame["lane_capacity"]) if "lane_capacity" in links else np.full(len(links), np.nan)
     real &= ~np.isclose(capacity, lanes * each)
-    wide, narrow = real & (lanes >= 2), real & (lanes == 1)
+    wide, narrow = real & (lanes >= 2) & (lanes <= _MOST_LANES), real & (lanes == 1)
     if not wide.any() or np.quantile(capacity[wide], 0.95, method="higher") > LIKELY_LANE:
         return
     typical, single = np.median(capacity[wide]), np.median(capacity[narrow]) if narrow.any() else np.nan
@@ -174,6 +181,8 @@ def _grows_within_classes(links: Table, lanes: Floats, capacity: Floats, real: F
 def _doubts(links: Table, name: str, used: Collection[str]) -> Iterator[tuple[str, str, str]]:
     """The column that it may stand for, what it seems to be, and any special cure."""
     cells = links.frame[name]
+    if _is_result(links, name):
+        return
     if _MONEY.search(name) and not (name.startswith(CLASS_TOLL) and not _OF_NO_CLASS.fullmatch(name)):
         toll = np.nan_to_num(numbers_in(links.frame["toll"])) if "toll" in links else np.zeros(len(links))
         if holds_tolls(links.frame, name, toll) and not _is_copy(links, name, used):
@@ -198,6 +207,23 @@ def _doubts(links: Table, name: str, used: Collection[str]) -> Iterator[tuple[st
     for rest in sided([name]).keys() & {"capacity", "cap", "free_flow_time", "fftime", "fft", "toll"}:
         if says_something(cells) and not _is_copy(links, name, used):
             yield "", f"seems to hold the {rest} of one direction", "give a column direction, with 0 for both ways"
+
+
+def has_results(headings: Iterable[object]) -> bool:
+    """Whether a table of links has the flows of an earlier assignment."""
+    return any(_RESULT.fullmatch(str(each)) for each in headings)
+
+
+def _is_result(links: Table, name: str) -> bool:
+    """An earlier assignment leaves delays beside its flows, and costs that are a little above the free-flow times."""
+    if re.fullmatch(_DELAY, name):
+        return has_results(links.frame)
+    if not re.fullmatch(r"(?:(?:link|travel|total|final|congested)_)?cost", name) or "free_flow_time" not in links:
+        return False
+    cost, time = (numbers_in(links.frame[each]) for each in (name, "free_flow_time"))
+    timed = np.isfinite(time) & (time > 0)
+    above = cost[timed] / time[timed]
+    return bool(timed.any() and (above > 0.99).all() and (np.median(above) < 1.5 or has_results(links.frame)))
 
 
 def _is_of_other_period(name: str) -> bool:
