@@ -80,6 +80,8 @@ def test_no_package_reaches_into_anothers_private_names():
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef):
                 defined[package].add(node.name)
+            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+                defined[package].add(node.target.id)
             elif isinstance(node, ast.ImportFrom):
                 used += [(package, path.name, each.name) for each in node.names]
             elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "self":
@@ -96,5 +98,5 @@ def test_only_a_jobs_own_package_and_the_list_know_its_name():
     for package, path, tree in modules():
         if package.split("/")[0] in ("cli", "study", "report", "io", "equilibrium") or package == "jobs/common":
             texts = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
-            side_file = {"tolls"} if path.parts[-2:] == ("gmns", "standard.py") else set()  # tolls.csv, not the job
+            side_file = {"tolls"} if path.parts[-2:] == ("gmns", "side_files.py") else set()  # tolls.csv, not the job
             assert not texts & words - side_file, path

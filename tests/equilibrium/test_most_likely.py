@@ -116,6 +116,6 @@ def test_selected_links_agree_with_the_paths(every, tmp_path):
 
 def test_arbitrary_path_flows_are_never_passed_off():
     with pytest.warns(pyrel.PyrelWarning, match="the solver's path flows"):
-        pyrel.assign(*crossing()).select_links([3])
+        pyrel.assign(*crossing(), path_flows="solver").select_links([3])
     with pytest.raises(pyrel.InputError, match="need a cost that adds over links"):
         pyrel.assign(*crossing(), uncertainty=pyrel.Lognormal(demand_cv=0.1), risk_sd=1, path_flows="most-likely")

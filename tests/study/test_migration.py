@@ -41,6 +41,12 @@ def test_a_scale_that_stood_for_a_files_multiplier_is_not_applied_twice(write):
     assert [options.demand_scale for _, options, _ in swept.runs] == [1, 1.5]
 
 
+def test_an_appraisal_gains_no_benefit_that_it_left_out(write):
+    study = STUDY + "job = 'appraise'\nscheme = 'new.csv'\nrisk_sd = 1\n"
+    assert read_study(write(study)).options.reliability_ratio == 0
+    assert read_study(write(study + "format_version = 2")).options.reliability_ratio is None
+
+
 def test_a_repair_study_keeps_its_money(write):
     assert read_study(write(STUDY + "job = 'repair'")).options.value_of_time == 1
     assert read_study(write(STUDY + "job = 'repair'\nformat_version = 2")).options.value_of_time is None

@@ -45,9 +45,11 @@ class Signal:
     def check(links: Links) -> None:
         cycle, green = links.column("cycle"), links.column("green")
         asked = (links.text("delay") != "") | (not cycle.any())  # --delay signal is for those that have timings
-        links.refuse(asked & (cycle == 0), "has signal delay and no cycle; give its cycle and green, in seconds")
         links.refuse(
-            (cycle > 0) & ((cycle < _SHORTEST_CYCLE) | (green < 1)),
+            asked & (cycle == 0) & (green == 0), "has signal delay and no cycle; give its cycle and green, in seconds"
+        )
+        links.refuse(
+            (cycle > 0) & (green > 0) & ((cycle < _SHORTEST_CYCLE) | (green < 1)),
             f"has a cycle under {_SHORTEST_CYCLE} or a green under 1; give both in seconds, and neither as a share",
         )
 

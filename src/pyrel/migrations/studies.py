@@ -4,6 +4,7 @@ Most of those defaults gave a wrong answer, and a study does not get them back. 
 meant it, and a calibrated model keeps all that it was fitted with.
 """
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -19,13 +20,16 @@ def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str
         if {"job", "value_of_time"} & {*replaced} or "value_of_time" in values:  # tolls may be the very question then
             del implied["toll_factor"]
         return implied
-    if values.get("job") == "repair" and "value_of_time" not in values:
+    if values.get("job") == "repair":
         return {"value_of_time": 1.0}  # its money was the unit of time
     grid = values.get("grid")
     parts = [values, grid, *(runs if isinstance(runs := values.get("runs"), list) else ())]
     given = [pair for part in parts if isinstance(part, Mapping) for pair in part.items()]
     logit = values.get("job") == "av-links" or any(value != _PLAIN_CHOICE.get(key, value) for key, value in given)
-    return {"theta": _THETA} if logit and any(key == "av_share" for key, _ in given) else {}
+    implied = {"theta": _THETA} if logit and any(key == "av_share" for key, _ in given) else {}
+    if values.get("job") == "appraise" and re.search("risk[-_](sd|variance)", text):
+        implied["reliability_ratio"] = 0.0  # it was no part of the benefit, even where drivers weighed it
+    return implied
 
 
 def scaled_by_hand(values: Mapping[str, Any], multiplier: float) -> dict[str, Any]:

@@ -17,6 +17,8 @@ from pyrel.errors import InputError, first_few, warn
 from pyrel.inputs.table import NUMBER
 from pyrel.network import Network
 from pyrel.network.columns import USUAL_DEFAULTS, delay_cells
+from pyrel.network.network import other_columns
+from pyrel.network.unused_columns import has_results
 
 UNUSED_TABLE = "no link uses the delay table; name its curves in the column delay, or give --delay table"
 _TABLE = "table"
@@ -83,7 +85,7 @@ class LinkDelays:
     def refuse_unused(self) -> None:
         """For a job that names no function: refuse columns that say that links have another than BPR."""
         network = self._network
-        if self._is_unused and not self._is_nothing:
+        if self._is_unused and not (self._is_nothing or has_results(other_columns(network))):
             raise InputError(
                 f"{network.source}: the column delay has numbers that name no delay function. If they are times, add "
                 "them to free_flow_time. If they name curves, give a --delay-table. To leave them out, give --delay bpr"

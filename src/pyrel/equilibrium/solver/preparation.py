@@ -82,7 +82,8 @@ def load_traffic(
             logit_class.move_toward_shares(traffic.flow, 1 / count)
         traffic.update()
     demands = {id(each.demand): each.demand for each in settings.classes}.values()
-    notes += [warn(sign) for demand in demands for sign in misalignments(network, demand)]
+    if not any(isinstance(note, UnassignedNote) for note in notes):  # which has the same signs
+        notes += [warn(sign) for demand in demands for sign in misalignments(network, demand)]
     sources = [network.notes, *(vehicle_class.demand.notes for vehicle_class in settings.classes)]
     sources += [
         tuple(vehicle_class.path_set.notes)
@@ -174,4 +175,4 @@ def _report_cut_off(traffic: Traffic, state: ClassState, cut_off: Integers, drop
             "or leave these trips out with --drop-unreachable (drop_unreachable in Python and in a study)"
             + hint(network, state.settings.demand)
         )
-    return UnassignedNote(warn(f"{what}. {LEFT_OUT}"))
+    return UnassignedNote(warn(f"{what}{hint(traffic.layout.network, state.settings.demand)}. {LEFT_OUT}"))

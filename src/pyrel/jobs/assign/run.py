@@ -1,5 +1,6 @@
 """`assign`: from a network and its demand to a result."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -72,4 +73,4 @@ def _solve(given: AssignParameters, stop: Stop) -> Result:
 
 def _settled(arguments: dict[str, Any], start: Result) -> Result:
     with Stop() as stop, quietly():
-        return _solve(AssignParameters(**arguments | {"start": start, "path_flows": "settled"}), stop)
+        return _solve(replace(AssignParameters(**arguments), start=start, path_flows="settled"), stop)
