@@ -120,3 +120,11 @@ def test_a_scan_that_finishes_no_closure_still_has_results(tmp_path):
     assert result.closures.time_lost.isna().all()
     pyrel.write_report(result, tmp_path / "page.html")
     assert "No closure was finished" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("block_zones", [None, True])
+def test_the_busiest_links_are_no_connectors_even_if_those_have_a_capacity(block_zones):
+    links = {"from": [1, 3, 3, 4], "to": [3, 4, 4, 2], "cap": 1000, "fftime": [1, 10, 12, 1]}
+    network = pyrel.Network(links | {"road_class": ["connector", "street", "street", "connector"]})
+    demand = pyrel.Demand({"origin": [1], "destination": [2], "demand": [1500]})
+    assert pyrel.closures(network, demand, busiest=1, block_zones=block_zones).closures.link_id.tolist() == [2]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats
+from pyrel.equilibrium.problem.settings import Settings
 from pyrel.errors import InputError, muted, warn
 from pyrel.jobs.assign.parameters import AssignParameters
 from pyrel.jobs.assign.settings import engine_settings
@@ -23,6 +24,7 @@ from pyrel.jobs.sweep.runs import Run
 from pyrel.network import Network
 from pyrel.network.network import other_directions
 from pyrel.network.selection import exact_names, link_groups
+from pyrel.network.zones import with_centroids_blocked
 from pyrel.runtime import Stop
 from pyrel.settings import declared, takes
 from pyrel.work import Record, Workers
@@ -74,7 +76,7 @@ def closures(given: ClosuresParameters) -> ClosuresResult:
         with muted():
             base, further, rough = _open_network(arguments, stop)
             flow = base.links["flow"].to_numpy()
-            rows = rows or link_groups(network, "links", _busiest(network, flow, count or 0), two_way, roads=True)
+            rows = rows or link_groups(network, "links", _busiest(given, settings, flow), two_way, roads=True)
             crossed = base
             if max(map(len, rows)) > 1 and given.path_flows == "auto" and not stop.reason:
                 # The trips that use any of several links depend on the path flows.
@@ -158,8 +160,11 @@ def _names(network: Network, groups: Rows) -> Groups:
     ]
 
 
-def _busiest(network: Network, flow: np.ndarray, count: int) -> list[int | str]:
+def _busiest(given: ClosuresParameters, settings: Settings, flow: np.ndarray) -> list[int | str]:
     """A two-way row goes by its first link's id, which stands for both."""
+    network, count = given.network, given.busiest or _BUSIEST
+    if given.block_zones:  # which also blocks zones that are junctions, whose roads are no connectors
+        network = with_centroids_blocked(network, [each.demand for each in settings.classes])
     connector = network.is_blocked[network.tail] | network.is_blocked[network.head]
     connector |= (network.column("free_flow_time") == 0) | np.isinf(network.column("capacity"))
     rows = np.flatnonzero(network.is_open & (~connector | connector[network.is_open].all()))
