@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import pyrel
+from pyrel.errors import muted
+from pyrel.network.zones import with_centroids_blocked
 
 TRIPS = pyrel.Demand({"origin": [1, 3], "destination": [2, 2], "demand": [10, 1]})
 PLACES = {1: [-1.01, 51], 2: [-0.89, 51], 3: [-0.95, 51.01], 11: [-1, 51], 12: [-0.9, 51]}
@@ -82,3 +84,40 @@ def test_the_table_of_nodes_may_mark_centroids(heading, marks, drawn, write):
     links = write(layer, "links.geojson") if drawn else write(town().to_csv(index=False), "links.csv")
     network = pyrel.read_network(links, nodes=nodes)
     assert (network.centroids.tolist(), time(network)) == ([1, 2, 3], 12)
+
+
+@pytest.mark.parametrize(("zones", "expected"), [(5, 2 + 3 * 2), (25, 2 + 23 * 10)])
+def test_a_type_of_any_name_that_only_many_zones_have(zones, expected):
+    """Each zone is joined to two neighbouring junctions of one long road."""
+    own = [(zone, 100 + zone + step, 1, "hot") for zone in range(1, zones + 1) for step in (0, 1)]
+    road = [(100 + zone, 101 + zone, 10, "arterial") for zone in range(1, zones + 1)]
+    links = pd.DataFrame(own + road, columns=["from", "to", "fft", "facility_type"]).assign(cap=1800, direction=0)
+    demand = pyrel.Demand({"o": range(1, zones), "d": zones, "trips": 0.01})
+    assert time(pyrel.Network(links), demand) == expected
+
+
+def test_lima_calls_its_connectors_hot(data):
+    folder = data / "formats" / "gmns-lima"
+    with muted():
+        network = pyrel.read_network(folder, length_unit="foot")
+        blocked = with_centroids_blocked(network, [pyrel.read_demand(folder / "demand.csv")]).blocked_nodes
+    roads = network.links.query("facility_type != 'hot'")
+    assert len(blocked) > 350
+    assert not {*roads.from_node, *roads.to_node} & set(blocked)
+
+
+@pytest.mark.parametrize(
+    "columns", [{"link_type": (1, 2)}, {"road_class": ("street", "bypass")}, {"cap": (float("inf"), 1800)}], ids=str
+)
+def test_the_kind_of_nearly_all_roads_is_no_connector(columns):
+    """A long street has a zone at every third junction, and a bypass of another kind round one of its links."""
+    ends = [*((node, node + 1) for node in range(1, 76)), (2, 3)]
+    links = pd.DataFrame(ends, columns=["from", "to"]).assign(fft=1, cap=1800, direction=0)
+    links = links.assign(**{name: [street] * 75 + [bypass] for name, (street, bypass) in columns.items()})
+    assert time(pyrel.Network(links), pyrel.Demand({"o": range(1, 76, 3), "d": 76, "trips": 0.01})) == 75
+
+
+def test_connectors_of_two_links():
+    ends = [(1, 21), (21, 11), (2, 22), (22, 12), (3, 23), (23, 11), (3, 24), (24, 12), (11, 12)]
+    links = pd.DataFrame(ends, columns=["from", "to"]).assign(fft=[0] * 8 + [10], cap=1800, direction=0)
+    assert time(pyrel.Network(links)) == 10

@@ -23,6 +23,7 @@ _KIND = re.compile(
 _LABEL = re.compile(r"((link|road|street)_?)?(name|label|desc.*|notes?|comments?)")
 _FLAG = re.compile(r"(is_?)?(((centroid|zone)_?)?conn(ector)?|centroid|cc)(_(flag|link))?\??")
 _CODE = re.compile(r"\d+|[a-z]{1,2}|access|feeder")  # a kind of link whose name does not say that it is a road
+_MANY_ZONES = 20  # so many do not share a kind of link by chance, whatever it is called
 _NO_LIMIT = 99_999  # a capacity from here on stands for infinity
 _NINES = 9_999  # so may this one
 
@@ -107,7 +108,8 @@ def _names_connector(words: str, having: str) -> bool:
 def _unnamed_connectors(network: Network, zones: Flags) -> Flags:
     """The links of a kind that most zones have, and have no others, while the roads are of other kinds.
 
-    A kind is having no limit on capacity or taking no time, or a code of type that hardly any road has.
+    A kind is having no limit on capacity or taking no time, or a code of type that hardly any road has. Connectors
+    reach the roads in one link or two. A kind whose links do not is that of the roads themselves.
     """
     ends = zones[network.tail].astype(int) + zones[network.head]
     capacity = network.column("capacity")
@@ -116,11 +118,14 @@ def _unnamed_connectors(network: Network, zones: Flags) -> Flags:
         for code in np.flatnonzero(np.bincount(codes[ends == 1]) >= zones.sum() / 2):
             on_roads = _touched_by(network, codes != code)
             roads = (on_roads[network.tail] & on_roads[network.head])[codes == code]
-            kinds += [codes == code] if _CODE.fullmatch(words[code]) and roads.mean() <= 0.05 else []
+            is_code = _CODE.fullmatch(words[code]) or zones.sum() >= _MANY_ZONES
+            kinds += [codes == code] if is_code and roads.mean() <= 0.05 else []
     found = np.zeros(len(ends), bool)
     for kind in kinds:
         on_roads = _touched_by(network, ~kind | (ends == 2))
-        if (~kind & (ends == 0)).any() and np.sum(zones & ~on_roads) > zones.sum() / 2:
+        reaching = np.sum(kind & (on_roads[network.tail] | on_roads[network.head]))
+        reach_roads = reaching >= 0.8 * max(np.sum(kind & (ends == 1)), np.sum(kind & (ends == 0)))
+        if reach_roads and (~kind & (ends == 0)).any() and np.sum(zones & ~on_roads) > zones.sum() / 2:
             found |= kind & (ends < 2)
     return found
 
