@@ -123,3 +123,14 @@ def test_the_arrays_of_a_network_and_a_demand_are_read_only():
         with pytest.raises(AttributeError, match="never changes"):
             setattr(each, next(iter(arrays)), None)
     assert not any(network.column(name).flags.writeable for name in ("capacity", "age"))
+
+
+def test_the_id_of_a_two_way_row_changes_both_its_links():
+    network = pyrel.Network({"from": [1, 2], "to": [2, 3], "cap": 900, "fft": 1, "direction": [0, 1]})
+    assert network.changed([1], capacity=5).links.capacity.tolist() == [5, 5, 900]
+    assert network.changed(["1:ahead"], capacity=5).links.capacity.tolist() == [5, 900, 900]
+    assert network.changed(["1", "1:back"], capacity=[5, 6]).links.capacity.tolist() == [5, 6, 900]
+    assert network.without([1]).link_id.tolist() == ["2"]
+    assert network.without(["1:back"]).link_id.tolist() == ["1", "2"]
+    with pytest.raises(pyrel.InputError, match="looks like a change"):
+        network.changed([1], capacity="+500")

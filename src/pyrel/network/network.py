@@ -29,7 +29,7 @@ from pyrel.network.nodes import Coordinates, Zoning, marked_as_centroids
 from pyrel.network.read_only import ReadOnly
 from pyrel.network.stated_units import FlowUnit, agreed_unit, flow_unit, heading_unit
 from pyrel.network.turns import Turns
-from pyrel.network.two_way import BACK, locate_links
+from pyrel.network.two_way import AHEAD, BACK, is_marked, locate_links
 from pyrel.network.units import METRES, SECONDS, spelt_as, time_unit_named, unit
 from pyrel.network.uses import GENERAL, RESTRICTED_TIME
 from pyrel.uncertainty.road_classes import road_classes_in
@@ -235,7 +235,7 @@ class Network(ReadOnly):
         """Take some links out.
 
         Args:
-            link_ids: their ids.
+            link_ids: their ids. That of a two-way row stands for both its links, and `7:ahead` or `7:back` for one.
 
         Returns:
             A copy that lacks them. The other links keep their ids, and every node stays.
@@ -243,7 +243,7 @@ class Network(ReadOnly):
         Raises:
             InputError: for an id that the network lacks, or if no link would be left.
         """
-        rows = np.setdiff1d(np.arange(len(self.link_id)), self.rows(link_ids))
+        rows = np.setdiff1d(np.arange(len(self.link_id)), road_rows(self, id_list(link_ids)))
         if not len(rows):
             raise InputError("a network needs at least one link")
         return self._replaced(
@@ -256,7 +256,8 @@ class Network(ReadOnly):
         """Give some links other values: `network.changed([12, 13], capacity=900)`.
 
         Args:
-            link_ids: their ids.
+            link_ids: their ids. If each column is given one number, the id of a two-way row stands for both its links,
+                and `7:ahead` or `7:back` for one.
             values: by column: one number, one for each link in the order given, or a Series indexed by link id.
 
         Returns:
@@ -265,10 +266,13 @@ class Network(ReadOnly):
         Raises:
             InputError: for an unknown link or column, or a value that the column cannot take.
         """
-        rows, links, numbers = self.rows(link_ids), self.links, link_form().numbers
+        ids, links, numbers = id_list(link_ids), self.links, link_form().numbers
+        rows = road_rows(self, ids) if all(map(np.isscalar, values.values())) else self.rows(ids)
         for name, value in values.items():
             if name not in numbers:
                 raise InputError(f"{name} cannot be changed; these can: {', '.join(numbers)}")
+            if isinstance(value, str) and value.lstrip().startswith("+"):
+                raise InputError(f"{name} is {value!r}, which looks like a change; give the new value")
             column = self.column(name).copy()
             if isinstance(value, pd.Series):
                 places = locate(self.link_id[rows], id_list(value.index)) if value.index.is_unique else np.array([-1])
@@ -430,6 +434,17 @@ def other_directions(network: Network, rows: Integers) -> Integers:
         return np.full(len(rows), -1)
     ids = [each.removesuffix(BACK) if each.endswith(BACK) else each + BACK for each in network.link_id[rows]]
     return locate(np.array(ids, object), network.link_id)
+
+
+def ways_back(network: Network, names: Ids) -> Integers:
+    """For each name, the second link that it stands for if it is the plain id of a two-way row, and else -1."""
+    return np.where(is_marked(names, AHEAD, BACK), -1, other_directions(network, network.rows(names)))
+
+
+def road_rows(network: Network, names: Ids) -> Integers:
+    """The distinct positions of the named links, each followed by that of its `ways_back`."""
+    rows = np.column_stack([network.rows(names), ways_back(network, names)]).ravel()
+    return np.asarray(pd.unique(rows[rows >= 0]))
 
 
 def with_link_ids(network: Network, ids: Ids) -> Network:

@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Ids, Integers
+from pyrel.arrays import Ids, Integers
 from pyrel.errors import InputError
 from pyrel.inputs.forms import LINK_GROUPS
 from pyrel.inputs.headings import column_name
 from pyrel.inputs.ids import as_ids, id_text
 from pyrel.inputs.table import Columns, Table, id_list
-from pyrel.network.network import Network, other_directions
-from pyrel.network.two_way import AHEAD, BACK, locate_links
+from pyrel.network.network import Network, other_directions, road_rows, ways_back
+from pyrel.network.two_way import AHEAD, BACK, is_marked, locate_links
 
 LinkChoice: TypeAlias = Iterable[int | str] | str | int
 LinkGroups: TypeAlias = Iterable[int | str | Iterable[int | str]] | Columns | str
@@ -57,7 +57,7 @@ def link_names(network: Network, option: str, given: LinkChoice) -> list[int | s
         rows = network.rows(names)
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
-    is_one_way = _is_marked(names, AHEAD) & (other_directions(network, rows) >= 0)
+    is_one_way = is_marked(names, AHEAD) & (other_directions(network, rows) >= 0)
     return list(dict.fromkeys(np.where(is_one_way, names.astype(object), network.link_id[rows]).tolist()))
 
 
@@ -77,26 +77,9 @@ def chosen_roads(network: Network, option: str, given: LinkChoice) -> list[int |
 def exact_names(network: Network, rows: Integers) -> list[int | str]:
     """Names that stand for these links and no others, also to `chosen_roads`. `Network.rows` knows them."""
     names, other = network.link_id[rows], other_directions(network, rows)
-    if (alone := (other >= 0) & ~np.isin(other, rows) & ~_is_marked(names, BACK)).any():
+    if (alone := (other >= 0) & ~np.isin(other, rows) & ~is_marked(names, BACK)).any():
         names[alone] += AHEAD
     return list(names.tolist())
-
-
-def ways_back(network: Network, names: Ids) -> Integers:
-    """For each name, the second link that it stands for if it is the plain id of a two-way row, and else -1."""
-    return np.where(_is_marked(names, AHEAD, BACK), -1, other_directions(network, network.rows(names)))
-
-
-def road_rows(network: Network, names: Ids) -> Integers:
-    """The distinct positions of the named links, each followed by that of its `ways_back`."""
-    rows = np.column_stack([network.rows(names), ways_back(network, names)]).ravel()
-    return np.asarray(pd.unique(rows[rows >= 0]))
-
-
-def _is_marked(names: Ids, *marks: str) -> Flags:
-    if names.dtype != object:
-        return np.zeros(len(names), bool)
-    return np.array([name.endswith(marks) for name in names], bool)
 
 
 def link_groups(

@@ -56,6 +56,12 @@ def locate_links(names: Ids, link_id: Ids) -> Integers:
     return rows
 
 
+def is_marked(names: Ids, *marks: str) -> Flags:
+    if names.dtype != object:
+        return np.zeros(len(names), bool)
+    return np.array([name.endswith(marks) for name in names], bool)
+
+
 def sided(headings: Iterable[str]) -> dict[str, dict[str, str]]:
     """The headings such as capacity_ab and ba_capacity, by the rest of their name and by side."""
     found: dict[str, dict[str, str]] = {}

@@ -20,8 +20,8 @@ from pyrel.network import Network
 from pyrel.network.access import with_class_tolls, with_times, with_uses
 from pyrel.network.columns import LINK_IDS, REQUIRED_COLUMNS, link_defaults, link_form, with_delay_cells
 from pyrel.network.inheritance import with_cells
-from pyrel.network.network import other_columns, other_numbers, text_column, with_closed
-from pyrel.network.selection import exact_names, ways_back
+from pyrel.network.network import other_columns, other_numbers, text_column, ways_back, with_closed
+from pyrel.network.selection import exact_names
 from pyrel.network.two_way import direction_column, locate_links, one_way_rows
 from pyrel.network.uses import USES
 
