@@ -54,7 +54,8 @@ def by_pyarrow(path: Path) -> None:
 def by_pyrel(path: Path) -> None:
     links = {"from_node": np.arange(LINKS), "to_node": np.arange(LINKS) + 1, "capacity": 1800, "free_flow_time": 1}
     network = pyrel.Network(links | {"alpha": 0.15, "beta": 4, "segment": segments()})
-    found = measured_times(pyrel.read_times(path), network, MeasurementParameters())
+    hours = None if path.name.startswith("days") else "0-24"
+    found = measured_times(pyrel.read_times(path), network, MeasurementParameters(hours=hours))
     assert not found.left_out
 
 
