@@ -318,3 +318,14 @@ def test_pems_flows_are_said_to_be_unused_with_a_demand(write):
     for demand in (None, pyrel.Demand({"origin": [1], "destination": [4], "demand": [500]})):
         facts = " ".join(pyrel.calibrate(with_length_unit(NETWORK, "mile"), demand, **given).summary["reading"])
         assert ("flows are not used" in facts) == (demand is not None)
+
+
+@pytest.mark.filterwarnings("ignore::pyrel.PyrelWarning")
+def test_partly_observed_pems_hours_can_be_kept(write):
+    path = write(pems_rows(3, [1, 2]))  # nothing was observed at 17:00
+    given = {"network": with_length_unit(NETWORK, "mile"), "segments": STATIONS}
+    with pytest.raises(pyrel.InputError, match="--columns observed=unused"):
+        pyrel.calibrate(**given, times=pyrel.read_times(path), hours="17-18")
+    kept = pyrel.calibrate(**given, times=pyrel.read_times(path, columns={"observed": "unused"}), hours="17-18")
+    observed = pyrel.calibrate(**given, times=pyrel.read_times(path), hours="16-17")  # with the same speeds
+    assert kept.measured.measured_mean.tolist() == observed.measured.measured_mean.tolist()

@@ -234,8 +234,8 @@ def test_bad_counts_are_named_and_counted():
     assert fit.demand.total == pytest.approx(1100, rel=0.05)
     with pytest.raises(pyrel.InputError, match=r"12 times the model's flow, and 2 of 2 counts .* may be daily"):
         pyrel.calibrate(network, demand, counts={"link_id": [1, 2], "count": 12_000})
-    with pytest.raises(pyrel.InputError, match=r"for a shorter time.*duration_minutes.*--demand-scale 0\.25"):
-        pyrel.calibrate(network, demand, counts={"link_id": [1], "count": [250]})
+    with pytest.raises(pyrel.InputError, match=r"for a shorter time.*duration_minutes.*--demand-scale 0\.1$"):
+        pyrel.calibrate(network, demand, counts={"link_id": [1], "count": [100]})
     for stated, scale, flow in (({"duration_minutes": 15}, 1, 1000), ({}, 0.25, 250)):
         fit = pyrel.calibrate(network, demand, counts={"link_id": [1], "count": [250]} | stated, demand_scale=scale)
         assert fit.links.flow[0] == pytest.approx(flow)

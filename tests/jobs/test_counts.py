@@ -250,3 +250,83 @@ def test_real_counts_are_read_whole_with_no_warning(data, name):
     found = read_counts(read_form(path, COUNTS), Links.of(network), SelectionParameters()).only
     expected = pd.read_csv(path).groupby("link_id")["count"].mean()[network.link_id]
     assert_allclose(found.on_links(len(expected)), expected)
+
+
+@pytest.mark.parametrize(
+    "dates", [["May 2024", "2023"], ["2024-05-13", "unknown"], ["13/05/2024", "05/14/2024"], ["", "2024-05-13"]]
+)
+def test_the_date_of_a_single_count_is_only_a_remark(dates):
+    table = {"link_id": [1, 3], "date": dates, "count": [520, 510], "confidence": [0.6, 0.9]}
+    assert counted(table) == [520, 510]
+
+
+def test_a_site_of_one_day_beside_daily_counts():
+    assert counted({"link_id": [1, 1, 3], "date": [DAY, "2024-05-15", "spring"], "count": [500, 540, 90]}) == [520, 90]
+
+
+@pytest.mark.parametrize(
+    "when",
+    [
+        {"date": DAY, "time": ["08:00:00Z", "15:00:00Z"]},
+        {"date": DAY, "start_time": ["08:00+00:00", "15:00+00:00"]},
+        {"utc": [f"{DAY} 08:00", f"{DAY} 15:00"]},
+        {"timestamp": [f"{DAY} 08:00:00 +0000 UTC", f"{DAY} 15:00:00 +0000 UTC"]},
+        {"timestamp": [1_715_673_600, 1_715_698_800]},
+        {"timestamp": [1_715_673_600_000, 1_715_698_800_000]},
+    ],
+)
+def test_less_usual_ways_of_writing_utc(when):
+    table = pd.DataFrame({"link_id": 1, "count": [100, 520]} | when)
+    assert counted(table, hours="8-9", time_zone="America/Los_Angeles") == [520]
+    with pytest.raises(pyrel.InputError, match="--time-zone"):
+        counted(table, hours="8-9")
+
+
+def test_a_column_time_may_hold_quarter_hours_with_no_colon():
+    table = {"link_id": 1, "date": DAY, "time": [745, 800, 815, 830, 845], "count": [9, 120, 130, 140, 130]}
+    assert counted(pd.DataFrame(table), hours="8-9") == [520]
+    assert counted({"link_id": [1, 3], "time": [15, 30], "count": [520, 510]}) == [520, 510]  # travel times
+
+
+def test_directions_in_several_spellings_and_in_the_names_of_lanes():
+    days = {"link_id": [1] * 3, "day": [1, 2, 3], "count": [510, 530, 520]}
+    assert counted(days | {"direction": ["EB", "Eastbound", "E"]}) == [520]
+    lanes = {"link_id": [1, 1], "count": [300, 220]}
+    assert counted(lanes | {"lane": ["NB 1", "NB 2"]}) == [520]
+    assert counted(lanes | {"lane": ["NB 1", "SB 1"], "both_directions": ["yes"] * 2}) == [520]
+    with pytest.raises(pyrel.InputError, match="direction 'NB' and in 'SB'"):
+        counted(lanes | {"lane": ["NB 1", "SB 1"]})
+
+
+def test_lane_0_may_be_a_lane_or_the_total():
+    table = {"link_id": [1] * 3, "lane": [1, 2, 0]}
+    assert counted(table | {"count": [300, 120, 100]}) == [520]
+    with pytest.raises(pyrel.InputError, match=r"lane 0 .* Write total"):
+        counted(table | {"count": [300, 220, 520]})
+    assert counted(table | {"lane": [1, 2, "total"], "count": [300, 220, 520]}) == [520]
+
+
+def test_a_word_may_say_that_a_count_was_not_made():
+    table = {"link_id": [1] * 3, "day": [1, 2, 3], "count": [500, 540, 900]}
+    with pytest.warns(pyrel.PyrelWarning, match=r"1 row left out \(imputed\)"):
+        assert counted(table | {"estimation_method": ["Counted", "historical", "Estimated"]}) == [520]
+
+
+def test_a_poor_prior_is_fitted_unless_many_counts_say_that_the_units_differ():
+    with pytest.warns(pyrel.PyrelWarning) as caught:
+        fit = pyrel.calibrate(NETWORK, DEMAND, counts={"link_id": [1, 3], "count": 1600})
+    assert "3.2 times the model's flow" in str(caught[0].message)
+    assert fit.demand.total == pytest.approx(1600, rel=0.05)
+    chain = pyrel.Network({"from": range(1, 7), "to": range(2, 8), "cap": 1000, "fftime": 4})
+    trips = pyrel.Demand({"origin": [1], "destination": [7], "demand": [500]})
+    with pytest.raises(pyrel.InputError, match=r"for a shorter time.*--demand-scale 0\.25"):
+        pyrel.calibrate(chain, trips, counts={"link_id": range(1, 7), "count": 125})
+
+
+def test_estimate_refuses_daily_totals_beside_an_hourly_demand():
+    table = pd.DataFrame({"link_id": 1, "day": [1, 2, 3], "count": [7000, 7050, 6950]})
+    with pytest.raises(pyrel.InputError, match=r"may be daily.*duration_minutes"):
+        pyrel.estimate(NETWORK, DEMAND, table)
+    assert pyrel.estimate(NETWORK, DEMAND, table.assign(duration_minutes=840)).detectors.count_mean[0] == pytest.approx(
+        500
+    )

@@ -124,7 +124,7 @@ def test_a_date_in_any_form_is_the_same_day(quarters, form):
     assert_allclose(time_of(written, hours="16-17", weekdays="mon-fri"), daily(rows))
 
 
-@pytest.mark.parametrize("form", ["%H:%M on %j", "%Y.%j.%H%M", "%s", "%c"])
+@pytest.mark.parametrize("form", ["%H:%M on %j", "%Y.%j.%H%M", "%s0", "%c"])
 def test_stamps_that_are_not_understood_are_no_names_of_days(quarters, form):
     with pytest.raises(pyrel.InputError, match="unreadable date"):
         measure(quarters.assign(timestamp=quarters.timestamp.dt.strftime(form)))
@@ -204,7 +204,7 @@ def test_days_are_put_in_order_where_that_can_be_told():
         (1, {"weekdays": "mon"}, "numbered, and not dates, so --weekdays cannot apply"),
         (1, {"dates": "2024-03-04"}, "these --dates cannot apply"),
         ("2024-03-04", {"weekdays": "sat,sun"}, r"no reading is left to use, of 1 row \(other weekdays: 1\)"),
-        (1569888000, {}, "no reading is left.*the date is '1569888000'"),
+        (156988800, {}, "no reading is left.*the date is '156988800'"),
         (1, {"times_speed_unit": "mph"}, "its readings are times, so times_speed_unit cannot apply"),
         (1, {"hours": "16"}, "hours is '16', and should be from one time to another"),
         (1, {"hours": "16-25"}, "hours is '16-25'"),
@@ -319,3 +319,33 @@ def test_real_measurements_are_read_whole_with_no_warning(data, name):
         network = pyrel.read_network(path.with_name("links.csv"))
     expected = pd.read_csv(path).pivot(index="date", columns="link_id", values="time").reindex(columns=network.link_id)
     assert_allclose(time_of(pyrel.read_times(path), network), expected)
+
+
+@pytest.mark.parametrize(
+    "quality", [{"Pct Score30": [100, 80, 0]}, {"score": [30, 30, 20]}, {"data_type": ["live", "live", "Historical"]}]
+)
+def test_other_ways_of_saying_that_a_speed_is_historical(quality):
+    table = {"link_id": 1, "timestamp": [f"2024-05-14 08:{m}0" for m in range(3)], "Speed(miles/hour)": [30, 20, 60]}
+    with muted():
+        found = measure(pd.DataFrame(table | quality), road(length=1), "mile")
+    assert found.periods["all"].time[0, 0] == pytest.approx((2 + 3) / 2)
+    assert found.left_out == {"imputed": 1}
+
+
+def test_opposite_directions_on_one_link_are_refused_and_a_bend_is_not():
+    table = pd.DataFrame({"link_id": 1, "timestamp": ["2024-05-14 08:03", "2024-05-14 08:21"], "time": [1.0, 2.0]})
+    with pytest.raises(pyrel.InputError, match="direction 'NB' and in the opposite"):
+        measure(table.assign(direction=["NB", "south"]))
+    for harmless in (["NB", "EB"], [12, 14], ["NB", None]):
+        assert time_of(table.assign(direction=harmless))[0, 0] == 1.5
+    assert time_of(table.assign(link_id=[1, 2], direction=["NB", "SB"]))[0, :2].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(("heading", "length_unit"), [("speed", None), ("speed", "km"), ("speed_kmh", None)])
+def test_speeds_near_free_flow_show_their_unit(heading, length_unit):
+    network = road(length=[1, 2, 4])  # 60 an hour
+    speeds = {"date": 1, "link_id": [1, 2, 3]}
+    assert_allclose(time_of(speeds | {heading: 50}, network, length_unit=length_unit), [[1.2, 2.4, 4.8]])
+    for mixed in (50 / 1.609, 50 * 1.609):
+        with pytest.raises(pyrel.InputError, match=r"are known; give --\S+-unit"):
+            time_of(speeds | {heading: mixed}, network, length_unit=length_unit)

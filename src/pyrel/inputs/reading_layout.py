@@ -9,21 +9,30 @@ from pyrel.errors import InputError, first_few
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.headings import ADVICE, column_name, meanings
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.stamp_columns import QUALITY_FORMS, STAMP_FORMS, bare, by_content, names_utc, says_utc
+from pyrel.inputs.stamp_columns import (
+    DIRECTION_FORMS,
+    QUALITY_FORMS,
+    STAMP_FORMS,
+    bare,
+    by_content,
+    names_utc,
+    says_utc,
+)
 from pyrel.inputs.stamps import is_date
 
 _UNITS = {
     "time": {"seconds": "s|secs?|seconds?", "minutes": "mins?|minutes?", "hours": "h|hrs?|hours?"},
-    "speed": {"mph": "mph|mi/h", "km/h": "km/?p?hr?|kph", "m/s": "m/s|mps"},
+    "speed": {"mph": "mph|mi(?:les)?/h(?:ou)?r?", "km/h": "km/?p?h(?:ou)?r?|kph", "m/s": "m/s|mps"},
 }
 _MEAN = "(?:mean|avg|average|measured|observed)?"
+_OF_A_READING = QUALITY_FORMS | DIRECTION_FORMS
 # Without underscores or a unit. Of a column's forms, the first that any heading has is used.
 _FORMS = {
     **STAMP_FORMS,
     "segment": ["segment", "seg(ment)?(id|no|code)|tmc(code|id)?|xd(id)?|(station|detector|sensor|site)(id)?|vds"],
     "time": [f"{_MEAN}(?:(?:travel|journey)times?|tt)", f"{_MEAN}(?:times?|duration)", "seconds|minutes"],
     "speed": ["speeds?", f"{_MEAN}(?:speed|velocity)"],
-    **QUALITY_FORMS,
+    **_OF_A_READING,
 }
 _NEEDED = (
     "It needs date, link_id or segment, and time or speed; or a row for each date with a column for each link; "
@@ -68,7 +77,7 @@ def layout_of(headings: Sequence[str], rows: Sequence[Sequence[str]], place: str
     utc |= any(names_utc(name, partial(mostly, k=k)) for k, name in enumerate(names))
     columns |= {"id": found[ids]} if ids else {}
     if ids and measure and "date" in found:
-        columns |= {name: found[name] for name in QUALITY_FORMS if name in found}
+        columns |= {name: found[name] for name in _OF_A_READING if name in found}
         renamed = {name: names[found[name]] for name in (*columns.keys() - {"id"}, ids, measure)}
         facts = tuple(sorted(f"{old} is read as {new}" for new, old in renamed.items() if old != new))
         meaning = Meaning(ids, measure, _unit(names[found[measure]], measure)[1], "", "period" in found, utc)
@@ -123,7 +132,7 @@ def _columns(names: list[str], mostly: Callable[..., bool], place: str) -> dict[
             alike = alike[:1]  # one quantity in several units
         if name in STAMP_FORMS:
             alike = [k for k in alike if not says_utc(names[k])] or alike
-        if len(alike) > 1 and name not in QUALITY_FORMS:
+        if len(alike) > 1 and name not in _OF_A_READING:
             first, second = (names[k] for k in alike[:2])
             if first == second:
                 raise InputError(f"{place}: there are two columns named {first!r}")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from pyrel.inputs.stamps import is_date, offset_of, spans_of_day
+from pyrel.inputs.stamps import IN_UTC, is_date, offset_of, spans_of_day
 
 _OF = "(?:count|survey|measurement|observation|report|local|interval|period|utc)?"
 _START, _END = "(?:start|starting|begin|beginning|from)", "(?:end|ending|to)"
@@ -19,13 +19,18 @@ STAMP_FORMS = {
     "minute": ["minute|mm|minuteofhour"],
 }
 QUALITY_FORMS = {
-    "observed": ["(?:%|pct|percent|percentage)obs(?:erved)?|obs(?:erved)?(?:%|pct|percent)"],
+    "observed": ["(?:%|pct|percent|percentage)obs(?:erved)?|obs(?:erved)?(?:%|pct|percent)", "(?:%|pct)score30"],
     "confidence": ["confidence(?:score)?"],
     "imputed": ["(?:is)?(?:imputed|estimated|interpolated)"],
     "samples": ["samples|sample(?:size|count)|probes|probecount"],
+    "status": [
+        "(?:data|count|speed)?(?:status|quality|flag)|(?:data|speed)type|(?:estimation)?method",
+        "(?:data)?source",
+    ],
 }
+DIRECTION_FORMS = {"direction": ["(?:travel|flow|count)?dir(?:ection)?(?:id|name|code|oftravel)?|bound|heading"]}
 _VAGUE = re.compile(
-    f"{_OF}(?:{_SPAN}|tstamp|when|hours|(?:time)?(?:slot|bin|band)|{_START}{_SPAN}?|{_SPAN}{_START}){_ZONE}"
+    f"{_OF}(?:{_SPAN}|tstamp|when|hours|(?:time)?(?:slot|bin|band)|{_START}{_SPAN}?|{_SPAN}{_START}){_ZONE}|utc|gmt"
 )
 _ENDING = re.compile(f"{_OF}(?:{_END}{_SPAN}?|{_SPAN}{_END}){_ZONE}")
 
@@ -37,6 +42,8 @@ def bare(heading: str) -> str:
 
 def by_content(heading: str, mostly: Callable[[Callable[[str], object]], bool]) -> str:
     """A plain heading for one such as time or start, whose cells show what it holds. Any other is returned as it is."""
+    if heading == "score" and mostly(lambda cell: re.fullmatch(r"[123]0(?:\.0*)?", cell.strip())):  # INRIX's
+        return "confidence"
     if _ENDING.fullmatch(bare(heading)) and mostly(lambda cell: is_date(cell) or is_clock(cell)):
         return "end_clock"
     if _VAGUE.fullmatch(bare(heading)) and not re.fullmatch("|".join(STAMP_FORMS["period"]), bare(heading)):
@@ -49,7 +56,9 @@ def says_utc(heading: str) -> bool:
 
 
 def names_utc(heading: str, mostly: Callable[[Callable[[str], object]], bool]) -> bool:
-    """Whether it is a column of time zones, and says UTC."""
+    """Whether it is a column of time zones, or of times of day, and says UTC."""
+    if mostly(lambda cell: IN_UTC.search(cell) and is_clock(cell)):
+        return True
     is_zone = re.fullmatch("tz|timezone(?:name)?|utcoffset", bare(heading))
     return bool(is_zone) and mostly(lambda cell: cell.strip() == "0" or offset_of(cell.strip().lower()) == 0)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import lru_cache
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = ORDERS = "day-first", "month-first", "year-first"
@@ -13,7 +13,7 @@ _MONTHS = "january february march april may june july august september october n
 _HALF = r"\s*(?:([ap])\.?m\.?)?"
 _SECONDS = r"(?:[.,]\d+)?"
 _CLOCK = rf"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d){_SECONDS})?)?(?:\s*h)?{_HALF}"
-_ZONE = r"\s*(z|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|utc|[a-z]{1,3}t)?(?:\s*\[.*\])?"
+_ZONE = r"\s*(z|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|utc|[a-z]{1,3}t)?(?:\s*\[.*\]|(?<=\d) [a-z]{3,4})?"
 _FULL_DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}|(?:19|20)\d{6})"
 # Each has the date, the hour, the minute, the second, the half of the day and the zone.
 _STAMPS = [
@@ -35,6 +35,14 @@ _NAMED = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s.,]+")
 _FIRST_SHORT_YEAR = 70  # 1970
+_UNIX_TIME = re.compile(r"(1[0-8]\d{8})(?:\d{3}|\.\d*)?")  # seconds or milliseconds, from 2001 to 2030
+IN_UTC = re.compile(r"(?<=\d)\s*(?:z|utc|gmt|\+00(?::?00)?)\s*$", re.IGNORECASE)  # after a time of day
+
+
+def from_unix_time(text: str) -> str:
+    """As a stamp in UTC. Any other text is returned as it is."""
+    found = _UNIX_TIME.fullmatch(text)
+    return datetime.fromtimestamp(int(found[1]), UTC).isoformat() if found else text
 
 
 def split_stamp(text: str) -> tuple[str, int | None, int | None]:
@@ -71,7 +79,7 @@ def spans_of_day(cells: Sequence[str]) -> list[tuple[int, int]]:
 
     What a bare number means depends on the others: 1630 is a time, 16.5 is hours and 0.6875 is a part of the day.
     """
-    texts = [cell.strip().lower() for cell in cells]
+    texts = [IN_UTC.sub("", cell).strip().lower() for cell in cells]
     numbers = {text: float(text.replace(",", ".")) for text in texts if re.fullmatch(r"\d+([.,]\d+)?", text)}
     values = list(numbers.values())
     if all(value < 1 for value in values):

@@ -107,7 +107,7 @@ def _one(file: TextFile, part: str | None = None) -> Readings:
 def _text(file: TextFile) -> Readings:
     head = file.head()
     if pems.recognises(head):
-        return Readings(file.name, pems.MEANING, [partial(pems.pieces, file)], (pems.FACT,))
+        return Readings(file.name, pems.MEANING, [pems.reader(file)], (pems.FACT,))
     header = header_of(head)
     header = npmrds.with_units(header) if npmrds.recognises(header) else header
     layout = header.layout

@@ -1,11 +1,14 @@
 """The station hour files of Caltrans PeMS, which have no header."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from pyrel.errors import InputError
+from pyrel.inputs.column_use import record_use
+from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.reading_layout import Meaning
 from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.stamps import MONTH_FIRST
@@ -30,8 +33,16 @@ def recognises(text: Text) -> bool:
     return True
 
 
-def pieces(file: TextFile) -> Iterator[Table]:
-    cutter = Cutter(file.name, ",", _WIDTH, _COLUMNS, ("miles", "observed", "flow", "speed"), ragged=True)
+def reader(file: TextFile) -> Callable[[], Iterator[Table]]:
+    """The percent observed has no heading, and the user may set it aside as `observed`."""
+    record_use((), ["observed"])
+    aside = ADVICE.get().unused & {"observed"}
+    return partial(_pieces, file, {name: k for name, k in _COLUMNS.items() if name not in aside})
+
+
+def _pieces(file: TextFile, columns: dict[str, int]) -> Iterator[Table]:
+    numbers = [name for name in columns if name not in ("date", "id")]
+    cutter = Cutter(file.name, ",", _WIDTH, columns, numbers, ragged=True)
     for block in file.blocks():
         table = cutter.table(block)
         if table is None:

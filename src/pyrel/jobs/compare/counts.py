@@ -55,11 +55,8 @@ def beside_counts(
         "count_fit": table,
         "count_validation": validation.by_group(table, flow),
     } | ({"screenline_fit": screenlines} if len(screenlines) else {})
-    if doubt := validation.unlikely_units(flow, count, source):
-        stated = pairs[0].counts.is_stated
-        if not stated and validation.mostly_over_capacity(count, capacity):
-            raise InputError(f"{doubt}, since most are over twice their link's capacity. {validation.SAY_HOW_LONG}")
-        notes += [doubt] * (not stated)
+    if not pairs[0].counts.is_stated:
+        notes += validation.doubts_of_duration(flow, count, capacity, source)
     if unused := table["site"][(flow == 0) & (count > 0)].unique().tolist():
         notes.append(f"{source}: no path uses {counted(len(unused), 'counted site')}: {first_few(unused)}")
     more = figures | {"only_links": bool(on_link.all()) and len(pairs) == 1, "count_reading": reading.facts}

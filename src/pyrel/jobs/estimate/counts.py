@@ -8,6 +8,7 @@ from pyrel.inputs.table import Columns
 from pyrel.jobs.common.counts.detectors import NO_COUNT, USED
 from pyrel.jobs.common.counts.reader import read_counts
 from pyrel.jobs.common.counts.sites import Links
+from pyrel.jobs.common.counts.validation import doubts_of_duration
 from pyrel.jobs.common.measurements.parameters import SelectionParameters
 from pyrel.network import Network
 
@@ -37,6 +38,13 @@ class Detectors:
             counts.status[order],
             counts.days_dead[order],
         )
+
+    def check_duration(self, flow: Floats, network: Network) -> None:
+        """`flow` is by link. The variance of a day's total says nothing of an hour's."""
+        if not (counts := self._counts).is_stated:
+            rows = counts.sites.first_row
+            doubts = doubts_of_duration(flow[rows], counts.mean, network.column("capacity")[rows], counts.source)
+            self.notes += map(warn, doubts)
 
     def split(self, holdout_days: int) -> tuple[Floats, Floats]:
         """The days to fit, and the last ones. A link needs two days to fit, or it is set aside."""

@@ -27,14 +27,18 @@ _SCALES = ("dispersion", "count_error")
 _SETTLED_BY = np.array(["equilibrium", "counts", "entropy"], object)
 
 
+def vehicles_on_links(traffic: Traffic) -> Floats:
+    vehicles = traffic.background + sum(state.flow / state.settings.pce for state in traffic.classes)
+    return traffic.layout.on_links(vehicles)
+
+
 class Estimation:
     """At first the path flows are the most likely ones, and only the two scales are fitted."""
 
     def __init__(self, traffic: Traffic, data: Detectors, fitted: Floats, scales: Floats) -> None:
         self._traffic, self._data, self._counts = traffic, data, pd.DataFrame(fitted)
         self._used = used = data.status == USED
-        vehicles = traffic.background + sum(state.flow / state.settings.pce for state in traffic.classes)
-        self._flow, self._mean = traffic.layout.on_links(vehicles)[data.rows], self._counts.mean().to_numpy()
+        self._flow, self._mean = vehicles_on_links(traffic)[data.rows], self._counts.mean().to_numpy()
         self._free_paths = FreePaths(traffic, traffic.layout.places()[data.rows[used]])
         self._fingerprints = _fingerprints(traffic)
         # Where a link carries more than the model says, it may vary more too. That is bias, and not dispersion.

@@ -18,7 +18,7 @@ from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.measurements.parameters import SelectionParameters
 from pyrel.jobs.common.parameters import recorded
 from pyrel.jobs.estimate.counts import Detectors
-from pyrel.jobs.estimate.estimation import Estimation
+from pyrel.jobs.estimate.estimation import Estimation, vehicles_on_links
 from pyrel.jobs.estimate.parameters import EstimateParameters
 from pyrel.jobs.estimate.result import EstimateResult
 from pyrel.runtime import Stop
@@ -50,6 +50,7 @@ def estimate(given: EstimateParameters) -> EstimateResult:
         data = Detectors(given.counts, network, given)
         fitted, held = data.split(given.holdout_days)
         solved = solve_equilibrium(network, settings, start_of(given.start), stop, given.progress)
+        data.check_duration(vehicles_on_links(solved.traffic), network)
         if model.order > 1 and model.dispersion is None:  # then the equilibrium depends on what is fitted
             rough = Estimation(solved.traffic, data, fitted, scales).fit.point.scales[0]
             start = SavedPaths.of(solved.traffic), solved.outcome.history[-1].gap

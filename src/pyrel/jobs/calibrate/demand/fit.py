@@ -23,7 +23,7 @@ from pyrel.jobs.calibrate.demand.rounds import Problem, Standing
 from pyrel.jobs.calibrate.parameters import CalibrateParameters
 from pyrel.jobs.calibrate.steps import AfterLoading
 from pyrel.jobs.common.counts.reader import Counts
-from pyrel.jobs.common.counts.validation import SAY_HOW_LONG, typical_ratio, unlikely_units
+from pyrel.jobs.common.counts.validation import doubts_of_duration
 from pyrel.jobs.common.parameters import EquilibriumParameters, values_of
 from pyrel.network import Demand, Network
 from pyrel.runtime import Stop
@@ -68,6 +68,7 @@ class DemandFit:
         self.matrix_of = [list(dict.fromkeys(keys)).index(key) for key in keys]
         self.priors = [classes[self.matrix_of.index(k)].demand for k in range(max(self.matrix_of) + 1)]
         self.factors = self._factors(classes[0].theta is not None)
+        self.doubts: list[str] = []
         self.test: Adjusted | None = None
         self.final: Adjusted | None = None
 
@@ -180,10 +181,10 @@ class DemandFit:
     def _measure_prior(self, traffic: Traffic) -> None:
         network, counts, used = traffic.layout.network, self.counts, self.usable
         self.before = counts.sites.flows(PathSolution.of(traffic), network.column("background_flow"))
-        if not counts.is_stated and (doubt := unlikely_units(self.before[used], counts.mean[used], counts.source)):
-            scale = self._given.demand_scale * typical_ratio(self.before[used], counts.mean[used])
-            raise InputError(
-                f"{doubt}. {SAY_HOW_LONG}. If it is the demand that is wrong, add --demand-scale {scale:.3g}"
+        if not counts.is_stated:
+            capacity = counts.sites.on_links(network.column("capacity"))
+            self.doubts = doubts_of_duration(
+                self.before[used], counts.mean[used], capacity[used], counts.source, self._given.demand_scale
             )
         self.length_unit = "distance" if network.column("length").any() else "time"
         time = traffic.times.least + traffic.times.delay(traffic.flow)[0].value

@@ -93,7 +93,7 @@ def validate(fit: DemandFit, network: Network, after: Floats) -> tuple[Summary, 
             "the counts ask for more traffic than the links' capacity, which queue delay forbids, so the matrix stops "
             "short of them; check the capacities and the counts"
         )
-    return summary, tables, list(map(warn, cautions))
+    return summary, tables, list(map(warn, [*fit.doubts, *cautions]))
 
 
 def _statuses(fit: DemandFit, network: Network, after: Floats) -> np.ndarray:

@@ -16,6 +16,7 @@ from pyrel.jobs.calibrate.measurements.segments import Segments
 from pyrel.jobs.calibrate.measurements.tally import CONFLICTING, Tally
 from pyrel.jobs.common.measurements.choice import Chooser
 from pyrel.jobs.common.measurements.days import Calendar
+from pyrel.jobs.common.measurements.directions import Directions
 from pyrel.jobs.common.measurements.imputed import leave_out_imputed
 from pyrel.jobs.common.measurements.left_out import LeftOut, cell
 from pyrel.network import Network
@@ -46,6 +47,7 @@ class Gathered:
         self.miles = Miles(self.ids, readings.miles if known else {})
         self.left_out, self.rows = LeftOut("segment" if known else "link"), 0
         self.notes: list[str] = []
+        self._directions = Directions(len(self.ids), self.left_out.noun)
         order = readings.meaning.date_order or given.date_order
         self.calendar = Calendar(readings, first, order, given.time_zone, readings.meaning.in_utc)
         self._chooser = Chooser(self.calendar, given.selection(), self.left_out, self.source)
@@ -76,6 +78,8 @@ class Gathered:
         )
         closed = ~self._is_open[places]
         fault(piece, kept, closed, "closed link", lambda row: f"{noun} {cell(piece, 'id', row)} is closed")
+        if "direction" in piece:
+            self._directions.refuse_opposites(piece, kept, places)
         leave_out_imputed(piece, kept, self.left_out, observed_as_share="flow" not in piece)
         flows = self._flows(piece, kept, places) if "flow" in piece else {}
         name = "speed" if "speed" in piece else "time"

@@ -17,6 +17,7 @@ from pyrel.jobs.calibrate.measurements.units import Units, unit_doubts, unit_sho
 from pyrel.jobs.common.counts.detectors import daily_moments, drop_dead
 from pyrel.jobs.common.measurements.choice import ALL
 from pyrel.jobs.common.measurements.days import NAMED
+from pyrel.jobs.common.measurements.imputed import KEEP_IMPUTED
 from pyrel.network import Network
 from pyrel.network.units import SECONDS
 
@@ -62,6 +63,7 @@ class _Measuring:
     def __init__(self, readings: Readings, network: Network, given: MeasurementParameters) -> None:
         self._readings, self._network, self._given, self._source = readings, network, given, readings.source
         self._doubts: list[str] = []
+        self._usual: dict[str, Floats] = {}  # each link's mean time, by the name of the period in a message
         self._facts = list(readings.facts)
         self._units = self._stated_units()
         self._segments = Segments.of(network, given.segments)
@@ -105,7 +107,13 @@ class _Measuring:
             cause = f"{source}: no reading is left to use, of {counted(gathered.rows, 'row')} ({self._left_out})"
             if not self._readings.meaning.measure:
                 self._doubts.append("It is read as a wide table; if it is a long one, name its columns with --columns")
+            if self._left_out.rows["imputed"]:
+                self._doubts.append(KEEP_IMPUTED)
             raise InputError(". ".join([cause, *self._doubts]))
+        if lack := self._units.lack(self._usual.values(), self._network):
+            raise InputError(f"{source}: {lack}")
+        for place, time in self._usual.items():
+            self._doubts += unit_doubts(time, self._network, self._units, place)
         if empty := [name for name in self._given.selection().periods if name not in periods]:
             self._doubts.append(f"{source}: there are no readings in the period {first_few(empty)}")
         self._describe()
@@ -130,8 +138,6 @@ class _Measuring:
                 f"{self._source}: the segments' miles suggest that the unit of length is the {unit_shown(mile)}, "
                 f"but length_unit is {units.length}"
             )
-        if lack := units.lack(has_lengths=bool(self._network.column("length").any())):
-            raise InputError(f"{self._source}: {lack}")
         return np.asarray(miles * (units.mile or np.nan))
 
     def _period(self, name: str, daily: Daily, flows: Daily | None, lengths: Floats) -> MeasuredDays | None:
@@ -152,7 +158,7 @@ class _Measuring:
         for k, today in enumerate(time):
             there = ~np.isnan(today)
             sums, days, measured[k] = sums + np.where(there, today, 0), days + there, there.any()
-        self._doubts += unit_doubts(ratio(sums, days), self._network, self._units, source)
+        self._usual[source] = ratio(sums, days)
         if not measured.any():
             return None
         named = "" if name == ALL else f"{name}: "

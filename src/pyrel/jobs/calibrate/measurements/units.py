@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyrel.arrays import Floats
+from pyrel.arrays import Floats, Integers
 from pyrel.errors import InputError, first_few
 from pyrel.network import Network
 from pyrel.network.units import METRES, SECONDS
@@ -13,6 +13,7 @@ from pyrel.network.units import METRES, SECONDS
 SPEEDS = {"mph": ("mile", "hours"), "km/h": ("km", "hours"), "m/s": ("metre", "seconds")}
 
 _LIKELY = 0.7, 4.0  # a typical link's time over its free-flow time
+_FREE = 0.85, 1.35  # narrower than the factor between miles and kilometres
 _POSSIBLE = 1 / 25, 25.0
 
 
@@ -27,7 +28,9 @@ class Units(NamedTuple):
         """From a time to the network's unit; or from one over a speed to its time for a unit of its length."""
         if self.measure == "time":
             return SECONDS[self.unit or self.time] / SECONDS[self.time]
-        length, time = SPEEDS[self.unit or "km/h"]  # with no unit there are no lengths either, and so no times
+        if self.unit is None:
+            return SECONDS["hours"] / SECONDS[self.time]
+        length, time = SPEEDS[self.unit]
         return METRES[self.length or length] / METRES[length] * SECONDS[time] / SECONDS[self.time]
 
     @property
@@ -40,13 +43,20 @@ class Units(NamedTuple):
         if self.measure == "time" and self.unit is None:
             return "times are taken to be in the unit of free_flow_time"
         lengths = f", and length in the unit {self.length}" * bool(self.length)
+        if self.measure == "speed" and not (self.unit and self.length):
+            lengths += "; it shows that speeds and lengths have one unit of distance"
         return (
-            f"{self.measure}s are in {self.unit}; free_flow_time is taken to be in {self.time} (--time-unit){lengths}"
+            f"{self.measure}s are in {self.unit or 'lengths an hour'}; "
+            f"free_flow_time is taken to be in {self.time} (--time-unit){lengths}"
         )
 
-    def lack(self, has_lengths: bool) -> str | None:
-        """What must be stated of speeds. Miles that are taken for kilometres give times that look likely."""
-        if self.measure == "time" or not has_lengths:
+    def lack(self, times: Collection[Floats], network: Network) -> str | None:
+        """What must be stated of speeds, unless the links' usual `times` in some period are near free flow.
+
+        Miles that are taken for kilometres give times that look like congestion.
+        """
+        ratios = (_over_free_flow(time, network)[1] for time in times)
+        if self.measure == "time" or any(len(own) and _FREE[0] < np.median(own) < _FREE[1] for own in ratios):
             return None
         options = {"--times-speed-unit": (self.unit, list(SPEEDS)), "--length-unit": (self.length, list(METRES))}
         missing = [f"{flag} ({', '.join(known)})" for flag, (unit, known) in options.items() if not unit]
@@ -63,7 +73,7 @@ class Units(NamedTuple):
             for flag, (field, known) in (options | {"--time-unit": ("time", SECONDS)}).items()
             for unit in known
         }
-        if self.unit is None:  # then one option alone may change nothing
+        if self.unit is None and self.measure == "time":  # then one option alone may change nothing
             for unit in SECONDS:
                 others[f"--times-unit minutes --time-unit {unit}"] = self._replace(unit="minutes", time=unit)
         return sorted(
@@ -72,13 +82,18 @@ class Units(NamedTuple):
         )
 
 
-def unit_doubts(time: Floats, network: Network, units: Units, source: str) -> list[str]:
-    """Compare links' usual times with their free-flow times. A unit that is wrong beyond doubt is an error."""
+def _over_free_flow(time: Floats, network: Network) -> tuple[Integers, Floats]:
+    """The links that have both times, and their ratio."""
     free = network.column("free_flow_time")
     links = np.flatnonzero((time > 0) & (free > 0) & np.isfinite(free))
+    return links, time[links] / free[links]
+
+
+def unit_doubts(time: Floats, network: Network, units: Units, source: str) -> list[str]:
+    """Compare links' usual times with their free-flow times. A unit that is wrong beyond doubt is an error."""
+    links, ratios = _over_free_flow(time, network)
     if not len(links):
         return []
-    ratios = time[links] / free[links]
     ratio = float(np.median(ratios))
     if not _LIKELY[0] < ratio < _LIKELY[1]:
         mends = " or ".join(units.mends(ratio)[:3])

@@ -9,24 +9,36 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Ids
-from pyrel.inputs.stamp_columns import QUALITY_FORMS, STAMP_FORMS, bare, by_content, is_clock, names_utc, says_utc
+from pyrel.inputs.ids import id_text
+from pyrel.inputs.stamp_columns import (
+    DIRECTION_FORMS,
+    QUALITY_FORMS,
+    STAMP_FORMS,
+    bare,
+    by_content,
+    is_clock,
+    names_utc,
+    says_utc,
+)
 from pyrel.inputs.stamps import HOUR, is_date, spans_of_day
 from pyrel.inputs.table import Table
 from pyrel.jobs.common.counts.vehicle_types import is_vehicle
+from pyrel.jobs.common.measurements.directions import in_lane_names
 
 DURATION = "duration_minutes"
 _FORMS = {
     **STAMP_FORMS,
-    **QUALITY_FORMS,
+    **{name: forms for name, forms in QUALITY_FORMS.items() if name != "confidence"},  # its scales are of speeds
+    **DIRECTION_FORMS,
     "lane": ["(?:travel)?lane(?:id|no|nr|num|number|index|code|name|label)?"],
     "vehicle_type": ["(?:vehicle|veh|fhwa|length)(?:type|class|classification|category|group)(?:id|no|name|code)?"],
-    "direction": ["(?:travel|flow|count)?dir(?:ection)?(?:id|name|code|oftravel)?|bound|heading"],
     DURATION: ["(?:duration|interval)(?:length)?(?:in)?min(?:ute)?s?"],
     "weekday": ["weekday|dayofweek|dow|dayname"],
     "year": ["year|yr|yyyy"],
     "month": ["month|mo|m"],
 }  # fmt: skip
 _MAY_BE_VEHICLES = ("type", "mode", "vehicle", "category", "classification")
+_QUARTER_HOUR = re.compile(r"0|(?:[01]?\d|2[0-4])?(?:00|15|30|45)")
 _SAMPLE = 20  # cells
 
 
@@ -58,6 +70,8 @@ def count_columns(table: Table, of_sites: list[str], by_period: bool) -> CountCo
     }
     free |= {name: "vehicletype" for name, own in free.items() if own in _MAY_BE_VEHICLES and mostly(is_vehicle, name)}
     found = {name: own for name in _FORMS if name not in told and (own := _column(table, name, free))} | told
+    if free.get("time") == "time" and _are_quarter_hours(frame["time"]):
+        found.setdefault("time_of_day", "time")
     if "date" not in found and "end_time" in found and mostly(is_date, found["end_time"]):
         found["date"] = found["end_time"]
     if not by_period and "period" in found and "time_of_day" not in found:
@@ -70,6 +84,8 @@ def count_columns(table: Table, of_sites: list[str], by_period: bool) -> CountCo
         parts["date"] = _whole_dates(table, found)
     elif "date" not in found and "weekday" in found:
         parts["date"] = parts["weekday"]
+    if "lane" in parts and "direction" not in parts and (directions := in_lane_names(parts["lane"])) is not None:
+        parts["direction"] = directions
     if DURATION not in found and (minutes := _minutes_in(table.headings.get("count", ""))):
         parts[DURATION] = pd.Series(minutes, frame.index)
     dated = "date" in parts
@@ -97,6 +113,12 @@ def _column(table: Table, name: str, free: dict[str, str]) -> str | None:
         if alike:
             return alike[0]
     return None
+
+
+def _are_quarter_hours(cells: pd.Series) -> bool:
+    """Such as 0815, which may have lost its zeros as a number. Travel times are not all so round."""
+    texts = [id_text(cell) for cell in cells.dropna().unique()]
+    return max(map(len, texts)) > 2 and all(map(_QUARTER_HOUR.fullmatch, texts))
 
 
 def _whole_dates(table: Table, found: dict[str, str]) -> pd.Series:

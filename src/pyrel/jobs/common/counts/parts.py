@@ -60,7 +60,10 @@ def refuse_directions(rows: pd.DataFrame, piece: Table, two_way: Flags) -> None:
 
 
 def refuse_false_totals(rows: pd.DataFrame, piece: Table) -> None:
-    """A row with no lane is the total of the lanes beside it, unless it is less than they are."""
+    """A row with no lane is the total of the lanes beside it, unless it is less than they are.
+
+    Some detectors number their lanes from 0, and others give that number to the total.
+    """
     if rows["lane"].any():
         keys = [rows[key] for key in (*INTERVAL, "direction", "vehicle_type")]
         lanes = rows["count"].where(rows["lane"] > 0, 0).groupby(keys).transform("sum")
@@ -69,6 +72,12 @@ def refuse_false_totals(rows: pd.DataFrame, piece: Table) -> None:
             np.isin(np.arange(len(piece)), false),
             lambda _: "this count names no lane, but is less than its site's lanes add up to; give it its lane",
         )
+        zero = (piece.texts("lane")[rows.index] == "0") & (lanes > 0)
+        if zero.any() and np.allclose(2 * rows["count"][zero], lanes[zero]) and rows["lane"].nunique() > 2:
+            raise InputError(
+                f"{piece.place(int(zero.idxmax()))}: lane 0 counts as much as the other lanes together. Write total "
+                "for it if it is their total, and else number the lanes from 1"
+            )
 
 
 def added(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

@@ -9,7 +9,7 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.readings import lenient_numbers
-from pyrel.inputs.stamps import HOUR, MINUTE
+from pyrel.inputs.stamps import HOUR, MINUTE, from_unix_time, is_date, split_stamp
 from pyrel.inputs.table import Columns, Table
 from pyrel.jobs.common.counts import intervals, parts
 from pyrel.jobs.common.counts.columns import DURATION, count_columns
@@ -26,7 +26,8 @@ from pyrel.jobs.common.counts.sites import (
 from pyrel.jobs.common.counts.vehicle_types import NOT_TRAFFIC, part_names
 from pyrel.jobs.common.measurements.choice import ALL, Chooser
 from pyrel.jobs.common.measurements.days import NAMED, Calendar
-from pyrel.jobs.common.measurements.imputed import leave_out_imputed
+from pyrel.jobs.common.measurements.directions import one_name_each
+from pyrel.jobs.common.measurements.imputed import KEEP_IMPUTED, leave_out_imputed
 from pyrel.jobs.common.measurements.left_out import LeftOut, cell
 from pyrel.jobs.common.measurements.parameters import SelectionParameters
 
@@ -115,7 +116,7 @@ class _Reader:
     def choose(self, given: SelectionParameters, beside_times: bool, whole_day: bool) -> None:
         piece, selection, dated = self._piece, given.selection(), self._columns.dated
         if dated and not selection.needs_calendar:
-            self._date_undated_sites()
+            self._date_sites_of_one_day(keep_dates=bool(given.time_zone))
         self._calendar = calendar = Calendar([piece], piece, given.date_order, given.time_zone, self._columns.in_utc)
         stamps = calendar.stamps(piece)
         if beside_times and not calendar.has_times and (selection.hours or selection.periods):
@@ -133,7 +134,7 @@ class _Reader:
         self._chooser = Chooser(calendar, selection, self._left_out, piece.source, whole_day)
         chosen = self._chooser.choose(piece, stamps)
         self._facts += self._chooser.finish()
-        self._kept, directions = chosen.kept, part_names(piece.texts("direction"))
+        self._kept, directions = chosen.kept, one_name_each(part_names(piece.texts("direction")))
         names = {"direction": np.where(pd.Index(directions, dtype=object).isin(BOTH_WAYS), "", directions)}
         names |= {"lane": part_names(piece.texts("lane")), "vehicle_type": self._found.vehicle_type}
         rows = {"site": self._found.site, "period": chosen.period, "day": chosen.day * dated, "moment": chosen.moment}
@@ -141,12 +142,17 @@ class _Reader:
         rows |= {name: np.where(own == "", 0, pd.factorize(own)[0] + 1) for name, own in names.items()}
         self._rows = pd.DataFrame(rows)[(stamps.day[stamps.row] >= 0) & (self._found.site >= 0)]
 
-    def _date_undated_sites(self) -> None:
-        """Among daily counts, a site may have one that is of no day."""
-        dates = self._piece.texts("date")
-        undated = pd.Series(dates == "").groupby(self._found.name).transform("all").to_numpy()
-        if undated.any():
-            self._piece.frame["date"] = np.where(undated, dates[(dates != "").argmax()], dates)
+    def _date_sites_of_one_day(self, keep_dates: bool) -> None:
+        """If no day is chosen, the date of a site's only day is a remark, and may be blank, May 2024 or unknown."""
+        codes, dates = pd.factorize(self._piece.texts("date"))
+        lone = pd.Series(codes).groupby(self._found.name).transform("nunique").to_numpy() == 1
+        if not lone.any():
+            return
+        stamped = np.array([split_stamp(from_unix_time(text))[1] is not None for text in dates])[codes]
+        sound = np.array([is_date(text) or text.isdecimal() for text in dates])[codes] & (keep_dates or not lone.all())
+        remark = lone & ~stamped & ~sound
+        other = next((dates[k] for k in pd.unique(codes[~remark]) if dates[k]), "1")
+        self._piece.frame["date"] = np.where(remark, other, dates[codes])
 
     def result(self, periods: Sequence[str]) -> CountReading:
         piece, kept, left_out = self._piece, self._kept, self._left_out
@@ -174,6 +180,7 @@ class _Reader:
         }
         messages = left_out.messages() + self._messages
         if all(np.isnan(each.mean).all() for each in found.values()):
+            messages += [KEEP_IMPUTED] * bool(left_out.rows["imputed"])
             raise InputError(". ".join([f"{piece.source}: no count is left to use", *(messages or [str(left_out)])]))
         if len(found) > 1 and not periods:
             piece.fail(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, ratio
-from pyrel.errors import counted
+from pyrel.errors import InputError, counted
 from pyrel.jobs.common.counts.sites import SCREENLINE, TURN
 from pyrel.jobs.common.summary import Lines
 from pyrel.jobs.common.units import number
@@ -16,7 +16,7 @@ from pyrel.jobs.common.units import number
 GOOD_GEH, GOOD_SHARE = 5, 0.85  # agencies ask for a GEH below the first on so many of the counts
 _VOLUMES = (0, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000)
 _WORST = 10
-_UNLIKELY_RATIO = 3.0
+_UNLIKELY_RATIO, _REFUSED_RATIO, _MANY_COUNTS = 3.0, 6.0, 5
 SAY_HOW_LONG = (
     "Give counts for the same length of time as the demand, or say how long each lasted in a column duration_minutes: "
     "60 for an hour"
@@ -130,19 +130,31 @@ def mostly_over_capacity(count: Floats, capacity: Floats) -> bool:
     return bool(np.sum(count[known] > 2 * capacity[known]) > known.sum() / 2)
 
 
-def unlikely_units(flow: Floats, count: Floats, source: str) -> str | None:
-    """What to say, if the counts seem to be for another length of time than the demand."""
+def doubts_of_duration(
+    flow: Floats, count: Floats, capacity: Floats, source: str, demand_scale: float = 0.0
+) -> list[str]:
+    """Whether counts that do not say how long they lasted are for another length of time than the demand.
+
+    A poor matrix can be threefold off on a few links. Where a demand with this `demand_scale` is to be fitted, a larger
+    factor or many such counts are refused. Any job refuses counts that the roads cannot carry.
+    """
     both = (flow > 0) & (count > 0)
     times = count[both] / flow[both]
     typical = typical_ratio(flow, count)
-    if 1 / _UNLIKELY_RATIO < typical < _UNLIKELY_RATIO:
-        return None
+    if (factor := max(typical, 1 / typical)) < _UNLIKELY_RATIO:
+        return []
     many = int(np.sum(times >= _UNLIKELY_RATIO if typical > 1 else times <= 1 / _UNLIKELY_RATIO))
     guess = "daily, and the demand hourly" if typical > 1 else "for a shorter time than the demand"
-    return (
+    doubt = (
         f"{source}: the typical count is {typical:.3g} times the model's flow, and {many:,} of "
         f"{counted(len(count), 'count')} differ threefold or more; the counts may be {guess}"
     )
+    over = typical > 1 and mostly_over_capacity(count, capacity)
+    if over or (demand_scale and (factor >= _REFUSED_RATIO or many >= _MANY_COUNTS)):
+        cause = ", since most are over twice their link's capacity" * over
+        cure = f". If it is the demand that is wrong, add --demand-scale {demand_scale * typical:.3g}"
+        raise InputError(f"{doubt}{cause}. {SAY_HOW_LONG}{cure * (demand_scale > 0)}")
+    return [doubt]
 
 
 def verdict(share: float) -> str:

@@ -13,7 +13,17 @@ from pyrel.arrays import Ids, Integers
 from pyrel.errors import InputError, muted
 from pyrel.inputs.ids import id_text
 from pyrel.inputs.readings import distinct_cells
-from pyrel.inputs.stamps import DAY, HOUR, MINUTE, calendar_day, is_date, offset_of, spans_of_day, split_stamp
+from pyrel.inputs.stamps import (
+    DAY,
+    HOUR,
+    MINUTE,
+    calendar_day,
+    from_unix_time,
+    is_date,
+    offset_of,
+    spans_of_day,
+    split_stamp,
+)
 from pyrel.inputs.table import NUMBER, Table
 from pyrel.jobs.common.measurements.date_order import DateOrder
 
@@ -58,7 +68,7 @@ class Calendar:
     def __init__(
         self, pieces: Iterable[Table], first: Table, order: str | None, zone: str | None, utc: bool = False
     ) -> None:
-        texts = [id_text(text) for text in distinct_cells(first.frame["date"])[1][:-1][:2000]]
+        texts = [from_unix_time(id_text(text)) for text in distinct_cells(first.frame["date"])[1][:-1][:2000]]
         days = [split_stamp(text)[0] for text in texts]
         kinds = {
             CALENDAR: sum(map(is_date, texts)),
@@ -120,7 +130,7 @@ class Calendar:
         return Stamps(row, day, second, second - offset + _AHEAD, length)
 
     def _parts(self, text: str, order: str) -> tuple[int, int, int]:
-        written, second, offset = split_stamp(id_text(text))
+        written, second, offset = split_stamp(from_unix_time(id_text(text)))
         if self.kind == CALENDAR:
             day = calendar_day(written, order)
         elif self.kind == NUMBERED:
