@@ -508,6 +508,10 @@ def are_turns_stated(network: Network) -> bool:
     return network._turns_stated or network.turns is not None
 
 
+def with_fact(network: Network, fact: str) -> Network:
+    return network._replaced(facts=(*network.facts, fact))
+
+
 def with_blocked_flags(network: Network, nodes: Flags) -> Network:
     """A copy in which no path may cross the nodes that are flagged either."""
     return network._replaced(is_blocked=network.is_blocked | nodes)

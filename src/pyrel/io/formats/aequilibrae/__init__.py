@@ -22,7 +22,7 @@ from pyrel.io.limits import MOST_ROWS
 from pyrel.io.source import Source, open_source
 from pyrel.network import Demand, Network
 from pyrel.network.modes import with_modes
-from pyrel.network.network import with_centroids, with_crossing_stated
+from pyrel.network.network import with_centroids, with_crossing_stated, with_fact
 from pyrel.network.nodes import Coordinates
 from pyrel.network.uses import USES
 
@@ -81,7 +81,7 @@ def read_network(source: Source, reading: Reading) -> Network:
         turns, refusals = turns_of(network, rows, modes, reading.use, str(u_turns) != "1")
         modes.update({letter: replace(modes[letter], refusal=why) for letter, why in refusals.items()})
         fact = f"{counted(len(turns), 'turn')} banned or penalised" + ", with the U-turns" * (str(u_turns) != "1")
-        network = network.with_turns(turns)._replaced(facts=(*network.facts, fact))
+        network = with_fact(network.with_turns(turns), fact)
     return with_modes(network, modes.values(), reading.use)
 
 
