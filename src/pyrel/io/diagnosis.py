@@ -24,7 +24,7 @@ from pyrel.network.alignment import TRANSPOSED, misalignments
 from pyrel.network.network import other_columns, stated_toll_factor, with_blocked_flags, with_closed, with_time_unit
 from pyrel.network.selection import chosen_roads
 from pyrel.network.unused_columns import CLASS_TOLL, holds_tolls
-from pyrel.network.zones import listed_zones, nodes_of_zones, with_centroids_blocked
+from pyrel.network.zones import all_zones, with_centroids_blocked
 from pyrel.runtime import PathLike, thread_count
 from pyrel.settings import declared, takes
 
@@ -124,12 +124,7 @@ def _with_zones_blocked(network: Network, demand: Demand | None, block_zones: bo
     demands = [demand] if demand else []
     if block_zones is not False:
         network = with_centroids_blocked(network, demands)
-    if not block_zones:
-        return network
-    zones = listed_zones(network)
-    for each in demands:
-        zones |= np.isin(np.arange(len(zones)), nodes_of_zones(network, each))
-    return with_blocked_flags(network, zones)
+    return with_blocked_flags(network, all_zones(network, demands)) if block_zones else network
 
 
 def _of_tolls(network: Network) -> list[str]:

@@ -41,6 +41,15 @@ def listed_zones(network: Network) -> Flags:
     return (locate(network.node_id, network.centroids) >= 0) | (locate(network.node_id, np.unique(loading)) >= 0)
 
 
+def all_zones(network: Network, demands: Iterable[Demand]) -> Flags:
+    """Those, and the zones of these demands."""
+    zones = listed_zones(network)
+    for demand in demands:
+        nodes = nodes_of_zones(network, demand)
+        zones[nodes[nodes >= 0]] = True
+    return zones
+
+
 def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Network:
     """A copy in which no path may cross a centroid, unless the network's file says itself which nodes may be crossed.
 
@@ -50,10 +59,7 @@ def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Netwo
     if is_crossing_stated(network):
         return network
     marked = locate(network.node_id, network.centroids) >= 0
-    zones = listed_zones(network)
-    for demand in demands:
-        nodes = nodes_of_zones(network, demand)
-        zones[nodes[nodes >= 0]] = True
+    zones = all_zones(network, demands)
     connectors = _named_connectors(network, "")
     off_road = _touched_only_by(network, connectors)
     if not (off_road & (zones | (_neighbours(network, connectors) != 2))).any():  # they may be ramps or streets

@@ -10,7 +10,7 @@ from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.network import Demand, Network, VehicleClass, vehicles
 from pyrel.network.network import with_closed, with_time_unit
 from pyrel.network.selection import LinkChoice, chosen_roads
-from pyrel.network.zones import with_centroids_blocked
+from pyrel.network.zones import all_zones, with_centroids_blocked
 from pyrel.runtime import PathLike
 from pyrel.settings import Declared, Form, Parameters, Setting, declared, fraction
 from pyrel.tuning import DEFAULT_TUNING, Tuning
@@ -129,7 +129,10 @@ class NetworkParameters(Parameters):
         object.__setattr__(self, "time_unit", network.time_unit)
         if self.block_zones is not False:
             demands = [self.demand] if isinstance(self.demand, Demand) else [each.demand for each in self.demand]
-            network = with_centroids_blocked(network, demands)
+            found = with_centroids_blocked(network, demands)
+            # With block_zones the engine blocks the zones itself, so the network changes only if there are others.
+            others = found.is_blocked & ~network.is_blocked & ~all_zones(network, demands)
+            network = found if self.block_zones is None or others.any() else network
         if closed:
             network = with_closed(network, closed)
         object.__setattr__(self, "network", network)
