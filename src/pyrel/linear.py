@@ -43,7 +43,10 @@ def factorised(matrix: Sparse, diagonal: Floats) -> Operator:
     if not len(filled):
         return lambda right: right / diagonal
     inner = csc_array(csc_array(matrix)[filled][:, filled] + diags_array(diagonal[filled]))
-    factors = splu(inner, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    try:
+        factors = splu(inner, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # singular to round-off, as at extreme flows; its diagonal still serves as a preconditioner
+        return lambda right: right / (diagonal + matrix.diagonal())
 
     def solve(right: Floats) -> Floats:
         solution = right / diagonal

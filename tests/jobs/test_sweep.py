@@ -117,9 +117,9 @@ def test_a_study_sweeps_any_job(tmp_path, name, key, values, figure):
     def do(setting):
         changed = read_study(study, [setting, *["years=3"] * (name == "repair")], {"out": tmp_path / "out"})
         with muted():
-            return run(changed, Display(quiet=True))
+            return run(changed, Display(quiet=True)).result
 
-    study, _ = write_example(name, tmp_path, {})
+    study = write_example(name, tmp_path, {})[0]
     swept = do(f"grid={{{key}={values}}}")
     alone = [do(f"{key}={value}").summary[figure] for value in values]
     assert swept.runs[figure].tolist() == pytest.approx(alone, rel=1e-4)

@@ -44,7 +44,7 @@ def test_its_links_lead_somewhere_and_its_options_exist(page):
         "--version",
     }
     named = re.findall(r"`(--[\w-]+)", text) + re.findall(r" (--[\w-]+)", " ".join(re.findall("^pyrel .*", text, re.M)))
-    assert set(named) <= known | {"--no-build-isolation"}
+    assert set(named) <= known | {"--no-build-isolation", "--constraint"}
 
 
 def test_the_readme_lists_every_page():

@@ -44,6 +44,21 @@ def test_a_mixture_is_as_the_same_lines_in_bpr(how, model):
     assert mixed.summary["delay_functions"] == {"steep": 1, "bpr": 1}
 
 
+def test_a_function_of_ones_own_is_not_called_for_each_of_many_days():
+    calls = []
+
+    def bpr(flow, links):
+        calls.append(1)
+        return links.free_flow_time.to_numpy() * (1 + (flow / links.capacity.to_numpy()) ** 2)
+
+    model = {"uncertainty": "poisson", "order": 1, "days": 100_000}
+    own = pyrel.simulate(NETWORK, DEMAND, delay=bpr, **model).links
+    pd.testing.assert_frame_equal(
+        own, pyrel.simulate(NETWORK.changed([1, 2], beta=2), DEMAND, **model).links, rtol=1e-5
+    )
+    assert len(calls) < 50_000
+
+
 def test_blank_cells_have_the_jobs_function():
     result = pyrel.assign(named("bpr", ""), DEMAND, delay=steep, gap=1e-12)
     assert result.links.flow[0] == pytest.approx(70 / 0.3)  # 10 + v / 10 = 20 + (300 - v) / 5

@@ -37,9 +37,9 @@ RESULTS = {
     "simulate": (lambda: pyrel.simulate(*crossing(), **DAYS), "map map_2 simulated trip"),
     "estimate": (lambda: pyrel.estimate(*crossing(), _COUNTS, time_unit="minutes"), "map map_2 map_3 detectors trip"),
     "route": (lambda: pyrel.route(*crossing(), time_unit="minutes"), "map map_2 map_3 slower"),
-    "av-links": (lambda: pyrel.av_links(*crossing(), av_share=0.5, **DAYS), "map map_2 map_3 designs trip"),
+    "av-links": (lambda: pyrel.av_links(*crossing(), av_share=0.5, theta=0.1, **DAYS), "map map_2 map_3 designs trip"),
     "repair": (
-        lambda: pyrel.repair(*crossing(), years=12, time_unit="minutes"),
+        lambda: pyrel.repair(*crossing(), years=12, unit_cost=1e5, value_of_time=1, time_unit="minutes"),
         "map map_2 map_3 calendar alternatives",
     ),
     "tolls": (lambda: pyrel.tolls(tolls().tables["segments"], tolls().tables["trips"]), "prices loads"),

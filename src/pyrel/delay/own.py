@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyrel.arrays import Flags, Floats
+from pyrel.arrays import Flags, Floats, ratio
 from pyrel.delay.function import Curve, Links
 from pyrel.errors import InputError
 
@@ -17,6 +17,7 @@ _STEP = 1e-6  # of a central difference, as a share of the flow plus the capacit
 _ROUND_OFF = 1e-12  # of a time
 _TRIED_VC_RATIOS = np.arange(1, 33) * 0.0937  # none is round, so none is likely to be at a kink
 _SLOPE_TOLERANCE = 0.01
+_MOST_CALLS = 2000  # for the flows of many days
 
 
 class Own:
@@ -32,6 +33,8 @@ class Own:
         self._try_out()
 
     def delay(self, flow: Floats) -> Curve:
+        if flow.ndim == 2 and len(flow) > _MOST_CALLS:
+            return self._interpolated(np.maximum(flow, 0))
         if flow.ndim > 1:  # several days or years
             rows = [self.delay(row) for row in flow]
             return Curve(*(np.reshape([row[part] for row in rows], flow.shape) for part in (0, 1)))
@@ -39,6 +42,15 @@ class Own:
         time, slope = self._call(flow)
         self._refuse_falls(np.zeros(len(flow)), self.least, flow, time)
         return Curve(np.maximum(time - self.least, 0), self._differences(flow) if slope is None else slope)
+
+    def _interpolated(self, flow: Floats) -> Curve:
+        """Between evenly spaced flows, since a call for each day would take minutes."""
+        least, step = flow.min(axis=0), np.ptp(flow, axis=0) / _MOST_CALLS
+        times = np.array([self._call(least + k * step)[0] for k in range(_MOST_CALLS + 1)])
+        place = ratio(flow - least, step)
+        below = np.minimum(place.astype(int), _MOST_CALLS - 1)
+        time, rise = (np.take_along_axis(each, below, 0) for each in (times, np.diff(times, axis=0)))
+        return Curve(np.maximum(time + (place - below) * rise - self.least, 0), ratio(rise, step))
 
     def _try_out(self) -> None:
         """So that a fault shows at once, and not only if the solver happens to meet it."""
