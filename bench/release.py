@@ -15,6 +15,8 @@ from bench.tools import NETWORK_FOLDER, OUT, ROOT
 
 NETWORKS = ("Austin", "BerlinCenter", "ChicagoRegional")
 WORKLOADS = {
+    "default": "ordinary, with the defaults",
+    "empirical": "the empirical model, with the defaults",
     "ordinary": "ordinary, to 1e-6",
     "risk": "mean and standard deviation",
     "certified": "the same with `--certify`",

@@ -52,6 +52,8 @@ def aged(network: pyrel.Network, demand: pyrel.Demand, **options: Any) -> dict[s
 def prepared(name: str, network: pyrel.Network, demand: pyrel.Demand, **options: Any) -> Run:
     """All that is not to be timed is done here."""
     assign, days = partial(pyrel.assign, gap=1e-4, **options), pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
+    if name in ("default", "empirical"):
+        return partial(pyrel.assign, network, demand, uncertainty=None if name == "default" else name, **options)
     if name == "classes":
         return partial(assign, network, six_classes(network, demand), path_flows="solver")
     if name == "turns":

@@ -11,6 +11,7 @@ from pyrel.network import Network
 # The difference of two runs must be right too, and at 1e-4 even its sign is often wrong. The last digits are cheap
 # where costs add over links. Elsewhere they may be out of reach, so they are only an aim.
 _TIGHT_GAP, _RISK_AIM, _SURE_GAP = 1e-8, 1e-6, 1e-4
+_LARGE = 10_000_000  # zones times links, from which that aim under risk would take five times as long
 
 
 def stopping_rule(given: EquilibriumParameters, settings: Settings) -> StoppingRule:
@@ -21,7 +22,7 @@ def stopping_rule(given: EquilibriumParameters, settings: Settings) -> StoppingR
     if given.method == "msa":
         return rule
     if not _is_additive(given.network, settings):
-        return replace(rule, aim=_RISK_AIM)
+        return replace(rule, aim=_RISK_AIM) if settings.size(len(given.network.link_id)) < _LARGE else rule
     return replace(rule, aim=_TIGHT_GAP) if settings.is_mixed_fleet else replace(rule, gap=_TIGHT_GAP)
 
 

@@ -147,7 +147,7 @@ class SolverParameters(NetworkParameters):
         float | None,
         Setting(
             "The relative gap to reach. Default: 1e-8. With msa, a mixed fleet, or a price of risk that does not add "
-            "over links, it is 1e-4, and the solver then goes on as far as a few more iterations take it.",
+            "over links, it is 1e-4, and the solver then goes on for a few iterations where that is cheap.",
             "Solving",
         ),
     ] = None
