@@ -64,10 +64,6 @@ def speed(folder: Path) -> None:
         cold = min(timeit.repeat(lambda case=case: pyrel.assign(**case, gap=1e-8), number=1, repeat=5))
         own = min(timeit.repeat(lambda c=case, s=schemes: pyrel.appraise(**c, scheme=s), number=1, repeat=2))
         print(f"{label}: 20 schemes take {own:.2f} s, or {own / cold:.1f} cold equilibria to 1e-8 of {cold:.3f} s")
-        if model:
-            case |= {"gap": 1e-8, "path_flows": "most-likely"}
-            cold = min(timeit.repeat(lambda case=case: pyrel.assign(**case), number=1, repeat=5))
-            print(f"  or {own / cold:.1f} that also find the most likely path flows, of {cold:.3f} s")
 
 
 if __name__ == "__main__":
