@@ -1,8 +1,13 @@
 """Studies of format 1 keep what they meant, and do not get a wrong default back."""
 
+import json
+
 import pytest
 
+import pyrel
+from pyrel.network.network import is_crossing_stated
 from pyrel.study.file import read_study
+from tests.support import crossing
 
 STUDY = 'network = "links.csv"\ndemand = "demand.csv"\n'
 CALIBRATED = f"# A model that pyrel calibrate fitted to measurements.\nformat_version = 1\n{STUDY}"
@@ -59,3 +64,16 @@ def test_a_calibrated_model_keeps_what_it_was_fitted_with(write):
     assert read_study(write(CALIBRATED + "block_zones = true", "own.toml")).options.block_zones is True
     for setting in ("value_of_time=0.3", "job=closures"):
         assert read_study(path, [setting]).options.toll_factor is None
+
+
+def test_a_calibration_of_format_1_is_written_again_with_the_same_model(tmp_path):
+    network, demand = crossing()
+    pyrel.write_result(pyrel.calibrate(network, demand, counts={"link_id": [1], "count": [620]}), tmp_path / "old")
+    summary = json.loads((tmp_path / "old" / "summary.json").read_text())
+    summary |= {"format_version": 1, "model": {"network": "links.csv", "demand": "demand.csv"}}
+    (tmp_path / "old" / "summary.json").write_text(json.dumps(summary))
+    old = pyrel.read_result(tmp_path / "old")
+    assert is_crossing_stated(old.network)
+    pyrel.write_result(old, tmp_path / "new")
+    options = read_study(tmp_path / "new" / "model" / "study.toml").options
+    assert (options.block_zones, options.toll_factor, options.columns) == (False, 0, {"capacity": "capacity"})

@@ -53,7 +53,7 @@ def calibrated_model(study: Mapping[str, Any]) -> dict[str, Any]:
 
 def _fitted_with(study: Mapping[str, Any]) -> dict[str, Any]:
     implied: dict[str, Any] = {"block_zones": False, "toll_factor": 0.0, "delay": "bpr", "period": 60.0}
-    implied["columns"] = {"capacity": "capacity"}  # whatever its lanes are
+    implied["columns"] = "capacity=capacity"  # whatever its lanes are
     if study.get("uncertainty") == "empirical":
         implied["road_class_column"] = "road_class"
     return implied | ({"theta": _THETA} if "av_share" in study else {})

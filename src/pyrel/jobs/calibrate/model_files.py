@@ -22,7 +22,7 @@ from pyrel.jobs.common.study_text import study_text
 from pyrel.jobs.common.summary import Summary
 from pyrel.network import Demand, Network, VehicleClass
 from pyrel.network.modes import stated_mode
-from pyrel.network.network import is_crossing_stated, stated_toll_factor
+from pyrel.network.network import is_crossing_stated, stated_toll_factor, with_crossing_stated
 from pyrel.network.selection import link_names
 from pyrel.network.shapes import has_shapes, shape_texts, with_shapes
 from pyrel.settings import Declared, declared
@@ -201,6 +201,7 @@ def network_of(study: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> 
         blocked_nodes=table("blocked_nodes")["node_id"] if "blocked_nodes" in study else (),
         **{name: study[name] for name in _OF_THE_NETWORK if name in study},
     )
+    network = with_crossing_stated(network) if study.get("block_zones") is False else network
     if "nodes" not in study:
         return network
     cells, crs = table("network").get("geometry"), study.get("crs")
