@@ -109,7 +109,8 @@ def _carried_over(dialect: Standard) -> dict[str, np.ndarray]:
     dialect.meanings |= {name: MEANINGS[name] for name in texts if name in MEANINGS and name != USES}
     lists, by_type = [name for name in dialect.uses if name in rows], dialect.uses_by_type()
     if lists or pd.notna(by_type).any():
-        cells = rows.frame[lists].astype(object).replace(r"^\s*$", None, regex=True).to_numpy()
+        cells = rows.frame[lists].to_numpy(object, copy=True)
+        cells[np.char.strip(cells.astype(str)) == ""] = None
         cells = np.column_stack([cells, by_type])
         first = cells[np.arange(len(rows)), pd.notna(cells).argmax(axis=1)]
         columns[USES] = dialect.folder.with_groups(pd.Series(first, dtype=object)).to_numpy()
