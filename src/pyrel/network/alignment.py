@@ -6,11 +6,11 @@ zone, or where the network tells its centroids from its other nodes.
 
 import numpy as np
 
-from pyrel.arrays import Flags, Ids, Integers, totals
+from pyrel.arrays import Flags, Integers, totals
 from pyrel.errors import counted, first_few
-from pyrel.inputs.ids import locate
 from pyrel.network.demand import Demand
 from pyrel.network.network import Network
+from pyrel.network.zones import nodes_of_zones
 
 TRANSPOSED = "the demand looks transposed, with origins and destinations exchanged"
 _LEAST_SPURS = 10  # zones, from which it is no chance that they all lie at the ends of roads
@@ -22,7 +22,7 @@ def misalignments(network: Network, demand: Demand) -> list[str]:
     loaded[demand.origin] = loaded[demand.destination] = True
     if not loaded.any():
         return []
-    nodes = _nodes(network, demand.zone_id)
+    nodes = nodes_of_zones(network, demand.zone_id)
     signs = _shift(network, demand, loaded) or _off_centroids(network, demand, loaded), _stuck(network, demand, nodes)
     return [sign for sign in signs if sign]
 
@@ -30,12 +30,6 @@ def misalignments(network: Network, demand: Demand) -> list[str]:
 def hint(network: Network, demand: Demand) -> str:
     """The same, to follow an error's message."""
     return "".join(f". {sign[0].upper()}{sign[1:]}" for sign in misalignments(network, demand))
-
-
-def _nodes(network: Network, zones: Ids) -> Integers:
-    if (zoning := network.zoning) and zoning.used:
-        return np.append(locate(zoning.node_id, network.node_id), -1)[locate(zones, zoning.zone_id)]
-    return locate(zones, network.node_id)
 
 
 def _all_on(marked: Flags, nodes: Integers) -> bool:
@@ -60,13 +54,15 @@ def _shift(network: Network, demand: Demand, loaded: Flags) -> str:
     if by_zone or zones[0] == 0 or int(zones[-1]) - int(zones[0]) == len(zones) - 1 > 1:
         targets.append((np.ones(len(network.node_id), bool), "a zone" if by_zone else "a node"))
     for marked, what in targets:
-        if _all_on(marked, _nodes(network, zones)):
+        if _all_on(marked, nodes_of_zones(network, zones)):
             return ""
         # A zone with no trips is evidence only if it is a 0 at the start of a count.
-        if _all_on(marked, _nodes(network, zones[loaded])) and not (zones[0] == 0 and zones[-1] == len(zones) - 1):
+        if _all_on(marked, nodes_of_zones(network, zones[loaded])) and not (
+            zones[0] == 0 and zones[-1] == len(zones) - 1
+        ):
             return ""
         for step, word in ((1, "more"), (-1, "less")):
-            if _all_on(marked, _nodes(network, zones + step)):
+            if _all_on(marked, nodes_of_zones(network, zones + step)):
                 cause = ", as when one file counts from 0 and the other from 1" * bool(zones[0] + min(step, 0) == 0)
                 return (
                     f"the zones look shifted by one{cause}: they run from {zones[0]} to {zones[-1]}, and with ids "
@@ -76,7 +72,7 @@ def _shift(network: Network, demand: Demand, loaded: Flags) -> str:
 
 
 def _off_centroids(network: Network, demand: Demand, loaded: Flags) -> str:
-    nodes, centroids = _nodes(network, demand.zone_id[loaded]), network.is_blocked
+    nodes, centroids = nodes_of_zones(network, demand.zone_id[loaded]), network.is_blocked
     nodes = nodes[nodes >= 0]
     if (network.zoning and network.zoning.used) or 2 * centroids.sum() < max(len(nodes), 3):
         return ""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Integers
+from pyrel.arrays import Flags, Ids, Integers
 from pyrel.inputs.cells import YES
 from pyrel.inputs.ids import locate
 from pyrel.network.demand import Demand
@@ -28,11 +28,11 @@ _NO_LIMIT = 99_999  # a capacity from here on stands for infinity
 _NINES = 9_999  # so may this one
 
 
-def nodes_of_zones(network: Network, demand: Demand) -> Integers:
+def nodes_of_zones(network: Network, zones: Ids) -> Integers:
     """The position of each zone's node, or -1."""
     if (zoning := network.zoning) is None or not zoning.used:
-        return locate(demand.zone_id, network.node_id)
-    return np.append(locate(zoning.node_id, network.node_id), -1)[locate(demand.zone_id, zoning.zone_id)]
+        return locate(zones, network.node_id)
+    return np.append(locate(zoning.node_id, network.node_id), -1)[locate(zones, zoning.zone_id)]
 
 
 def listed_zones(network: Network) -> Flags:
@@ -45,7 +45,7 @@ def all_zones(network: Network, demands: Iterable[Demand]) -> Flags:
     """Those, and the zones of these demands."""
     zones = listed_zones(network)
     for demand in demands:
-        nodes = nodes_of_zones(network, demand)
+        nodes = nodes_of_zones(network, demand.zone_id)
         zones[nodes[nodes >= 0]] = True
     return zones
 
@@ -67,6 +67,11 @@ def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Netwo
         off_road = _touched_only_by(network, connectors)
     centroids = off_road & (zones | _is_idle_zone(network, off_road)) | (marked & (marked.mean() <= 0.9))
     return with_blocked_flags(network, centroids) if (centroids & ~network.is_blocked).any() else network
+
+
+def is_unlimited_or_instant(network: Network) -> Flags:
+    """The links that have no limit on capacity or take no time, as connectors often do."""
+    return np.asarray((network.column("capacity") >= _NO_LIMIT) | (network.column("free_flow_time") == 0))
 
 
 def _touched_by(network: Network, links: Flags) -> Flags:
@@ -118,8 +123,7 @@ def _unnamed_connectors(network: Network, zones: Flags) -> Flags:
     reach the roads in one link or two. A kind whose links do not is that of the roads themselves.
     """
     ends = zones[network.tail].astype(int) + zones[network.head]
-    capacity = network.column("capacity")
-    kinds = [(capacity >= _NO_LIMIT) | (capacity == _NINES) | (network.column("free_flow_time") == 0)]
+    kinds = [is_unlimited_or_instant(network) | (network.column("capacity") == _NINES)]
     for codes, words in _columns(network, _KIND):
         for code in np.flatnonzero(np.bincount(codes[ends == 1]) >= zones.sum() / 2):
             on_roads = _touched_by(network, codes != code)

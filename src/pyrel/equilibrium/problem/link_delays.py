@@ -133,10 +133,10 @@ class LinkDelays:
 
     def _unused_columns(self, used: list[Callable[[Links], Delay]], links: Flags) -> dict[str, list[str]]:
         """By the function that they are for. A column that has only blanks and defaults on these links says nothing."""
-        wanted = {column for function in used for column in _columns(function)}
+        wanted = {column for function in used for column in columns_read_by(function)}
         unused: dict[str, list[str]] = {}
         for name, function in DELAYS.items():
-            for column, default in _columns(function).items():
+            for column, default in columns_read_by(function).items():
                 if column in self._network.given_columns and column not in wanted:
                     wanted.add(column)
                     values = self._network.column(column)[links]
@@ -166,7 +166,8 @@ class LinkDelays:
         raise InputError(f"{network.source}: {link} has the delay {name[:40]!r}; {advice}")
 
 
-def _columns(function: object) -> dict[str, float]:
+def columns_read_by(function: object) -> dict[str, float]:
+    """The link columns that a delay function reads, each with its default."""
     of_bpr = {
         name: USUAL_DEFAULTS[name] for name in ("alpha", "beta") if getattr(function, "uses_alpha_and_beta", False)
     }

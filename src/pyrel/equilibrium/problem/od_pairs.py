@@ -15,7 +15,7 @@ from pyrel.network.zones import nodes_of_zones
 
 def zone_nodes(network: Network, demand: Demand) -> Integers:
     """The network's node for each zone. A zone with no trips to load need not have one, and then gets -1."""
-    nodes, zoning = nodes_of_zones(network, demand), network.zoning
+    nodes, zoning = nodes_of_zones(network, demand.zone_id), network.zoning
     if zoning and not zoning.used:
         by_zone = np.append(locate(zoning.node_id, network.node_id), -1)[locate(demand.zone_id, zoning.zone_id)]
         if (by_zone >= 0).all() and (by_zone != nodes).any():

@@ -12,11 +12,11 @@ from pyrel.jobs.appraise.new_links import NewLinks
 from pyrel.network import Network
 from pyrel.network.nodes import in_degrees
 from pyrel.network.units import METRES_IN_A_DEGREE
+from pyrel.network.zones import is_unlimited_or_instant
 from pyrel.uncertainty.road_classes import is_connector
 
 _NEAR_MISS = 100.0  # metres, or the coordinates' unit: a line that ends this near a road was meant to meet it
 _SHORT_OF = 0.1  # of the line's own length: the gap must be within this too, or it is a cul-de-sac in a town
-_NO_LIMIT = 99_999  # a capacity from here on stands for infinity
 
 
 def check_connected(base: Network, network: Network, new: NewLinks, model: Model) -> None:
@@ -77,7 +77,7 @@ def check_centroids(base: Network, network: Network, new: NewLinks, model: Model
 def _connectors(network: Network, model: Model) -> Flags:
     classes = model.road_classes(network)
     named = np.isin(classes, [name for name in set(classes) if is_connector(name)])
-    return np.asarray(named | (network.column("capacity") >= _NO_LIMIT) | (network.column("free_flow_time") == 0))
+    return np.asarray(named | is_unlimited_or_instant(network))
 
 
 def _apart(tail: Integers, head: Integers, last: int, how: Literal["weak", "strong"]) -> Flags:

@@ -8,6 +8,7 @@ import numpy as np
 from pyrel.arrays import Flags, Ids
 from pyrel.delay import DELAYS
 from pyrel.equilibrium.problem.access import toll_column
+from pyrel.equilibrium.problem.link_delays import columns_read_by
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
@@ -53,7 +54,7 @@ class Model:
         return road_classes_in(partial(text_column, network), self.class_column, self.listed_classes)
 
     def zones_of_demand(self, network: Network) -> Flags:
-        nodes = np.concatenate([nodes_of_zones(network, each) for each in self.demands])
+        nodes = np.concatenate([nodes_of_zones(network, each.zone_id) for each in self.demands])
         return np.isin(np.arange(len(network.node_id)), nodes)
 
     def zones(self, network: Network) -> Flags:
@@ -68,7 +69,7 @@ class Model:
         everywhere = name in _ALWAYS or any(name in getattr(each, "columns", {}) for each in self.all_periods)
         everywhere |= any(name == toll_column(network, each) for each in self.settings.classes)
         delays, own = self.settings.delays(network), self.settings.own_delays or {}
-        reading = [each in own or name in _delay_columns(each) for each in delays.names]
+        reading = [each in own or name in columns_read_by(DELAYS.get(each)) for each in delays.names]
         return np.asarray(np.array(reading)[delays.which] | everywhere)
 
 
@@ -78,12 +79,7 @@ def why_unread(name: str) -> str:
         return "every class has a toll of its own on this link. Change those, in their columns toll_NAME"
     if name.startswith("toll_"):
         return f"no class is named {name.removeprefix('toll_')}. Add that class, or name the column toll"
-    if functions := [each for each in DELAYS if name in _delay_columns(each)]:
+    if functions := [each for each in DELAYS if name in columns_read_by(DELAYS.get(each))]:
         return f"it is for {functions[0]} delay, which this link does not have. Write {functions[0]} in a column delay"
     models = " or ".join(each.name for each in MODELS.values() if name in getattr(each, "columns", {}))
     return f"it is for {models} uncertainty. Give that model with --uncertainty, for the base too"
-
-
-def _delay_columns(name: str) -> set[str]:
-    function = DELAYS.get(name)
-    return {*getattr(function, "columns", ()), *("alpha", "beta") * getattr(function, "uses_alpha_and_beta", False)}

@@ -131,8 +131,11 @@ class NetworkParameters(Parameters):
             demands = [self.demand] if isinstance(self.demand, Demand) else [each.demand for each in self.demand]
             found = with_centroids_blocked(network, demands)
             # With block_zones the engine blocks the zones itself, so the network changes only if there are others.
-            others = found.is_blocked & ~network.is_blocked & ~all_zones(network, demands)
-            network = found if self.block_zones is None or others.any() else network
+            if (
+                self.block_zones is None
+                or (found.is_blocked & ~network.is_blocked & ~all_zones(network, demands)).any()
+            ):
+                network = found
         if closed:
             network = with_closed(network, closed)
         object.__setattr__(self, "network", network)
