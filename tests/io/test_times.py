@@ -11,7 +11,7 @@ import pytest
 
 import pyrel
 from pyrel.io.times import blocks
-from pyrel.jobs.calibrate.measurements import MeasurementParameters, measured_times
+from pyrel.measurements.times import MeasurementParameters, measured_times
 from pyrel.network.network import with_length_unit
 from pyrel.work.digest import digest
 

@@ -3,7 +3,7 @@ import pytest
 
 import pyrel
 from pyrel.io.source import read_form
-from pyrel.jobs.common.counts.sites import COUNTS
+from pyrel.measurements.counts.sites import COUNTS
 
 LINKS = "link_id,from_node,to_node,capacity,free_flow_time\n1,1,2,900,1.5\n2,2,3,900,2\n3,3,4,1800,4\n"
 PAIRS = "origin,destination,demand\n1,2,10\n1,3,20.5\n2,3,30\n"

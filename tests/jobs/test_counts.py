@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 import pyrel
 from pyrel.io.source import read_form
-from pyrel.jobs.common.counts.reader import read_counts
-from pyrel.jobs.common.counts.sites import COUNTS, Links
-from pyrel.jobs.common.measurements.parameters import SelectionParameters
+from pyrel.measurements.counts.reader import read_counts
+from pyrel.measurements.counts.sites import COUNTS, Links
+from pyrel.measurements.parameters import SelectionParameters
 from tests.support import command
 
 NETWORK = pyrel.Network({"from": [1, 2, 2], "to": [2, 1, 3], "cap": 1000, "fftime": 4})

@@ -12,11 +12,12 @@ from pyrel.io.result_files import files_of
 from pyrel.io.results import write_to
 from pyrel.jobs import job_named, sweep
 from pyrel.jobs.common.equilibrium_result import Result
+from pyrel.jobs.common.labels import label_of
 from pyrel.jobs.common.record import Job
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.sweep.chains import Plan
 from pyrel.jobs.sweep.run import run_sweep
-from pyrel.jobs.sweep.runs import Run, label_of, with_shared_closure
+from pyrel.jobs.sweep.runs import Run, with_shared_closure
 from pyrel.runtime import Stop, StopReason, thread_count
 from pyrel.study.arguments import Reader, files_named
 from pyrel.study.file import Study, Sweep

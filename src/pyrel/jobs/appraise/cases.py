@@ -22,8 +22,8 @@ from pyrel.jobs.appraise.measures import Pairs, has_further_costs
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.scheme import Scheme
 from pyrel.jobs.appraise.whole_network import comparable
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.parameters import values_of
 from pyrel.jobs.common.periods import Period, in_period, with_capacity, with_trips_of
 from pyrel.network import Demand, Network

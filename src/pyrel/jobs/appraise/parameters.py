@@ -7,7 +7,7 @@ from typing import Annotated
 from pyrel.errors import InputError, check_distinct
 from pyrel.inputs.table import Columns
 from pyrel.jobs.appraise.scheme import Scheme, schemes_of
-from pyrel.jobs.assign.parameters import AssignParameters
+from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.parameters import TaskParameters
 from pyrel.jobs.common.periods import PeriodParameters
 from pyrel.network import Network

@@ -14,7 +14,7 @@ from pyrel.jobs.appraise.result import AppraiseResult
 from pyrel.jobs.appraise.tables import Appraisal
 from pyrel.jobs.appraise.tightening import Tightening
 from pyrel.jobs.appraise.valuation import ranked_by
-from pyrel.jobs.assign.day import whole_day
+from pyrel.jobs.common.assignment.day import whole_day
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.periods import Period
 from pyrel.runtime import Stop

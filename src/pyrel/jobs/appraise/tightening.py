@@ -13,8 +13,8 @@ from pyrel.jobs.appraise.measures import Equilibrium
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.savings import Base, Task, appraise_scheme, at_gap
 from pyrel.jobs.appraise.tables import Appraisal
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import result_of
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of
 from pyrel.jobs.common.equilibrium_result import Result, start_of
 from pyrel.runtime import Stop, Stopped
 from pyrel.work import Record, SharedInput, Workers

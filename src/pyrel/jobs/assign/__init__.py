@@ -1,9 +1,9 @@
-"""The equilibrium, with the mean and spread of travel times. Jobs that report an equilibrium build on this one."""
+"""The equilibrium, with the mean and spread of travel times."""
 
-from pyrel.jobs.assign import figures, summary
 from pyrel.jobs.assign.parameters import AssignJobParameters
-from pyrel.jobs.assign.result import ASKED_TABLES
 from pyrel.jobs.assign.run import assign
+from pyrel.jobs.common.assignment import figures, summary
+from pyrel.jobs.common.assignment.result import ASKED_TABLES
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.figures import convergence
 from pyrel.jobs.common.maps import equilibrium_maps

@@ -6,9 +6,9 @@ from pyrel.arrays import quietly
 from pyrel.equilibrium.results.summary import read_out
 from pyrel.equilibrium.solver.fixed_routes import hold_routes
 from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import result_of, warn_if_stopped
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import Result, start_of, with_most_likely_paths
 from pyrel.runtime import Stop
 

@@ -8,11 +8,12 @@ from pyrel.arrays import quietly
 from pyrel.equilibrium.results.summary import read_out
 from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS, solve_equilibrium
 from pyrel.errors import muted
-from pyrel.jobs.assign.day import whole_day
 from pyrel.jobs.assign.fixed_routes import on_fixed_routes
-from pyrel.jobs.assign.parameters import AssignJobParameters, AssignParameters
-from pyrel.jobs.assign.result import result_of, warn_if_stopped
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.assign.parameters import AssignJobParameters
+from pyrel.jobs.common.assignment.day import whole_day
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import Result, settling_by, start_of
 from pyrel.jobs.common.parameters import EquilibriumParameters, values_of
 from pyrel.jobs.common.periods import in_period

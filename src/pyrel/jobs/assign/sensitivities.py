@@ -15,9 +15,9 @@ from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, check_choice
 from pyrel.inputs.table import Table
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import result_of, warn_if_stopped
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import Result, start_of
 from pyrel.runtime import Stop
 from pyrel.settings import takes

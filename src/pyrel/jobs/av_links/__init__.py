@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from pyrel.jobs import assign
-from pyrel.jobs.assign.figures import trip
 from pyrel.jobs.av_links import figures, summary
 from pyrel.jobs.av_links.parameters import AvLinksParameters
 from pyrel.jobs.av_links.result import AvLinksResult
 from pyrel.jobs.av_links.run import av_links
+from pyrel.jobs.common.assignment.figures import trip
 from pyrel.jobs.common.figures import convergence
 
 JOB = replace(

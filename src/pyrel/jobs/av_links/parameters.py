@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyrel.jobs.assign.parameters import AssignParameters
+from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.parameters import TaskParameters
 from pyrel.network.selection import LinkGroups
 from pyrel.settings import Form, Setting

@@ -7,9 +7,6 @@ from pyrel.arrays import quietly
 from pyrel.equilibrium.solver.logit import LogitClass
 from pyrel.equilibrium.solver.preparation import prepare
 from pyrel.errors import InputError, warn
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import result_of
-from pyrel.jobs.assign.settings import engine_settings
 from pyrel.jobs.av_links.candidates import Candidates
 from pyrel.jobs.av_links.control_sets import control_sets, paths_on
 from pyrel.jobs.av_links.designs import Designs
@@ -17,6 +14,9 @@ from pyrel.jobs.av_links.finalists import PROVEN_AMONG, conclude
 from pyrel.jobs.av_links.parameters import AvLinksParameters
 from pyrel.jobs.av_links.result import AvLinksResult
 from pyrel.jobs.av_links.searches import improve_by_swaps, listed, try_all
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import recorded
 from pyrel.runtime import Stop, Stopped

@@ -1,7 +1,7 @@
 """The summary of `av-links` in words."""
 
 from pyrel.errors import counted, first_few
-from pyrel.jobs.assign import summary as equilibrium
+from pyrel.jobs.common.assignment import summary as equilibrium
 from pyrel.jobs.common.summary import Lines, Summary
 from pyrel.jobs.common.units import Units, amount, number
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from pyrel.errors import InputError, first_few, warn
 from pyrel.jobs.calibrate.parameters import CalibrateParameters
-from pyrel.jobs.common.counts.reader import CountReading, read_counts
-from pyrel.jobs.common.counts.sites import Links
-from pyrel.jobs.common.measurements.choice import ALL
+from pyrel.measurements.choice import ALL
+from pyrel.measurements.counts.reader import CountReading, read_counts
+from pyrel.measurements.counts.sites import Links
 
 
 def counts_by_period(given: CalibrateParameters, periods: Sequence[str] = (ALL,)) -> CountReading:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pyrel.jobs.assign import figures as equilibrium
 from pyrel.jobs.calibrate.demand import figures as of_counts
 from pyrel.jobs.calibrate.times import figures as of_times
-from pyrel.jobs.common.counts.maps import count_panel, worst_links
+from pyrel.jobs.common.assignment import figures as equilibrium
+from pyrel.jobs.common.count_maps import count_panel, worst_links
 from pyrel.jobs.common.figures import Figure
 from pyrel.jobs.common.maps import LinkMaps, link_maps, mentioned
 from pyrel.jobs.common.report_tables import ReportTable

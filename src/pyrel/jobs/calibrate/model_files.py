@@ -13,10 +13,10 @@ from pyrel.equilibrium.problem.od_pairs import zone_nodes
 from pyrel.errors import InputError, warn
 from pyrel.inputs.headings import meanings
 from pyrel.inputs.table import Table
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import vehicle_classes
 from pyrel.jobs.calibrate.parameters import NO_TRIPS, CalibrateParameters
 from pyrel.jobs.calibrate.times.fit import Fitted
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import vehicle_classes
 from pyrel.jobs.common.parameters import recorded
 from pyrel.jobs.common.study_text import study_text
 from pyrel.jobs.common.summary import Summary

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 from pyrel.errors import InputError
 from pyrel.inputs.readings import Readings
 from pyrel.inputs.table import Columns, Table
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import vehicle_classes
-from pyrel.jobs.calibrate.measurements import MeasurementParameters
-from pyrel.jobs.common.counts.sites import COUNTS
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import vehicle_classes
 from pyrel.jobs.common.parameters import Checkpoint
+from pyrel.measurements.counts.sites import COUNTS
+from pyrel.measurements.times import MeasurementParameters
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import CORRIDORS
 from pyrel.settings import Form, Parameters, Setting, declared

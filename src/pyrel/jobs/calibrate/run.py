@@ -8,13 +8,9 @@ from pyrel.equilibrium.results.summary import read_out
 from pyrel.equilibrium.results.tables import Deferred
 from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import InputError, muted, warn
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import result_of
-from pyrel.jobs.assign.settings import engine_settings
 from pyrel.jobs.calibrate.counts import counts_by_period
 from pyrel.jobs.calibrate.demand import validation as of_counts
 from pyrel.jobs.calibrate.demand.fit import DemandFit
-from pyrel.jobs.calibrate.measurements import MeasurementParameters
 from pyrel.jobs.calibrate.model_files import ModelFiles, by_nodes, model_of, network_of, with_modes_stated
 from pyrel.jobs.calibrate.parameters import AdjustmentParameters, CalibrateParameters
 from pyrel.jobs.calibrate.result import CalibrateResult
@@ -22,9 +18,13 @@ from pyrel.jobs.calibrate.steps import AfterLoading, Steps
 from pyrel.jobs.calibrate.times import validation as of_times
 from pyrel.jobs.calibrate.times.calibration import AGREEMENT, Calibration
 from pyrel.jobs.calibrate.times.fit import Fitted
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of
+from pyrel.jobs.common.assignment.settings import engine_settings
+from pyrel.jobs.common.labels import label_of
 from pyrel.jobs.common.parameters import values_of
 from pyrel.jobs.common.study_text import storable
-from pyrel.jobs.sweep.runs import label_of
+from pyrel.measurements.times import MeasurementParameters
 from pyrel.network import Demand
 from pyrel.runtime import Stop
 from pyrel.settings import declared, takes

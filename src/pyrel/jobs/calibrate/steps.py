@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrel.arrays import Floats
-from pyrel.jobs.common.counts.validation import GOOD_GEH, geh
+from pyrel.jobs.common.count_validation import GOOD_GEH, geh
 from pyrel.runtime import Stop
 
 

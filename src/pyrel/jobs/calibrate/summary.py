@@ -1,9 +1,9 @@
 """The summary of `calibrate` in words."""
 
-from pyrel.jobs.assign import summary as equilibrium
 from pyrel.jobs.calibrate.demand import summary as counts
 from pyrel.jobs.calibrate.times import summary as times
-from pyrel.jobs.common.counts.validation import reading_lines
+from pyrel.jobs.common.assignment import summary as equilibrium
+from pyrel.jobs.common.count_validation import reading_lines
 from pyrel.jobs.common.summary import Lines, Summary, state_of
 from pyrel.jobs.common.units import Units
 

@@ -14,9 +14,9 @@ from pyrel.equilibrium.results.welfare import choice_cost, pair_means
 from pyrel.equilibrium.solver.common_paths import has_generated_paths, share_paths
 from pyrel.equilibrium.solver.preparation import UnassignedNote
 from pyrel.equilibrium.solver.solution import Solved, choose_path_flows, resume, solve_equilibrium
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import result_of
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import Result, start_of
 from pyrel.network import Network
 from pyrel.runtime import Stop

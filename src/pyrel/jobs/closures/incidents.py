@@ -10,7 +10,7 @@ from pyrel.arrays import dot
 from pyrel.equilibrium.results.tables import TIMES
 from pyrel.errors import InputError, counted, warn
 from pyrel.jobs.assign.fixed_routes import on_fixed_routes
-from pyrel.jobs.assign.parameters import AssignParameters
+from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.equilibrium_result import Result, only_start, solution_of
 from pyrel.jobs.common.record import zones_times_links
 from pyrel.network.selection import exact_names

@@ -8,13 +8,13 @@ import pandas as pd
 from pyrel.arrays import Floats
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.errors import InputError, muted, warn
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import engine_settings
 from pyrel.jobs.closures.equilibria import closed_equilibrium, has_further_costs, open_equilibrium
 from pyrel.jobs.closures.incidents import LOSSES, Groups, Rows, fixed_route_losses, trips_caught
 from pyrel.jobs.closures.losses import RANKS, tables_of
 from pyrel.jobs.closures.parameters import ClosuresParameters
 from pyrel.jobs.closures.result import ClosuresResult
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.noise import tighter_gap
 from pyrel.jobs.common.parameters import EquilibriumParameters, recorded, values_of

@@ -8,12 +8,12 @@ from pyrel.arrays import Floats
 from pyrel.errors import InputError, first_few
 from pyrel.inputs.ids import as_ids, locate
 from pyrel.inputs.stamps import HOUR
-from pyrel.jobs.common.counts.reader import CountReading, Counts
-from pyrel.jobs.common.counts.sites import TURN
-from pyrel.jobs.common.counts.validation import SAY_HOW_LONG, typical_ratio
+from pyrel.jobs.common.count_validation import SAY_HOW_LONG, typical_ratio
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
-from pyrel.jobs.common.measurements.choice import ALL
 from pyrel.jobs.common.result import JobResult
+from pyrel.measurements.choice import ALL
+from pyrel.measurements.counts.reader import CountReading, Counts
+from pyrel.measurements.counts.sites import TURN
 
 _SAME_HOURS = 0.1  # the share by which counted hours may differ from the periods'
 _SEVERAL_HOURS = 1.5

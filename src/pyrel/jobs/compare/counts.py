@@ -9,14 +9,14 @@ from pyrel.equilibrium.results.tables import LINK_KEYS
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.ids import as_ids, id_text
 from pyrel.inputs.table import Columns
-from pyrel.jobs.common.counts import validation
-from pyrel.jobs.common.counts.reader import read_counts
-from pyrel.jobs.common.counts.sites import Links
+from pyrel.jobs.common import count_validation as validation
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.maps import map_links
-from pyrel.jobs.common.measurements.parameters import PeriodSelectionParameters
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.compare.counted_flows import Counted, counted_flows, hours_by_period
+from pyrel.measurements.counts.reader import read_counts
+from pyrel.measurements.counts.sites import Links
+from pyrel.measurements.parameters import PeriodSelectionParameters
 
 _TOTALS = ("rmse", "rmse_share", "bias", "geh_mean", "geh_below_5")
 

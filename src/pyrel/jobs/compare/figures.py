@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from pyrel.jobs.common.counts.maps import count_panel, worst_links
-from pyrel.jobs.common.counts.sites import LINK
-from pyrel.jobs.common.counts.validation import VALIDATION_COLUMNS
+from pyrel.jobs.common.count_maps import count_panel, worst_links
+from pyrel.jobs.common.count_validation import VALIDATION_COLUMNS
 from pyrel.jobs.common.figures import Caption, scatter
 from pyrel.jobs.common.maps import LinkMaps, Panel, link_maps, numbers_in, on_links, two_sided
 from pyrel.jobs.common.report_tables import ReportTable, report_table
 from pyrel.jobs.common.units import Units, amount
+from pyrel.measurements.counts.sites import LINK
 
 
 def fit(result: Any, axes: Any) -> Caption | None:

@@ -4,9 +4,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
 from pyrel.inputs.table import Columns
-from pyrel.jobs.common.counts.sites import COUNTS
-from pyrel.jobs.common.measurements.parameters import PeriodSelectionParameters
 from pyrel.jobs.common.result import JobResult
+from pyrel.measurements.counts.sites import COUNTS
+from pyrel.measurements.parameters import PeriodSelectionParameters
 from pyrel.settings import Form, Setting
 
 

@@ -8,8 +8,6 @@ import pandas as pd
 from pyrel.equilibrium.results.tables import LINK_KEYS
 from pyrel.errors import InputError, first_few, warn
 from pyrel.jobs import job_named
-from pyrel.jobs.common.counts.trip_lengths import trip_lengths
-from pyrel.jobs.common.measurements.parameters import PeriodSelectionParameters
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.common.summary import uncalibrated_models
 from pyrel.jobs.compare.cautions import noise_of, notes_on_models
@@ -18,6 +16,8 @@ from pyrel.jobs.compare.counts import beside_counts
 from pyrel.jobs.compare.parameters import CompareParameters
 from pyrel.jobs.compare.result import Comparison
 from pyrel.jobs.compare.stranded import stranded_trips
+from pyrel.measurements.counts.trip_lengths import trip_lengths
+from pyrel.measurements.parameters import PeriodSelectionParameters
 from pyrel.settings import declared, takes
 
 

@@ -1,7 +1,7 @@
 """The summary of `compare` in words."""
 
 from pyrel.errors import counted
-from pyrel.jobs.common.counts.validation import reading_lines, regression_text, verdict, worst_lines
+from pyrel.jobs.common.count_validation import reading_lines, regression_text, verdict, worst_lines
 from pyrel.jobs.common.summary import Lines, Summary, label_of_key
 from pyrel.jobs.common.units import Units, amount, number
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pyrel.jobs import assign
-from pyrel.jobs.assign.figures import trip
+from pyrel.jobs.common.assignment.figures import trip
 from pyrel.jobs.common.figures import convergence
 from pyrel.jobs.estimate import figures, summary
 from pyrel.jobs.estimate.parameters import EstimateParameters

@@ -5,11 +5,11 @@ import numpy as np
 from pyrel.arrays import Floats
 from pyrel.errors import InputError, first_few, warn
 from pyrel.inputs.table import Columns
-from pyrel.jobs.common.counts.detectors import NO_COUNT, USED
-from pyrel.jobs.common.counts.reader import read_counts
-from pyrel.jobs.common.counts.sites import Links
-from pyrel.jobs.common.counts.validation import doubts_of_duration
-from pyrel.jobs.common.measurements.parameters import SelectionParameters
+from pyrel.jobs.common.count_validation import doubts_of_duration
+from pyrel.measurements.counts.detectors import NO_COUNT, USED
+from pyrel.measurements.counts.reader import read_counts
+from pyrel.measurements.counts.sites import Links
+from pyrel.measurements.parameters import SelectionParameters
 from pyrel.network import Network
 
 _MOST_LINKS = 3_000

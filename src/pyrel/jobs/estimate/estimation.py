@@ -14,13 +14,13 @@ from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.solver.solution import Solved, resume
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import counted
-from pyrel.jobs.common.counts.detectors import USED
-from pyrel.jobs.common.counts.validation import GOOD_GEH, geh
+from pyrel.jobs.common.count_validation import GOOD_GEH, geh
 from pyrel.jobs.estimate.counts import Detectors
 from pyrel.jobs.estimate.fit import ROUNDING, Fit, Point
 from pyrel.jobs.estimate.free_paths import FreePaths
 from pyrel.jobs.estimate.likelihood import Days
 from pyrel.jobs.estimate.resampling import resampled_errors
+from pyrel.measurements.counts.detectors import USED
 
 _CLEARLY_BETTER = 2.0  # in log-likelihood
 _SCALES = ("dispersion", "count_error")

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pyrel.jobs.common.counts.maps import count_panel
-from pyrel.jobs.common.counts.sites import LINK
+from pyrel.jobs.common.count_maps import count_panel
 from pyrel.jobs.common.figures import Caption, scatter
 from pyrel.jobs.common.maps import LinkMaps, link_maps, mentioned, on_links
+from pyrel.measurements.counts.sites import LINK
 
 
 def detectors(result: Any, axes: Any) -> Caption:

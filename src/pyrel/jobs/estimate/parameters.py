@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pyrel.errors import InputError
 from pyrel.inputs.table import Columns
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.common.counts.sites import COUNTS
-from pyrel.jobs.common.measurements.parameters import SelectionParameters
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.measurements.counts.sites import COUNTS
+from pyrel.measurements.parameters import SelectionParameters
 from pyrel.settings import Setting
 from pyrel.uncertainty import Poisson, Uncertainty
 

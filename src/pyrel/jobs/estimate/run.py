@@ -11,16 +11,16 @@ from pyrel.equilibrium.results import tables
 from pyrel.equilibrium.results.summary import read_out
 from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import warn
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import result_of
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import result_of
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import start_of
-from pyrel.jobs.common.measurements.parameters import SelectionParameters
 from pyrel.jobs.common.parameters import recorded
 from pyrel.jobs.estimate.counts import Detectors
 from pyrel.jobs.estimate.estimation import Estimation, vehicles_on_links
 from pyrel.jobs.estimate.parameters import EstimateParameters
 from pyrel.jobs.estimate.result import EstimateResult
+from pyrel.measurements.parameters import SelectionParameters
 from pyrel.runtime import Stop
 from pyrel.settings import declared, takes
 from pyrel.uncertainty import Poisson

@@ -1,8 +1,8 @@
 """The summary of `estimate` in words."""
 
 from pyrel.errors import counted
-from pyrel.jobs.assign import summary as equilibrium
-from pyrel.jobs.common.counts.validation import GOOD_SHARE, reading_lines, verdict
+from pyrel.jobs.common.assignment import summary as equilibrium
+from pyrel.jobs.common.count_validation import GOOD_SHARE, reading_lines, verdict
 from pyrel.jobs.common.summary import Lines, Summary
 from pyrel.jobs.common.units import number
 

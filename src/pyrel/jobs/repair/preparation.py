@@ -16,8 +16,8 @@ from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import engine_settings, vehicle_classes
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import engine_settings, vehicle_classes
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import RouteChoiceParameters, recorded, values_of
 from pyrel.jobs.repair import sqp

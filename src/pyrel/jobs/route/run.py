@@ -13,9 +13,9 @@ from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.solver.preparation import lay_out
 from pyrel.errors import InputError, counted, first_few, warn
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.result import warn_if_stopped
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.result import warn_if_stopped
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.delay import DelayParameters
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import NetworkParameters, SolverParameters, values_of

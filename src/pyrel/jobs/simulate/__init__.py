@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pyrel.jobs import assign
-from pyrel.jobs.assign.figures import trip
+from pyrel.jobs.common.assignment.figures import trip
 from pyrel.jobs.common.figures import convergence
 from pyrel.jobs.simulate import figures, summary
 from pyrel.jobs.simulate.parameters import SimulateParameters

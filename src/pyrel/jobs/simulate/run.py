@@ -6,8 +6,8 @@ from pyrel.arrays import quietly
 from pyrel.equilibrium.results.summary import read_out
 from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import InputError
-from pyrel.jobs.assign.result import result_of, warn_if_stopped
-from pyrel.jobs.assign.settings import engine_settings
+from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
+from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.simulate.agreement import notes_on_agreement
 from pyrel.jobs.simulate.parameters import SimulateParameters

@@ -1,7 +1,7 @@
 """The summary of `simulate` in words."""
 
 from pyrel.errors import counted
-from pyrel.jobs.assign import summary as equilibrium
+from pyrel.jobs.common.assignment import summary as equilibrium
 from pyrel.jobs.common.summary import Lines, Summary
 from pyrel.jobs.common.units import Units, amount
 from pyrel.jobs.simulate.agreement import differs

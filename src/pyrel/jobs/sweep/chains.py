@@ -15,10 +15,11 @@ import pandas as pd
 from pyrel.errors import InputError, first_few, muted
 from pyrel.jobs import job_named
 from pyrel.jobs.common.equilibrium_result import Result, only_start
+from pyrel.jobs.common.labels import label_of
 from pyrel.jobs.common.parameters import NetworkParameters
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.common.summary import uncalibrated_models
-from pyrel.jobs.sweep.runs import CHANGES, Run, arguments_for, label_of
+from pyrel.jobs.sweep.runs import CHANGES, Run, arguments_for
 from pyrel.runtime import Stop, Stopped, StopReason
 from pyrel.tuning import DEFAULT_TUNING, Tuning
 from pyrel.work import Record, SharedInput, Workers

@@ -2,10 +2,8 @@
 
 import itertools
 import math
-import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ import pandas as pd
 
 from pyrel.errors import InputError, check_number
 from pyrel.inputs.table import Table
+from pyrel.jobs.common.labels import label_of
 from pyrel.network import Network, VehicleClass
 from pyrel.network.columns import link_form
 from pyrel.network.network import with_closed
@@ -21,7 +20,6 @@ from pyrel.network.selection import chosen_roads
 CHANGES = ("change", "scale", "close")
 _CLOSED_IN_ALL = "closed_in_all"  # the sweep's own `close`, which a run's adds to
 _MOST_RUNS = 1_000_000
-_LONGEST_LABEL = 200
 
 
 @dataclass(frozen=True)
@@ -60,23 +58,6 @@ def listed(grid: object, runs: object) -> Iterator[dict[str, Any]]:
             raise InputError(f"run {number} sets {key}, which the grid varies")
         for point in itertools.product(*axes.values()):
             yield {**run, **dict(zip(axes, point, strict=True))}
-
-
-def label_of(value: object) -> Any:
-    """A value as a table's cell."""
-    if isinstance(value, np.generic):
-        return value.item()
-    if value is None or isinstance(value, numbers.Real | str):
-        return value
-    if isinstance(value, Path):
-        return str(value)
-    if isinstance(value, Mapping):
-        return " ".join(f"{key}={label_of(each)}" for key, each in value.items())
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return ("; " if any(isinstance(each, Mapping) for each in value) else " ").join(map(str, map(label_of, value)))
-    if isinstance(value, Sized):
-        return f"<table of {len(value):,} rows>"
-    return repr(value)[:_LONGEST_LABEL]
 
 
 def with_shared_closure(shared: Mapping[str, Any]) -> dict[str, Any]:

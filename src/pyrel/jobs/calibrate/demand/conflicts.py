@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrel.arrays import Flags, Floats
-from pyrel.jobs.common.counts.validation import GOOD_GEH
+from pyrel.jobs.common.count_validation import GOOD_GEH
 from pyrel.network import Network
 
 _MOST_BETWEEN = 50  # uncounted links

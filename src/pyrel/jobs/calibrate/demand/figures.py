@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyrel.jobs.calibrate.demand.summary import trip_length_unit
-from pyrel.jobs.common.counts.validation import VALIDATION_COLUMNS
+from pyrel.jobs.common.count_validation import VALIDATION_COLUMNS
 from pyrel.jobs.common.figures import BLUE, GREY, RED, Caption
 from pyrel.jobs.common.report_tables import ReportTable, report_table
 from pyrel.jobs.common.units import Units, labelled

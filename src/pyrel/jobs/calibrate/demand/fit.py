@@ -14,17 +14,17 @@ from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, first_few, muted
 from pyrel.inputs.ids import locate, words
 from pyrel.inputs.table import id_list
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import engine_settings
 from pyrel.jobs.calibrate.demand.adjustment import Adjusted, Adjuster, draw_held_out
 from pyrel.jobs.calibrate.demand.factors import MatrixFactors, adjusted_matrices
 from pyrel.jobs.calibrate.demand.regression import Targets
 from pyrel.jobs.calibrate.demand.rounds import Problem, Standing
 from pyrel.jobs.calibrate.parameters import CalibrateParameters
 from pyrel.jobs.calibrate.steps import AfterLoading
-from pyrel.jobs.common.counts.reader import Counts
-from pyrel.jobs.common.counts.validation import doubts_of_duration
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import engine_settings
+from pyrel.jobs.common.count_validation import doubts_of_duration
 from pyrel.jobs.common.parameters import EquilibriumParameters, values_of
+from pyrel.measurements.counts.reader import Counts
 from pyrel.network import Demand, Network
 from pyrel.runtime import Stop
 from pyrel.work import Workers

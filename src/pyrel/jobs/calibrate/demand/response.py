@@ -17,7 +17,7 @@ from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.jobs.calibrate.demand.factors import MatrixFactors
-from pyrel.jobs.common.counts.sites import Sites
+from pyrel.measurements.counts.sites import Sites
 from pyrel.network import Demand
 
 _ENTRIES_AT_ONCE = 2_000_000

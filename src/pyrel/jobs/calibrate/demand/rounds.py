@@ -18,7 +18,7 @@ from pyrel.jobs.calibrate.demand import regression
 from pyrel.jobs.calibrate.demand.factors import MatrixFactors, adjusted_matrices
 from pyrel.jobs.calibrate.demand.regression import SMALL_FLOW, Targets
 from pyrel.jobs.calibrate.demand.response import Response
-from pyrel.jobs.common.counts.sites import Sites
+from pyrel.measurements.counts.sites import Sites
 from pyrel.network import Demand, Network
 from pyrel.runtime import Stop
 from pyrel.work import Record

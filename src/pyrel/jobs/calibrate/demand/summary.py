@@ -2,7 +2,7 @@
 
 from pyrel.errors import counted
 from pyrel.jobs.calibrate.demand.validation import FITTED, HELD_OUT
-from pyrel.jobs.common.counts.validation import regression_text, verdict, worst_lines
+from pyrel.jobs.common.count_validation import regression_text, verdict, worst_lines
 from pyrel.jobs.common.summary import Lines, Summary
 from pyrel.jobs.common.units import Units, amount, number
 

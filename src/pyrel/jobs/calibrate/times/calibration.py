@@ -14,20 +14,20 @@ from pyrel.equilibrium.results.tables import DayTimes, TableBuilder
 from pyrel.equilibrium.solver.preparation import lay_out
 from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import InputError, counted, first_few, muted, warn
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.settings import engine_settings
 from pyrel.jobs.calibrate.counts import counts_by_period
-from pyrel.jobs.calibrate.measurements import Segments, measured_times
 from pyrel.jobs.calibrate.parameters import NO_TRIPS, CalibrateParameters
 from pyrel.jobs.calibrate.steps import AfterLoading, Steps
 from pyrel.jobs.calibrate.times.correlation import shortest_paths
 from pyrel.jobs.calibrate.times.fit import Fitted, Fitter, Period
 from pyrel.jobs.calibrate.times.samples import Roads, Sample
 from pyrel.jobs.calibrate.times.scores import Prediction
-from pyrel.jobs.common.counts.reader import CountReading, Counts
-from pyrel.jobs.common.counts.validation import SAY_HOW_LONG, mostly_over_capacity
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import engine_settings
+from pyrel.jobs.common.count_validation import SAY_HOW_LONG, mostly_over_capacity
 from pyrel.jobs.common.delay import DelayParameters
 from pyrel.jobs.common.parameters import RouteChoiceParameters, values_of
+from pyrel.measurements.counts.reader import CountReading, Counts
+from pyrel.measurements.times import Segments, measured_times
 from pyrel.network import Network
 from pyrel.network.corridors import Corridors
 from pyrel.runtime import Stop

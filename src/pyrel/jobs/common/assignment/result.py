@@ -6,7 +6,7 @@ import pandas as pd
 
 from pyrel.equilibrium.results.summary import Readout
 from pyrel.errors import muted, warn
-from pyrel.jobs.assign.parameters import AssignParameters
+from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.result import TableMakers
 from pyrel.network.selection import chosen_links

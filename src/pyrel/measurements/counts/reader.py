@@ -11,10 +11,11 @@ from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.readings import lenient_numbers
 from pyrel.inputs.stamps import HOUR, MINUTE, from_unix_time, is_date, split_stamp
 from pyrel.inputs.table import Columns, Table
-from pyrel.jobs.common.counts import intervals, parts
-from pyrel.jobs.common.counts.columns import DURATION, count_columns
-from pyrel.jobs.common.counts.detectors import daily_moments, drop_dead
-from pyrel.jobs.common.counts.sites import (
+from pyrel.measurements.choice import ALL, Chooser
+from pyrel.measurements.counts import intervals, parts
+from pyrel.measurements.counts.columns import DURATION, count_columns
+from pyrel.measurements.counts.detectors import daily_moments, drop_dead
+from pyrel.measurements.counts.sites import (
     BOTH_WAYS,
     COUNTS,
     LINK,
@@ -23,13 +24,12 @@ from pyrel.jobs.common.counts.sites import (
     Sites,
     read_sites,
 )
-from pyrel.jobs.common.counts.vehicle_types import NOT_TRAFFIC, part_names
-from pyrel.jobs.common.measurements.choice import ALL, Chooser
-from pyrel.jobs.common.measurements.days import NAMED, Calendar
-from pyrel.jobs.common.measurements.directions import one_name_each
-from pyrel.jobs.common.measurements.imputed import KEEP_IMPUTED, leave_out_imputed
-from pyrel.jobs.common.measurements.left_out import LeftOut, cell
-from pyrel.jobs.common.measurements.parameters import SelectionParameters
+from pyrel.measurements.counts.vehicle_types import NOT_TRAFFIC, part_names
+from pyrel.measurements.days import NAMED, Calendar
+from pyrel.measurements.directions import one_name_each
+from pyrel.measurements.imputed import KEEP_IMPUTED, leave_out_imputed
+from pyrel.measurements.left_out import LeftOut, cell
+from pyrel.measurements.parameters import SelectionParameters
 
 _PLURALS = {"direction": "directions", "lane": "lanes", "vehicle_type": "vehicle types"}
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, ratio
 from pyrel.errors import InputError, counted
-from pyrel.jobs.common.counts.sites import SCREENLINE, TURN
 from pyrel.jobs.common.summary import Lines
 from pyrel.jobs.common.units import number
+from pyrel.measurements.counts.sites import SCREENLINE, TURN
 
 GOOD_GEH, GOOD_SHARE = 5, 0.85  # agencies ask for a GEH below the first on so many of the counts
 _VOLUMES = (0, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000)

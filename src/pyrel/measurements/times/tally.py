@@ -11,10 +11,10 @@ from pyrel.errors import InputError
 from pyrel.inputs.ids import id_text
 from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.table import Table
-from pyrel.jobs.calibrate.measurements.repeats import Seen
-from pyrel.jobs.common.measurements.choice import Chooser, Chosen
-from pyrel.jobs.common.measurements.days import MOMENT_BITS
-from pyrel.jobs.common.measurements.left_out import LeftOut, cell
+from pyrel.measurements.choice import Chooser, Chosen
+from pyrel.measurements.days import MOMENT_BITS
+from pyrel.measurements.left_out import LeftOut, cell
+from pyrel.measurements.times.repeats import Seen
 
 CONFLICTING = "conflicting"
 _MOST_CELLS = 500_000_000

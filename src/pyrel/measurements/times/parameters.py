@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pyrel.errors import InputError
 from pyrel.inputs.table import Columns
-from pyrel.jobs.calibrate.measurements.segments import SEGMENTS
-from pyrel.jobs.calibrate.measurements.units import SPEEDS
-from pyrel.jobs.common.measurements.parameters import GROUP, PeriodSelectionParameters
+from pyrel.measurements.parameters import GROUP, PeriodSelectionParameters
+from pyrel.measurements.times.segments import SEGMENTS
+from pyrel.measurements.times.units import SPEEDS
 from pyrel.network.units import SECONDS
 from pyrel.settings import Setting
 

@@ -10,15 +10,15 @@ from pyrel.errors import InputError
 from pyrel.inputs.ids import as_ids, locate
 from pyrel.inputs.readings import Readings, distinct_cells, lenient_numbers
 from pyrel.inputs.table import Table
-from pyrel.jobs.calibrate.measurements.miles import Miles
-from pyrel.jobs.calibrate.measurements.parameters import MeasurementParameters
-from pyrel.jobs.calibrate.measurements.segments import Segments
-from pyrel.jobs.calibrate.measurements.tally import CONFLICTING, Tally
-from pyrel.jobs.common.measurements.choice import Chooser
-from pyrel.jobs.common.measurements.days import Calendar
-from pyrel.jobs.common.measurements.directions import Directions
-from pyrel.jobs.common.measurements.imputed import leave_out_imputed
-from pyrel.jobs.common.measurements.left_out import LeftOut, cell
+from pyrel.measurements.choice import Chooser
+from pyrel.measurements.days import Calendar
+from pyrel.measurements.directions import Directions
+from pyrel.measurements.imputed import leave_out_imputed
+from pyrel.measurements.left_out import LeftOut, cell
+from pyrel.measurements.times.miles import Miles
+from pyrel.measurements.times.parameters import MeasurementParameters
+from pyrel.measurements.times.segments import Segments
+from pyrel.measurements.times.tally import CONFLICTING, Tally
 from pyrel.network import Network
 
 _MOST_CONFLICTS = 0.01  # of the rows that are used. Clocks that go back give fewer

@@ -10,8 +10,8 @@ from pyrel.equilibrium.problem.settings import ClassSettings, Settings, Stopping
 from pyrel.errors import InputError, check_distinct
 from pyrel.inputs import forms
 from pyrel.inputs.table import Table
-from pyrel.jobs.assign.parameters import AssignParameters
-from pyrel.jobs.assign.stopping import stopping_rule
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.stopping import stopping_rule
 from pyrel.jobs.common.delay import check_delays_are_used, delay_settings, period_of
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import Corridors

@@ -11,7 +11,7 @@ from pyrel.equilibrium.results.crossings import turn_flows
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.inputs.ids import id_list_text, id_text, words
 from pyrel.inputs.table import Table, TableForm
-from pyrel.jobs.common.counts.vehicle_types import classes_and_types, part_names
+from pyrel.measurements.counts.vehicle_types import classes_and_types, part_names
 from pyrel.network import Network
 from pyrel.network.corridors import spacing_advice
 

@@ -25,7 +25,7 @@ from pyrel.inputs.stamps import (
     split_stamp,
 )
 from pyrel.inputs.table import NUMBER, Table
-from pyrel.jobs.common.measurements.date_order import DateOrder
+from pyrel.measurements.date_order import DateOrder
 
 CALENDAR, NUMBERED, NAMED = "calendar", "numbered", "named"
 MOMENT_BITS = 18

@@ -8,7 +8,7 @@ import pandas as pd
 from pyrel.arrays import Flags, Ids, Integers
 from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.table import Table
-from pyrel.jobs.common.measurements.left_out import cell
+from pyrel.measurements.left_out import cell
 
 # Each is next to its opposite.
 _NAMES = {

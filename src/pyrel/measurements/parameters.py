@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pyrel.errors import InputError
 from pyrel.inputs.stamps import ORDERS
-from pyrel.jobs.common.measurements.days import zone_named
-from pyrel.jobs.common.measurements.selection import Selection, as_text, hours_text
+from pyrel.measurements.days import zone_named
+from pyrel.measurements.selection import Selection, as_text, hours_text
 from pyrel.settings import Form, Parameters, Setting
 
 GROUP = "Measurements"

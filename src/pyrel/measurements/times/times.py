@@ -8,16 +8,16 @@ from pyrel.arrays import Flags, Floats, Ids, ratio
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.readings import Readings, readings_of
 from pyrel.inputs.table import Columns
-from pyrel.jobs.calibrate.measurements.gathering import Gathered
-from pyrel.jobs.calibrate.measurements.parameters import MeasurementParameters
-from pyrel.jobs.calibrate.measurements.segments import Segments
-from pyrel.jobs.calibrate.measurements.stuck import stuck_days
-from pyrel.jobs.calibrate.measurements.tally import Daily
-from pyrel.jobs.calibrate.measurements.units import Units, unit_doubts, unit_shown
-from pyrel.jobs.common.counts.detectors import daily_moments, drop_dead
-from pyrel.jobs.common.measurements.choice import ALL
-from pyrel.jobs.common.measurements.days import NAMED
-from pyrel.jobs.common.measurements.imputed import KEEP_IMPUTED
+from pyrel.measurements.choice import ALL
+from pyrel.measurements.counts.detectors import daily_moments, drop_dead
+from pyrel.measurements.days import NAMED
+from pyrel.measurements.imputed import KEEP_IMPUTED
+from pyrel.measurements.times.gathering import Gathered
+from pyrel.measurements.times.parameters import MeasurementParameters
+from pyrel.measurements.times.segments import Segments
+from pyrel.measurements.times.stuck import stuck_days
+from pyrel.measurements.times.tally import Daily
+from pyrel.measurements.times.units import Units, unit_doubts, unit_shown
 from pyrel.network import Network
 from pyrel.network.units import SECONDS
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pyrel.inputs.ids import words
-from pyrel.jobs.common.counts.sites import BOTH_DIRECTIONS, LINK
-from pyrel.jobs.common.counts.validation import GOOD_GEH, geh, hours_of
+from pyrel.jobs.common.count_validation import GOOD_GEH, geh, hours_of
 from pyrel.jobs.common.maps import MISSES, Layer, Panel, on_links
 from pyrel.jobs.common.summary import Summary
+from pyrel.measurements.counts.sites import BOTH_DIRECTIONS, LINK
 
 _LIMITS = [-2.0 * GOOD_GEH, -GOOD_GEH, GOOD_GEH, 2.0 * GOOD_GEH]
 _LABELS = (

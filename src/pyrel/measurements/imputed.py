@@ -7,7 +7,7 @@ import numpy as np
 from pyrel.arrays import Flags, Floats
 from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.table import NUMBER, Table
-from pyrel.jobs.common.measurements.left_out import LeftOut, cell
+from pyrel.measurements.left_out import LeftOut, cell
 
 KEEP_IMPUTED = "To use imputed rows, set aside the column that marks them, as in --columns observed=unused"
 _LEAST_OBSERVED = 75  # percent

@@ -22,8 +22,8 @@ from pyrel.inputs.stamp_columns import (
 )
 from pyrel.inputs.stamps import HOUR, is_date, spans_of_day
 from pyrel.inputs.table import Table
-from pyrel.jobs.common.counts.vehicle_types import is_vehicle
-from pyrel.jobs.common.measurements.directions import in_lane_names
+from pyrel.measurements.counts.vehicle_types import is_vehicle
+from pyrel.measurements.directions import in_lane_names
 
 DURATION = "duration_minutes"
 _FORMS = {

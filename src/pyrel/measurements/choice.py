@@ -11,9 +11,9 @@ from pyrel.inputs.ids import id_text
 from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.stamps import DAY, HOUR, clock_text
 from pyrel.inputs.table import Table
-from pyrel.jobs.common.measurements.days import CALENDAR, NAMED, Calendar, Stamps
-from pyrel.jobs.common.measurements.left_out import LeftOut, cell
-from pyrel.jobs.common.measurements.selection import Selection
+from pyrel.measurements.days import CALENDAR, NAMED, Calendar, Stamps
+from pyrel.measurements.left_out import LeftOut, cell
+from pyrel.measurements.selection import Selection
 
 ALL = "all"  # the name of the only period
 _LONGEST_PERIOD = 16  # hours

@@ -1,0 +1,1 @@
+"""What every job shares that solves an assignment: its parameters, its result, and their page."""
