@@ -13,10 +13,11 @@ import pandas as pd
 from pyrel.errors import InputError, counted, warn
 from pyrel.jobs import JOBS, job_named
 from pyrel.jobs.common.equilibrium_result import Result
+from pyrel.jobs.common.labels import label_of
 from pyrel.jobs.sweep.chains import Count, Plan, outcomes
 from pyrel.jobs.sweep.identity import identity
 from pyrel.jobs.sweep.result import SweepResult
-from pyrel.jobs.sweep.runs import CHANGES, Run, label_of, listed, with_shared_closure
+from pyrel.jobs.sweep.runs import CHANGES, Run, listed, with_shared_closure
 from pyrel.runtime import PathLike, Stop, Stopped, StopReason, thread_count
 from pyrel.tuning import DEFAULT_TUNING
 from pyrel.work import Record, Scheduler, Workers
