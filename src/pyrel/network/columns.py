@@ -13,6 +13,9 @@ from pyrel.delay.points import function_name
 from pyrel.inputs.table import NUMBER, Table, TableForm
 from pyrel.uncertainty import MODELS, Wear
 
+if TYPE_CHECKING:
+    from pyrel.network.network import Network
+
 LINK_IDS = ("link_id", "from_node", "to_node")
 REQUIRED_COLUMNS = ("from_node", "to_node", "capacity", "free_flow_time")
 USUAL_DEFAULTS = {"length": 0.0, "toll": 0.0, "alpha": 0.15, "beta": 4.0}  # every network has these columns
@@ -56,14 +59,26 @@ def filled_parameter(table: Table, name: str) -> Floats:
     values = table.numbers(name, blank=True)
     missing = np.isnan(values)
     if name in USUAL_DEFAULTS and missing.any():
-        cells, codes = delays_in(table.frame)
+        cells, codes = _delay_cells(table.frame)
         is_bpr = np.array([cell in ("", "bpr") or bool(re.fullmatch(NUMBER, cell)) for cell in cells])
         table.refuse(missing & is_bpr[codes], lambda _: f"{name} is missing", "fill it in, or remove the row")
     return np.where(missing, link_defaults()[name], values)
 
 
-def delays_in(links: pd.DataFrame) -> tuple[list[str], Integers]:
+def delay_cells(network: "Network") -> tuple[list[str], Integers]:
     """The cells that occur in the column `delay`, in lower case, and which of them each link has."""
+    return _delay_cells(network._other)
+
+
+def with_delay_cells(network: "Network", rows: Integers, names: Ids) -> "Network":
+    """A copy in which these links have other delay functions."""
+    cells, codes = delay_cells(network)
+    column = np.array(cells, object)[codes]
+    column[rows] = names
+    return network._replaced(_other=network._other.assign(delay=column))
+
+
+def _delay_cells(links: pd.DataFrame) -> tuple[list[str], Integers]:
     if "delay" not in links:
         return [""], np.zeros(len(links), np.intp)
     codes, cells = pd.factorize(links["delay"], use_na_sentinel=False)

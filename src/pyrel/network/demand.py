@@ -16,8 +16,10 @@ from pyrel.network.demand_columns import account_for_columns, account_for_rows, 
 from pyrel.network.matrix import Matrix
 from pyrel.network.read_only import ReadOnly
 from pyrel.network.stated_units import FlowUnit, flow_unit
-from pyrel.network.network import Network
-from pyrel.network.uses import Mode
+
+if TYPE_CHECKING:
+    from pyrel.network.modes import Mode
+    from pyrel.network.network import Network
 
 
 class Demand(ReadOnly):
@@ -58,7 +60,7 @@ class Demand(ReadOnly):
     notes: tuple[str, ...]
     facts: tuple[str, ...]
     _unit: FlowUnit = FlowUnit()
-    _mode: Mode | None = None
+    _mode: "Mode | None" = None
 
     def __init__(self, pairs: Columns | Matrix) -> None:
         given = pairs if isinstance(pairs, Matrix) else Table.of(_with_index(pairs), DEMAND)
@@ -188,7 +190,7 @@ def with_zones(demand: Demand, zones: Ids) -> Demand:
     )
 
 
-def refuse_other_rate(demand: Demand, network: Network) -> None:
+def refuse_other_rate(demand: Demand, network: "Network") -> None:
     """For a demand that is loaded as it is. Its table and that of the capacities must not state different units."""
     trips, capacity = demand._unit, network._capacity_unit
     if trips.per and capacity.per and trips.per != capacity.per:

@@ -8,7 +8,18 @@ import pandas as pd
 from pyrel.errors import InputError
 from pyrel.network.demand import Demand
 from pyrel.network.network import Network, other_columns
-from pyrel.network.uses import GENERAL, Mode, names_of, uses_in
+from pyrel.network.uses import GENERAL, names_of, uses_in
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A value is None where the files give none. The factors are in the network's unit of time."""
+
+    names: tuple[str, ...] = ()
+    pce: float | None = None
+    toll_factor: float | None = None
+    distance_factor: float | None = None
+    refusal: str | None = None  # why the network, as it was read, is wrong for these vehicles
 
 
 def with_modes(network: Network, modes: Iterable[Mode], use: str | None) -> Network:

@@ -1,4 +1,4 @@
-"""Copies of a network with other cells or ids, or with the rules of another version of it."""
+"""Copies of a network that take cells, or rules, from another version of it."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.network.flags import close_flagged
 from pyrel.network.network import Network, with_closed
-from pyrel.network.nodes import Coordinates, Zoning
+from pyrel.network.nodes import Zoning
 from pyrel.network.turns import Turns
 
 
@@ -41,31 +41,3 @@ def with_zones_like(network: Network, is_blocked: Flags, centroids: Ids, zoning:
 
 def with_read_turns(network: Network, turns: Turns) -> Network:
     return network._replaced(turns=turns)
-
-
-def with_link_ids(network: Network, ids: Ids) -> Network:
-    """A copy whose links have these distinct ids, also in its turns. Its links are drawn straight."""
-    turns, timed = (each and each.renamed(network.link_id, ids) for each in (network.turns, network._turns_in_minutes))
-    reserved = ids[locate(network.link_id, network.reserved_links) >= 0]
-    return network._replaced(link_id=ids, turns=turns, _turns_in_minutes=timed, reserved_links=reserved, shapes=None)
-
-
-def with_node_ids(network: Network, ids: Ids) -> Network:
-    """The same for its nodes."""
-    order, places, zoning = np.argsort(ids), network.coordinates, network.zoning
-    position = np.argsort(order).astype(network.tail.dtype)
-    if zoning:
-        nodes = locate(zoning.node_id, network.node_id)
-        zoning = Zoning(zoning.zone_id[nodes >= 0], ids[nodes[nodes >= 0]], zoning.used)
-    return network._replaced(
-        node_id=ids[order],
-        tail=position[network.tail],
-        head=position[network.head],
-        is_blocked=network.is_blocked[order],
-        centroids=np.sort(ids[locate(network.node_id, network.centroids) >= 0]),
-        coordinates=places and Coordinates(ids, places.of(network.node_id), places.crs),
-        zoning=zoning,
-        shapes=None,
-    )
-
-
