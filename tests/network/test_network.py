@@ -134,3 +134,15 @@ def test_the_id_of_a_two_way_row_changes_both_its_links():
     assert network.without(["1:back"]).link_id.tolist() == ["1", "2"]
     with pytest.raises(pyrel.InputError, match="looks like a change"):
         network.changed([1], capacity="+500")
+
+
+def test_a_change_shares_what_stays():
+    links = {"from_node": [1, 2, 1], "to_node": [2, 3, 3], "capacity": [9, 0, 7], "free_flow_time": [1, 2, 3]}
+    with pytest.warns(pyrel.PyrelWarning, match="capacity is 0"):
+        base = pyrel.Network(links, turns={"from_link": [1], "to_link": [2], "penalty": [1]})
+    tolled = base.changed([3], toll=2)
+    assert all(getattr(tolled, name) is getattr(base, name) for name in ("link_id", "tail", "turns", "is_open"))
+    assert tolled.column("capacity") is base.column("capacity")
+    assert (tolled.column("toll").tolist(), base.column("toll").tolist()) == ([0, 0, 2], [0, 0, 0])
+    with pytest.warns(pyrel.PyrelWarning, match="link 1: capacity is 0"):
+        assert base.changed([2, 1], capacity=[5, 0]).is_open.tolist() == [False, True, True]

@@ -21,10 +21,11 @@ from pyrel.io.link_lists import named_links
 from pyrel.jobs.common.parameters import DEMAND, NETWORK, Close, NetworkParameters, TimeUnit, values_of
 from pyrel.network import Demand, Network
 from pyrel.network.alignment import TRANSPOSED, misalignments
-from pyrel.network.network import other_columns, stated_toll_factor, with_blocked_flags, with_closed, with_time_unit
+from pyrel.network.network import other_columns, with_closed
 from pyrel.network.selection import chosen_roads
+from pyrel.network.stated import stated_toll_factor, with_time_unit
 from pyrel.network.unused_columns import CLASS_TOLL, holds_tolls
-from pyrel.network.zones import all_zones, with_centroids_blocked
+from pyrel.network.zones import with_zones_blocked
 from pyrel.runtime import PathLike, thread_count
 from pyrel.settings import declared, takes
 
@@ -90,7 +91,7 @@ def check(given: CheckParameters) -> Diagnosis:
         PROBLEMS.reset(token)
     if unnamed := roads:
         roads = attempt(lambda: with_time_unit(unnamed, given.time_unit)) or unnamed
-    roads = roads and _with_zones_blocked(roads, trips, given.block_zones)
+    roads = roads and with_zones_blocked(roads, [trips] if trips else [], given.block_zones)
     if roads and (close := given.close) is not None:
         as_read = roads
         with tallied(use), advised(given.columns, given.encoding):
@@ -117,14 +118,6 @@ def check(given: CheckParameters) -> Diagnosis:
         found.warnings.extend(f"{trips.source}: {sign}" for sign in signs if sign[1:] not in said)
     advice = {str(error): error.advice if isinstance(error, AdvisedError) else "" for error in errors}
     return found._replace(problems=[text + f"; {what}" * bool(what) for text, what in advice.items()])
-
-
-def _with_zones_blocked(network: Network, demand: Demand | None, block_zones: bool | None) -> Network:
-    """As a job has it."""
-    demands = [demand] if demand else []
-    if block_zones is not False:
-        network = with_centroids_blocked(network, demands)
-    return with_blocked_flags(network, all_zones(network, demands)) if block_zones else network
 
 
 def _of_tolls(network: Network) -> list[str]:

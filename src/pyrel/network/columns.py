@@ -2,19 +2,15 @@
 
 import math
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, Ids, Integers
+from pyrel.arrays import Floats, Integers
 from pyrel.delay import DELAYS
 from pyrel.delay.points import function_name
 from pyrel.inputs.table import NUMBER, Table, TableForm
 from pyrel.uncertainty import MODELS, Wear
-
-if TYPE_CHECKING:
-    from pyrel.network.network import Network
 
 LINK_IDS = ("link_id", "from_node", "to_node")
 REQUIRED_COLUMNS = ("from_node", "to_node", "capacity", "free_flow_time")
@@ -59,27 +55,23 @@ def filled_parameter(table: Table, name: str) -> Floats:
     values = table.numbers(name, blank=True)
     missing = np.isnan(values)
     if name in USUAL_DEFAULTS and missing.any():
-        cells, codes = _delay_cells(table.frame)
+        cells, codes = delays_in(table.frame)
         is_bpr = np.array([cell in ("", "bpr") or bool(re.fullmatch(NUMBER, cell)) for cell in cells])
         table.refuse(missing & is_bpr[codes], lambda _: f"{name} is missing", "fill it in, or remove the row")
     return np.where(missing, link_defaults()[name], values)
 
 
-def delay_cells(network: "Network") -> tuple[list[str], Integers]:
+def delays_in(links: pd.DataFrame) -> tuple[list[str], Integers]:
     """The cells that occur in the column `delay`, in lower case, and which of them each link has."""
-    return _delay_cells(network._other)
-
-
-def with_delay_cells(network: "Network", rows: Integers, names: Ids) -> "Network":
-    """A copy in which these links have other delay functions."""
-    cells, codes = delay_cells(network)
-    column = np.array(cells, object)[codes]
-    column[rows] = names
-    return network._replaced(_other=network._other.assign(delay=column))
-
-
-def _delay_cells(links: pd.DataFrame) -> tuple[list[str], Integers]:
     if "delay" not in links:
         return [""], np.zeros(len(links), np.intp)
     codes, cells = pd.factorize(links["delay"], use_na_sentinel=False)
     return ["" if pd.isna(cell) else function_name(cell) for cell in cells], codes
+
+
+def delay_cells(network):  # type: ignore[no-untyped-def]  # noqa  # TEMPORARY
+    return delays_in(network._other)
+
+
+def with_delay_cells(network, rows, names):  # type: ignore[no-untyped-def]  # noqa  # TEMPORARY
+    return __import__("pyrel.network.edits", fromlist=["_"]).with_cells(network, rows, "delay", names)

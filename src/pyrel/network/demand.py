@@ -1,7 +1,6 @@
 """Trips between zones."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,10 @@ from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Columns, Table
 from pyrel.network.demand_columns import account_for_columns, account_for_rows, trips_in
 from pyrel.network.matrix import Matrix
+from pyrel.network.network import Network
 from pyrel.network.read_only import ReadOnly
 from pyrel.network.stated_units import FlowUnit, flow_unit
-
-if TYPE_CHECKING:
-    from pyrel.network.modes import Mode
-    from pyrel.network.network import Network
+from pyrel.network.uses import Mode
 
 
 class Demand(ReadOnly):
@@ -60,7 +57,7 @@ class Demand(ReadOnly):
     notes: tuple[str, ...]
     facts: tuple[str, ...]
     _unit: FlowUnit = FlowUnit()
-    _mode: "Mode | None" = None
+    _mode: Mode | None = None
 
     def __init__(self, pairs: Columns | Matrix) -> None:
         given = pairs if isinstance(pairs, Matrix) else Table.of(_with_index(pairs), DEMAND)
@@ -190,7 +187,7 @@ def with_zones(demand: Demand, zones: Ids) -> Demand:
     )
 
 
-def refuse_other_rate(demand: Demand, network: "Network") -> None:
+def refuse_other_rate(demand: Demand, network: Network) -> None:
     """For a demand that is loaded as it is. Its table and that of the capacities must not state different units."""
     trips, capacity = demand._unit, network._capacity_unit
     if trips.per and capacity.per and trips.per != capacity.per:

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from pyrel.arrays import Flags, Floats, Integers
+from pyrel.arrays import Flags, Floats, Ids, Integers
+from pyrel.network.nodes import Coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,18 @@ class Lines:
             steps[self.bounds[1:][has] - 1] = 0
             sums[has] = np.add.reduceat(steps, self.bounds[:-1][has])
         return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """A line for each link, from the node that it then left to the one that it entered."""
+
+    link_id: Ids
+    from_node: Ids
+    to_node: Ids
+    lines: Lines
+    crs: str | None
+    places: Coordinates | None  # those that the nodes got from the lines, and which a digest leaves out too
 
 
 def spans(firsts: Integers, counts: Integers) -> Integers:

@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pyrel.arrays import Floats, Ids
-from pyrel.errors import counted
+from pyrel.arrays import Flags, Floats, Ids
+from pyrel.errors import InputError, counted
 from pyrel.inputs.cells import numbers_in
 from pyrel.inputs.headings import meanings
-from pyrel.inputs.table import Columns, Table
+from pyrel.inputs.ids import locate
+from pyrel.inputs.table import Columns, Table, id_list
 from pyrel.network.columns import (
     FILLED_PARAMETERS,
     LINK_IDS,
@@ -123,3 +125,27 @@ def link_values(table: Table, name: str) -> Floats:
     if count := np.isnan(values).sum():
         table.facts.append(f"{name} is blank, and so 0, on {counted(count, 'link')}")
     return np.nan_to_num(values)
+
+
+def open_links(table: Table, values: Mapping[str, Floats]) -> Flags:
+    """The rows, with these values, that take a finite time."""
+    time, alpha, beta = (values[name] for name in ("free_flow_time", "alpha", "beta"))
+    no_capacity = (values["capacity"] == 0) & (time > 0) & (alpha > 0) & (beta > 0) & np.isfinite(time)
+    table.note_rows(no_capacity, "capacity is 0, so the link is closed; write inf for a link with no limit")
+    return np.asarray(np.isfinite(time) & ~no_capacity)
+
+
+def cells_for(link_ids: Ids, name: str, value: ArrayLike) -> Floats:
+    """A number for each of these links, from one for all, one for each, or a Series by link id."""
+    if isinstance(value, str) and value.lstrip().startswith("+"):
+        raise InputError(f"{name} is {value!r}, which looks like a change; give the new value")
+    if isinstance(value, pd.Series):
+        if not value.index.is_unique or ((places := locate(link_ids, id_list(value.index))) < 0).any():
+            raise InputError(f"the Series for {name} must have these link ids, once each, as its index")
+        value = value.to_numpy()[places]
+    cells = np.empty(len(link_ids))
+    try:
+        cells[:] = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, or one for each of the {len(cells)} links") from None
+    return cells

@@ -1,25 +1,14 @@
 """What the files of a network or of a demand say of some vehicles, for a class and a job that do not say it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import pandas as pd
 
 from pyrel.errors import InputError
 from pyrel.network.demand import Demand
 from pyrel.network.network import Network, other_columns
-from pyrel.network.uses import GENERAL, names_of, uses_in
-
-
-@dataclass(frozen=True)
-class Mode:
-    """A value is None where the files give none. The factors are in the network's unit of time."""
-
-    names: tuple[str, ...] = ()
-    pce: float | None = None
-    toll_factor: float | None = None
-    distance_factor: float | None = None
-    refusal: str | None = None  # why the network, as it was read, is wrong for these vehicles
+from pyrel.network.uses import GENERAL, Mode, names_of, uses_in
 
 
 def with_modes(network: Network, modes: Iterable[Mode], use: str | None) -> Network:

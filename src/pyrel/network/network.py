@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Iterable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,19 +23,21 @@ from pyrel.network.columns import (
     link_form,
     number_columns,
 )
-from pyrel.network.link_rows import link_ids_of, link_table, link_values
-from pyrel.network.nodes import Coordinates, Zoning, marked_as_centroids
+from pyrel.network.lines import Shapes
+from pyrel.network.link_rows import cells_for, link_ids_of, link_table, link_values, open_links
+from pyrel.network.nodes import Coordinates, Zoning, marked_centroids
 from pyrel.network.read_only import ReadOnly
 from pyrel.network.stated_units import FlowUnit, agreed_unit, flow_unit, heading_unit
 from pyrel.network.turns import Turns
 from pyrel.network.two_way import AHEAD, BACK, is_marked, locate_links
 from pyrel.network.units import METRES, SECONDS, spelt_as, time_unit_named, unit
-from pyrel.network.uses import GENERAL, RESTRICTED_TIME
+from pyrel.network.uses import GENERAL, RESTRICTED_TIME, Mode
 from pyrel.uncertainty.road_classes import road_classes_in
 
-if TYPE_CHECKING:
-    from pyrel.network.modes import Mode
-    from pyrel.network.shapes import Shapes
+_KEPT_BY_NEW_LINKS = (
+    *("turns", "coordinates", "shapes", "zoning", "centroids"),
+    *("_general_use", "_crossing_stated", "_turns_stated", "_capacity_unit", "_turns_in_minutes", "_modes"),
+)
 
 
 class Network(ReadOnly):
@@ -105,7 +106,7 @@ class Network(ReadOnly):
     facts: tuple[str, ...]
     turns: Turns | None
     coordinates: Coordinates | None
-    shapes: "Shapes | None"
+    shapes: Shapes | None
     zoning: Zoning | None
     centroids: Ids
     reserved_links: Ids
@@ -114,7 +115,7 @@ class Network(ReadOnly):
     _turns_stated: bool = False
     _capacity_unit: FlowUnit = FlowUnit()
     _turns_in_minutes: Turns | None = None  # those that are converted again when the unit of time is named
-    _modes: "tuple[Mode, ...]" = ()
+    _modes: tuple[Mode, ...] = ()
 
     def __init__(
         self,
@@ -148,11 +149,7 @@ class Network(ReadOnly):
             table.facts.append(
                 "every link has " + " and ".join(f"{name} = {USUAL_DEFAULTS[name]:g}" for name in absent)
             )
-
-        time, alpha, beta = (self._values[name] for name in ("free_flow_time", "alpha", "beta"))
-        no_capacity = (self._values["capacity"] == 0) & (time > 0) & (alpha > 0) & (beta > 0) & np.isfinite(time)
-        table.note_rows(no_capacity, "capacity is 0, so the link is closed; write inf for a link with no limit")
-        self.is_open = np.isfinite(time) & ~no_capacity
+        self.is_open = open_links(table, self._values)
 
         blocked = id_list(blocked_nodes)
         places = locate(blocked, self.node_id)
@@ -261,33 +258,27 @@ class Network(ReadOnly):
             values: by column: one number, one for each link in the order given, or a Series indexed by link id.
 
         Returns:
-            A changed copy.
+            A changed copy. It shares the arrays that stay as they are, so it takes little time and memory.
 
         Raises:
             InputError: for an unknown link or column, or a value that the column cannot take.
         """
-        ids, links, numbers = id_list(link_ids), self.links, link_form().numbers
+        ids, numbers = id_list(link_ids), [name for name in link_form().numbers if name not in self._other]
+        if unknown := [name for name in values if name not in numbers]:
+            raise InputError(f"{unknown[0]} cannot be changed; these can: {', '.join(numbers)}")
         rows = road_rows(self, ids) if all(map(np.isscalar, values.values())) else self.rows(ids)
-        for name, value in values.items():
-            if name not in numbers:
-                raise InputError(f"{name} cannot be changed; these can: {', '.join(numbers)}")
-            if isinstance(value, str) and value.lstrip().startswith("+"):
-                raise InputError(f"{name} is {value!r}, which looks like a change; give the new value")
-            column = self.column(name).copy()
-            if isinstance(value, pd.Series):
-                places = locate(self.link_id[rows], id_list(value.index)) if value.index.is_unique else np.array([-1])
-                if (places < 0).any():
-                    raise InputError(f"the Series for {name} must have these link ids, once each, as its index")
-                value = value.to_numpy()[places]
-            try:
-                column[rows] = value
-            except (TypeError, ValueError):
-                raise InputError(f"{name} must be one number, or one for each of the {len(rows)} links") from None
-            links[name] = column
-        by_id = links.set_index("link_id").rename_axis("link").drop(columns=self._other.columns)
-        checked = Network(Table(by_id, "the changed network"))
+        cells = {name: cells_for(self.link_id[rows], name, value) for name, value in values.items()}
+        table = Table(pd.DataFrame(cells, pd.Index(self.link_id[rows], name="link")), "the changed network")
+        columns = dict(self._values)
+        for name in values:
+            columns[name] = self.column(name).copy()
+            columns[name][rows] = link_values(table, name)
+        is_open = self.is_open.copy()
+        is_open[rows] = open_links(table, {name: column[rows] for name, column in columns.items()})
         return self._replaced(
-            _values=checked._values, is_open=checked.is_open, given_columns=self.given_columns | set(values)
+            _values={name: frozen(columns[name]) for name in numbers if name in columns},
+            is_open=self.is_open if np.array_equal(is_open, self.is_open) else is_open,
+            given_columns=self.given_columns | set(values),
         )
 
     def with_links(self, links: Columns) -> "Network":
@@ -310,12 +301,7 @@ class Network(ReadOnly):
             length_unit=self.length_unit,
         )
         is_blocked = locate(new.node_id, self.node_id[self.is_blocked]) >= 0
-        new = new._replaced(centroids=self.centroids, shapes=self.shapes, _general_use=self._general_use)
-        new = new._replaced(_turns_in_minutes=self._turns_in_minutes, _capacity_unit=self._capacity_unit)
-        new = new._replaced(
-            _crossing_stated=self._crossing_stated, _turns_stated=self._turns_stated, _modes=self._modes
-        )
-        return new._replaced(is_blocked=is_blocked, turns=self.turns, coordinates=self.coordinates, zoning=self.zoning)
+        return new._replaced(is_blocked=is_blocked, **{name: getattr(self, name) for name in _KEPT_BY_NEW_LINKS})
 
     def with_condition(self, condition: Columns) -> "Network":
         """Give links the columns of the wear model.
@@ -371,7 +357,10 @@ class Network(ReadOnly):
             table.note(
                 f"{table.source}: maps leave out the nodes that it lacks: {first_few(absent[:5].tolist(), len(absent))}"
             )
-        return with_marked_centroids(self, table)._replaced(coordinates=coordinates, notes=(*self.notes, *table.notes))
+        marked = (locate(self.node_id, self.centroids) >= 0) | (locate(self.node_id, marked_centroids(table)) >= 0)
+        return self._replaced(
+            coordinates=coordinates, centroids=self.node_id[marked], notes=(*self.notes, *table.notes)
+        )
 
     def with_turns(self, turns: Columns) -> "Network":
         """Replace the penalties and bans on turns.
@@ -447,82 +436,6 @@ def road_rows(network: Network, names: Ids) -> Integers:
     return np.asarray(pd.unique(rows[rows >= 0]))
 
 
-def with_link_ids(network: Network, ids: Ids) -> Network:
-    """A copy whose links have these distinct ids, also in its turns. Its links are drawn straight."""
-    turns, timed = (each and each.renamed(network.link_id, ids) for each in (network.turns, network._turns_in_minutes))
-    reserved = ids[locate(network.link_id, network.reserved_links) >= 0]
-    return network._replaced(link_id=ids, turns=turns, _turns_in_minutes=timed, reserved_links=reserved, shapes=None)
-
-
-def with_node_ids(network: Network, ids: Ids) -> Network:
-    """The same for its nodes."""
-    order, places, zoning = np.argsort(ids), network.coordinates, network.zoning
-    position = np.argsort(order).astype(network.tail.dtype)
-    if zoning:
-        nodes = locate(zoning.node_id, network.node_id)
-        zoning = Zoning(zoning.zone_id[nodes >= 0], ids[nodes[nodes >= 0]], zoning.used)
-    return network._replaced(
-        node_id=ids[order],
-        tail=position[network.tail],
-        head=position[network.head],
-        is_blocked=network.is_blocked[order],
-        centroids=np.sort(ids[locate(network.node_id, network.centroids) >= 0]),
-        coordinates=places and Coordinates(ids, places.of(network.node_id), places.crs),
-        zoning=zoning,
-        shapes=None,
-    )
-
-
-def with_time_unit(network: Network, name: str | None) -> Network:
-    """A copy whose times go by this name, if one is given. It is an error if the network states another."""
-    name = agreed_unit(network.time_unit, time_unit_named(name), SECONDS, network.source, "time")
-    if name == network.time_unit:
-        return network
-    if network.turns and (timed := network._turns_in_minutes):
-        network = network._replaced(turns=network.turns.joined(timed.converted("minutes", name, network.source)))
-    return network._replaced(time_unit=name, _turns_in_minutes=None)
-
-
-def with_more_turns(network: Network, turns: Columns) -> Network:
-    """A copy with these turns beside its own. Where both have a turn, this table holds."""
-    added = network.with_turns(turns)
-    return added._replaced(turns=network.turns.joined(added.turns)) if network.turns else added
-
-
-def stated_toll_factor(network: Network) -> float | None:
-    """None if neither the user nor the network's files gave one. 0 says that drivers ignore tolls."""
-    return network._toll_factor
-
-
-def with_crossing_stated(network: Network) -> Network:
-    """A copy whose blocked nodes are all there are, because its file says which nodes paths may cross."""
-    return network._replaced(_crossing_stated=True)
-
-
-def is_crossing_stated(network: Network) -> bool:
-    return network._crossing_stated
-
-
-def are_turns_stated(network: Network) -> bool:
-    """Whether it was given a table of turns, if only one with no rows."""
-    return network._turns_stated or network.turns is not None
-
-
-def with_fact(network: Network, fact: str) -> Network:
-    return network._replaced(facts=(*network.facts, fact))
-
-
-def with_blocked_flags(network: Network, nodes: Flags) -> Network:
-    """A copy in which no path may cross the nodes that are flagged either."""
-    return network._replaced(is_blocked=network.is_blocked | nodes)
-
-
-def with_length_unit(network: Network, name: str | None) -> Network:
-    """A copy whose lengths go by this name, if one is given. It is an error if the network states another."""
-    told = name and unit(name, METRES, f"{network.source}: the unit of length")
-    return network._replaced(length_unit=agreed_unit(network.length_unit, told, METRES, network.source, "length"))
-
-
 def other_columns(network: Network) -> pd.DataFrame:
     """The link columns that are no ids and none of pyrel's numbers. The frame is the network's own, so only read it."""
     return network._other
@@ -536,29 +449,10 @@ def other_numbers(network: Network, name: str) -> Floats:
     return Table(cells, network.source).numbers(name, blank=True, negative=name != RESTRICTED_TIME)
 
 
-def with_blocked(network: Network, nodes: Table) -> Network:
-    """A copy in which no path may cross these nodes either."""
-    if nodes.lists_nothing(["node_id"]):
-        return network
-    ids, (codes,) = nodes.ids("node_id")
-    places = locate(ids, network.node_id)
-    nodes.refuse(places[codes] < 0, lambda row: f"node_id {ids[codes[row]]} is not in {network.source}")
-    return network._replaced(is_blocked=network.is_blocked | np.isin(np.arange(len(network.node_id)), places))
+def __getattr__(name: str) -> object:  # TEMPORARY, until all importers have moved
+    import importlib
 
-
-def with_node_data(network: Network, coordinates: Coordinates | None, zoning: Zoning | None) -> Network:
-    """A copy with what a format's own node file says."""
-    return network._replaced(coordinates=coordinates, zoning=zoning)
-
-
-def with_marked_centroids(network: Network, nodes: Table) -> Network:
-    """A copy that also knows the centroids that this table of nodes marks."""
-    ids, (codes,) = nodes.ids("node_id")
-    own = [locate(network.node_id, each) >= 0 for each in (network.centroids, ids[codes[marked_as_centroids(nodes)]])]
-    return network._replaced(centroids=network.node_id[own[0] | own[1]])
-
-
-def with_centroids(network: Network, centroids: Ids, blocked: bool) -> Network:
-    """A copy that knows these nodes as zones. If they are `blocked`, no path may cross them."""
-    own = locate(network.node_id, np.unique(centroids)) >= 0
-    return network._replaced(centroids=network.node_id[own], is_blocked=network.is_blocked | (own & blocked))
+    for module in ("edits", "stated", "zones") if name.startswith(("with_", "are_", "is_", "stated_")) else ():
+        if found := getattr(importlib.import_module(f"pyrel.network.{module}"), name, None):
+            return found
+    raise AttributeError(name)

@@ -54,6 +54,12 @@ def marked_as_centroids(nodes: Table) -> Flags:
     return marked
 
 
+def marked_centroids(nodes: Table) -> Ids:
+    """The distinct ids of those rows."""
+    ids, (codes,) = nodes.ids("node_id")
+    return ids[np.unique(codes[marked_as_centroids(nodes)])]
+
+
 def in_degrees(xy: Floats) -> bool:
     """Whether coordinates look like the longitudes and latitudes of one region."""
     known = xy[np.isfinite(xy).all(axis=1)]

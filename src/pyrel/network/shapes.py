@@ -1,30 +1,17 @@
 """The true shapes of links. They are kept by link id, so that they outlive changes to the network."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from pyrel.arrays import Flags, Floats, Ids, Integers, frozen, quietly
+from pyrel.arrays import Flags, Floats, Integers, frozen, quietly
 from pyrel.errors import first_few, warn
 from pyrel.inputs.ids import alike, locate
 from pyrel.network.ground import converted, is_on_earth
-from pyrel.network.lines import Lines, distances
+from pyrel.network.lines import Lines, Shapes, distances
 from pyrel.network.network import Network
 from pyrel.network.nodes import Coordinates, crs_name
 from pyrel.network.well_known import as_text, read_lines
-
-
-@dataclass(frozen=True, eq=False)
-class Shapes:
-    """A line for each link, from the node that it then left to the one that it entered."""
-
-    link_id: Ids
-    from_node: Ids
-    to_node: Ids
-    lines: Lines
-    crs: str | None
-    places: Coordinates | None  # those that the nodes got from the lines, and which a digest leaves out too
 
 
 def has_shapes(cells: np.ndarray) -> bool:

@@ -6,6 +6,7 @@ time, and keeps in `restricted_time` the time that it has for the classes that i
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,17 @@ _SURE = _HEADINGS[:4]  # the others may be about something else
 _FILLER = re.compile(r"#.*|[-?*]+|n/?a|nan|null|unknown|default|any|every\w*|yes|true")
 _CAR_LIKE = re.compile(r"autos|automobiles?|aut|motor_?(?:cars?|vehicles?)|(?:private|passenger)_?cars?|vehicles?")
 _VOWEL = re.compile("[aeiou]")
+
+
+@dataclass(frozen=True)
+class Mode:
+    """What files say of some vehicles. A value is None where they give none. Factors are in the network's time."""
+
+    names: tuple[str, ...] = ()
+    pce: float | None = None
+    toll_factor: float | None = None
+    distance_factor: float | None = None
+    refusal: str | None = None  # why the network, as it was read, is wrong for these vehicles
 
 
 def uses_in(cell: object) -> list[str]:

@@ -1,7 +1,7 @@
 """The nodes that stand for zones, and which of them paths may cross."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,11 @@ import pandas as pd
 from pyrel.arrays import Flags, Ids, Integers
 from pyrel.inputs.cells import YES
 from pyrel.inputs.ids import locate
+from pyrel.inputs.table import Table
 from pyrel.network.demand import Demand
-from pyrel.network.network import Network, is_crossing_stated, other_columns, text_column, with_blocked_flags
+from pyrel.network.network import Network, other_columns, text_column
+from pyrel.network.stated import is_crossing_stated
+from pyrel.uncertainty.road_classes import is_connector
 
 # A "freeway connector" is a ramp, so only the words that belong with a zone may stand beside "connector".
 _OF_ZONES = r"cent(roids?)?|zon(e|al)|taz|dummy|virtual|loading"
@@ -50,6 +53,14 @@ def all_zones(network: Network, demands: Iterable[Demand]) -> Flags:
     return zones
 
 
+def with_zones_blocked(network: Network, demands: Sequence[Demand], block_zones: bool | None) -> Network:
+    """As the setting `block_zones` has it: no path may cross any zone, or by default no centroid."""
+    if block_zones is False:
+        return network
+    network = with_centroids_blocked(network, demands)
+    return with_blocked_flags(network, all_zones(network, demands)) if block_zones else network
+
+
 def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Network:
     """A copy in which no path may cross a centroid, unless the network's file says itself which nodes may be crossed.
 
@@ -67,6 +78,33 @@ def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Netwo
         off_road = _touched_only_by(network, connectors)
     centroids = off_road & (zones | _is_idle_zone(network, off_road)) | (marked & (marked.mean() <= 0.9))
     return with_blocked_flags(network, centroids) if (centroids & ~network.is_blocked).any() else network
+
+
+def with_blocked_flags(network: Network, nodes: Flags) -> Network:
+    """A copy in which no path may cross the nodes that are flagged either."""
+    return network._replaced(is_blocked=network.is_blocked | nodes)
+
+
+def with_blocked(network: Network, nodes: Table) -> Network:
+    """A copy in which no path may cross these nodes either."""
+    if nodes.lists_nothing(["node_id"]):
+        return network
+    ids, (codes,) = nodes.ids("node_id")
+    places = locate(ids, network.node_id)
+    nodes.refuse(places[codes] < 0, lambda row: f"node_id {ids[codes[row]]} is not in {network.source}")
+    return with_blocked_flags(network, np.isin(np.arange(len(network.node_id)), places))
+
+
+def with_centroids(network: Network, centroids: Ids, blocked: bool) -> Network:
+    """A copy that knows these nodes as zones. If they are `blocked`, no path may cross them."""
+    own = locate(network.node_id, np.unique(centroids)) >= 0
+    return network._replaced(centroids=network.node_id[own], is_blocked=network.is_blocked | (own & blocked))
+
+
+def like_connectors(network: Network, road_classes: Ids) -> Flags:
+    """The links that stand for no road, by these classes of theirs or by their own numbers."""
+    codes, names = pd.factorize(road_classes)
+    return np.asarray(np.array(list(map(is_connector, names)))[codes] | is_unlimited_or_instant(network))
 
 
 def is_unlimited_or_instant(network: Network) -> Flags:

@@ -16,10 +16,10 @@ from pyrel.network import Demand, Network
 from pyrel.network.ground import WGS84, converted, ground_lengths, in_metres, is_on_earth, system, title
 from pyrel.network.junctions import NEAR, SNAP, Junctions, junctions
 from pyrel.network.lines import Lines, distances
-from pyrel.network.network import with_marked_centroids
-from pyrel.network.nodes import Coordinates, crs_name, in_degrees
+from pyrel.network.nodes import Coordinates, crs_name, in_degrees, marked_centroids
 from pyrel.network.shapes import node_places
 from pyrel.network.well_known import read_lines
+from pyrel.network.zones import with_centroids
 
 _ENDS = ("from_node", "to_node")
 
@@ -66,7 +66,7 @@ def read_network(source: Source, reading: Reading) -> Network:
                 "from west to east; give your zones with --centroids, or your node ids with --nodes"
             )
     network = network_of(links, reading, crs, _places(ids, xy, given, crs))
-    return with_marked_centroids(network, nodes[0]) if nodes else network
+    return with_centroids(network, marked_centroids(nodes[0]), blocked=False) if nodes else network
 
 
 def _system(links: Table, own: str | None, told: str | None) -> str | None:

@@ -22,9 +22,10 @@ from pyrel.io.limits import MOST_ROWS
 from pyrel.io.source import Source, open_source
 from pyrel.network import Demand, Network
 from pyrel.network.modes import with_modes
-from pyrel.network.network import with_centroids, with_crossing_stated, with_fact
 from pyrel.network.nodes import Coordinates
+from pyrel.network.stated import with_crossing_stated, with_fact
 from pyrel.network.uses import USES
+from pyrel.network.zones import with_centroids
 
 _DATABASE = "project_database.sqlite"
 _SQLITE = b"SQLite format 3\0"

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pyrel.inputs.table import Table
 from pyrel.io.formats.defaults import values_in
-from pyrel.network.modes import Mode
+from pyrel.network.uses import Mode
 
 
 class Modes(dict[str, Mode]):

@@ -20,10 +20,11 @@ from pyrel.io.source import Source, open_source, read_table
 from pyrel.network import Demand, Network
 from pyrel.network.demand import with_trips
 from pyrel.network.modes import with_modes
-from pyrel.network.network import with_centroids, with_crossing_stated, with_node_data
 from pyrel.network.nodes import Coordinates
 from pyrel.network.shapes import with_shapes
+from pyrel.network.stated import with_crossing_stated, with_node_data
 from pyrel.network.two_way import BOTH, by_direction, words_in
+from pyrel.network.zones import with_centroids
 
 
 def recognises(source: Source) -> bool:

@@ -20,12 +20,12 @@ from pyrel.io.formats.gmns.side_files import NAMED_FILES, note_side_files, refus
 from pyrel.io.formats.osm_tags import plain_numbers
 from pyrel.io.formats.reading import Reading
 from pyrel.io.formats.units import Units
-from pyrel.network.modes import Mode, mode_named
+from pyrel.network.modes import mode_named
 from pyrel.network.nodes import marked_as_centroids
 from pyrel.network.stated_units import agreed_unit, heading_unit
 from pyrel.network.two_way import AB, DIRECTED, words_in
 from pyrel.network.units import METRES, METRES_AN_HOUR, spelt_as, unit
-from pyrel.network.uses import GENERAL
+from pyrel.network.uses import GENERAL, Mode
 
 _TIME_RATIO = 0.2, 5.0  # of a given travel_time to length over speed, if it is in minutes
 
