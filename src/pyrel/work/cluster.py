@@ -15,12 +15,12 @@ from collections import OrderedDict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from pyrel.errors import InputError, ignoring, optional
 from pyrel.runtime import Stop
-from pyrel.tuning import Tuning
-from pyrel.work.tasks import Done, Function, SharedInput, perform
+from pyrel.work.tasks import Done, Function, perform
 from pyrel.work.versions import Build, check_versions, own_build, require_same
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ Scheduler: TypeAlias = "str | Client | None"
 
 _CONNECT_SECONDS = 4
 _SILENT_SECONDS = 60
+_NO_WORKER_SECONDS = 30.0  # then a job fails, unless the client is the user's own, whose cluster may be scaling up
 _LOOK_SECONDS, _COUNT_SECONDS = 0.2, 2.0
 _JOBS_IN_CACHE = 4  # a job that is killed cannot clear its part of a worker's cache
 
@@ -77,32 +78,46 @@ class _Missing(NamedTuple):
     positions: list[int]
 
 
+class _Shared:
+    """A shared input, and the token by which workers know it."""
+
+    def __init__(self, value: object, client: Any) -> None:
+        self.value, self.token, self._client = value, uuid.uuid4().hex, client
+
+    @cached_property
+    def blob(self) -> Any:
+        """It is a task's result, and not scattered, so that the scheduler can make it again when workers die."""
+        import cloudpickle
+
+        with ignoring("Sending large graph"):
+            return self._client.submit(bytes, cloudpickle.dumps(self.value), key=f"shared-input-{self.token}")
+
+
 class Cluster:
     """One job's use of a client. A shared input replaces the one that last had its position among the arguments."""
 
-    def __init__(self, client: Any, tuning: Tuning) -> None:
-        self._client, self._job, self._tuning = client, uuid.uuid4().hex, tuning
+    def __init__(self, client: Any) -> None:
+        self._client, self._job = client, uuid.uuid4().hex
         self._address, self._users_client = client.scheduler.address, not client.id.startswith("Client-pyrel-")
-        self._sent: dict[int, tuple[str, Any]] = {}
+        self._shared: dict[int, _Shared] = {}  # by position
         self._counted, self._threads, self._worker_seen = 0.0, 0, 0.0
         with self._explained():
             check_versions(client, _SILENT_SECONDS)
 
     def run(
-        self, function: Function, shared_inputs: Sequence[SharedInput], tasks: Mapping[int, object], stop: Stop
+        self, function: Function, shared: Sequence[object], tasks: Mapping[int, object], stop: Stop
     ) -> Iterator[tuple[int, Done]]:
         from distributed import KilledWorker
 
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, int] = {}
-        waiting, label = deque(tasks), (self._job, own_build(), [shared_input.token for shared_input in shared_inputs])
+        for position, value in enumerate(shared):
+            if position not in self._shared or self._shared[position].value is not value:
+                self._shared[position] = _Shared(value, self._client)
+        waiting, label = deque(tasks), (self._job, own_build(), [self._shared[k].token for k in range(len(shared))])
 
         def submit(index: int, missing: _Missing | None = None) -> None:
-            blobs = (
-                {position: self._blob(position, shared_inputs[position]) for position in missing.positions}
-                if missing
-                else {}
-            )
+            blobs = {position: self._shared[position].blob for position in missing.positions} if missing else {}
             where = {"workers": [missing.worker], "allow_other_workers": True, "priority": 1} if missing else {}
             call = pickle.dumps((function, tasks[index]))  # as bytes, which Dask does not search for keys and calls
             future = self._client.submit(_on_worker, label, call, blobs, key=f"pyrel-{uuid.uuid4().hex}", **where)
@@ -138,32 +153,19 @@ class Cluster:
                     self._client.cancel(list(running))
 
     def close(self) -> None:
-        if self._sent and self._client.status == "running":
+        if self._shared and self._client.status == "running":
             with suppress(OSError):
                 self._client.run(_clear, self._job, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
-        self._sent.clear()
-
-    def _blob(self, position: int, shared_input: SharedInput) -> Any:
-        """It is a task's result, and not scattered, so that the scheduler can make it again when workers die."""
-        import cloudpickle
-
-        if self._sent.get(position, ("", None))[0] != shared_input.token:
-            blob = cloudpickle.dumps(shared_input.value)
-            with ignoring("Sending large graph"):
-                self._sent[position] = (
-                    shared_input.token,
-                    self._client.submit(bytes, blob, key=f"shared-input-{shared_input.token}"),
-                )
-        return self._sent[position][1]
+        self._shared.clear()
 
     def _capacity(self) -> int:
         """The tasks that the workers can do at once."""
         if (now := time.monotonic()) > self._counted + _COUNT_SECONDS:
             self._threads = sum(self._client.nthreads(callback_timeout=_SILENT_SECONDS).values())
             self._counted, self._worker_seen = now, now if self._threads else self._worker_seen
-            if now > self._worker_seen + self._tuning.no_worker_seconds and not self._users_client:
+            if now > self._worker_seen + _NO_WORKER_SECONDS and not self._users_client:
                 raise InputError(
-                    f"the scheduler at {self._address} has had no worker for {self._tuning.no_worker_seconds:g} s; "
+                    f"the scheduler at {self._address} has had no worker for {_NO_WORKER_SECONDS:g} s; "
                     f"start some with: dask worker {self._address}"
                 )
         return max(self._threads, 1)

@@ -6,7 +6,7 @@ from itertools import islice
 
 from pyrel.machine import memory
 from pyrel.runtime import WORK_FOR_THREADS, Stop
-from pyrel.work.tasks import Done, Function, SharedInput, perform
+from pyrel.work.tasks import Done, Function, perform
 
 _BYTES = 24  # of a task's memory, for each unit of its size
 _LOOK_SECONDS = 0.2  # Ctrl-C may not end a wait
@@ -14,25 +14,25 @@ _LOOK_SECONDS = 0.2  # Ctrl-C may not end a wait
 
 def run_here(
     function: Function,
-    shared_inputs: Sequence[SharedInput],
+    shared: Sequence[object],
     tasks: Mapping[int, object],
     size: int,
     threads: int,
     stop: Stop,
 ) -> Iterator[tuple[int, Done]]:
     """As many tasks at once as there are threads, or as fit in half of the memory. They divide the threads."""
-    values, waiting = [shared_input.value for shared_input in shared_inputs], iter(tasks.items())
+    waiting = iter(tasks.items())
     slots = min(threads, len(tasks), memory() // (2 * _BYTES * size)) if size >= WORK_FOR_THREADS else 1
     if slots <= 1:
         for index, task in waiting:
-            yield index, perform(function, values, task, threads, stop)
+            yield index, perform(function, shared, task, threads, stop)
         return
     running: dict[Future[Done], int] = {}
     with ThreadPoolExecutor(slots, "pyrel") as pool:
         try:
             while True:
                 for index, task in islice(waiting, 2 * slots - len(running)):
-                    running[pool.submit(perform, function, values, task, threads // slots, stop)] = index
+                    running[pool.submit(perform, function, shared, task, threads // slots, stop)] = index
                 if not running:
                     return
                 for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:

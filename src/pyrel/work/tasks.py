@@ -7,30 +7,19 @@ and its record depends on neither the threads nor the tasks before it. So it may
 import sys
 import threading
 import time
-import uuid
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from pyrel.arrays import quietly
 from pyrel.errors import muted
 from pyrel.runtime import Stop
-from pyrel.work.digest import digest
 
 Record = dict[str, Any]  # of JSON's values and arrays. One with a true "retry" is never kept in a checkpoint.
 Function = Callable[..., Record]
 
 
-class SharedInput:
-    """A value that many tasks read. Checkpoints know it by its `identity`, which by default is the value."""
-
-    def __init__(self, value: object, identity: object = ...) -> None:
-        self.value, self._identity = value, value if identity is ... else identity
-        self.token = uuid.uuid4().hex
-
-    @cached_property
-    def digest(self) -> str:
-        return digest(self._identity)
+def SharedInput(value: object, identity: object = None) -> Any:  # noqa: N802
+    return value
 
 
 class Done(NamedTuple):
