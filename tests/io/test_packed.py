@@ -28,7 +28,7 @@ BOMBS = {
 @pytest.fixture(autouse=True)
 def _low_limit(monkeypatch):
     monkeypatch.setattr(limits, "LARGEST_FILE", LIMIT)
-    monkeypatch.setattr("pyrel.io.text._IN_MEMORY", LIMIT // 64)
+    monkeypatch.setattr("pyrel.io.packed._IN_MEMORY", LIMIT // 64)
 
 
 @pytest.mark.parametrize("form", BOMBS)
@@ -43,16 +43,26 @@ def test_too_much_is_refused_in_little_memory(write, form):
 
 
 def test_the_refusal_comes_long_before_the_limit(write):
-    with write(BOMBS["a dense start"]()).open("rb") as file:
-        sizes = []
-        with pytest.raises(ValueError, match="to judge by the rate"):
-            sizes.extend(map(len, packed.parts(file)))
-    assert sum(sizes) < LIMIT / 4
+    sizes = []
+    path = write(BOMBS["a dense start"]())
+    with pytest.raises(pyrel.InputError, match="to judge by the rate"), packed.opened(path) as file:
+        sizes.extend(map(len, iter(lambda: file.read(1 << 20), b"")))
+    assert 0 < sum(sizes) < LIMIT / 4
 
 
 def test_a_file_just_within_the_limit_is_whole(write):
-    with write(gzip.compress(ROWS) * 40).open("rb") as file:
-        assert sum(map(len, packed.parts(file))) == 40 * len(ROWS) > 0.9 * LIMIT
+    with packed.opened(write(gzip.compress(ROWS) * 40)) as file:
+        assert len(file.read()) == 40 * len(ROWS) > 0.9 * LIMIT
+
+
+def test_a_gzipped_member_of_an_archive_is_read_in_pieces_within_its_own_limit(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.writestr("small", gzip.compress(HEAD))
+        archive.writestr("large", gzip.compress(ROWS) * 30)
+    with packed.opened(path, "small", in_pieces=True) as file:
+        assert file.read() == HEAD
+    with pytest.raises(pyrel.InputError, match="200 times"), packed.opened(path, "large", in_pieces=True) as file:
+        file.read()
 
 
 def test_a_plain_file_is_refused_by_its_size(tmp_path):

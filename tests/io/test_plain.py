@@ -21,6 +21,8 @@ FORMS = {
     "node 1,0": lambda text: text.replace(",", ";").replace(";1;2", ";1,0;2"),
     "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 with no mark": lambda text: text.encode("utf-16-be"),
+    "UTF-32": lambda text: text.encode("utf-32"),
+    "a blank line after each": lambda text: text.replace("\n", "\r\r\n"),
 }
 
 

@@ -12,12 +12,13 @@ from pyrel.inputs.headings import column_name, meanings, renamed
 from pyrel.inputs.table import Table, TableForm
 from pyrel.io.delimited import find_header, normalise_text_numbers, read_delimited
 from pyrel.io.layers import open_layer
+from pyrel.io.packed import first_bytes, unpacked
 from pyrel.io.parquet import read_parquet
-from pyrel.io.text import Text, decoded, file_and_part, first_bytes, is_binary, not_text, read_bytes
+from pyrel.io.text import NOT_TEXT, Text, decoded, file_and_part
 from pyrel.io.workbook import SIGNATURES, read_sheets
 from pyrel.runtime import PathLike
 
-HDF5 = b"\x89HDF"
+HDF5, SQLITE = b"\x89HDF", b"SQLite format 3\0"
 MOST_ZONES = 20_000
 
 
@@ -55,7 +56,7 @@ class Source:
         if len(self.texts) == 1:
             return self.texts[0]
         if self.data is not None and not self.data.startswith(HDF5):
-            raise not_text(self.name)
+            raise InputError(f"{self.name}: {NOT_TEXT}")
         if not self.texts:
             raise InputError(f"{self.name}: a table is needed here, and this is a folder or a file of matrices")
         scores = [len(meanings(find_header(text, wanted)[2], wanted)) for text in self.texts]
@@ -105,16 +106,18 @@ def open_source(path: PathLike) -> Source:
         return Source(name, Path(file), part, frame=layer.frame, crs=layer.crs)
     if first_bytes(file, len(HDF5)) == HDF5:
         return Source(name, Path(file), part, data=HDF5, on_disk=True)
-    data = read_bytes(file)
-    if data.startswith(HDF5):
-        return Source(name, Path(file), part, data=data)
-    if data.startswith(SIGNATURES):
-        return Source(name, Path(file), part, read_sheets(file, data, part))
-    if part is not None:
-        raise InputError(f"{name}: only a workbook or an OMX file has parts to name after a #")
-    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        frame, labels = read_parquet(name, data)
-        return Source(name, Path(file), frame=frame, row_labels=labels)
-    if is_binary(data):
-        return Source(name, Path(file), data=data)
-    return Source(name, Path(file), texts=[decoded(name, data)])
+    with unpacked(file) as content:
+        start = content.read(len(SQLITE))
+        content.seek(0)
+        if start.startswith(HDF5):
+            return Source(name, Path(file), part, data=content.read())
+        if start.startswith(SIGNATURES):
+            return Source(name, Path(file), part, read_sheets(file, content.read(), part))
+        if part is not None:
+            raise InputError(f"{name}: only a workbook or an OMX file has parts to name after a #")
+        if start == SQLITE:
+            return Source(name, Path(file), data=content.read())
+        if start.startswith(b"PAR1"):
+            frame, labels = read_parquet(name, content.read())
+            return Source(name, Path(file), frame=frame, row_labels=labels)
+        return Source(name, Path(file), texts=[decoded(name, content)])

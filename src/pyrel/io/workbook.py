@@ -1,5 +1,6 @@
 """A workbook's sheets, each as the text of a CSV file."""
 
+import copy
 import csv
 import io
 import posixpath
@@ -12,7 +13,6 @@ from xml.etree import ElementTree
 
 from pyrel.errors import InputError, first_few, optional
 from pyrel.io.merged import fill_down
-from pyrel.io.packed import check_members
 from pyrel.io.text import UNSAVED, Merged, Text
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -33,7 +33,7 @@ def read_sheets(name: str, data: bytes, wanted: str | None) -> list[Text]:
         if archive and sum(each.file_size for each in archive.infolist()) > _LARGEST:
             raise ValueError(f"it unpacks to more than {_LARGEST >> 30} GiB")
         if archive:
-            check_members(archive)
+            _check_members(archive)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         if wanted is not None and wanted not in book.sheet_names:
             raise ValueError(f"it has no sheet {wanted!r}, only {first_few(book.sheet_names)}")
@@ -54,6 +54,16 @@ def read_sheets(name: str, data: bytes, wanted: str | None) -> list[Text]:
     if not (texts := [text for text in texts if text.content.strip(',\n" ')]):
         raise InputError(f"{name}: the workbook is empty")
     return texts
+
+
+def _check_members(archive: zipfile.ZipFile) -> None:
+    """That none is larger than the archive says, since Calamine takes no notice of that."""
+    for member in map(copy.copy, archive.infolist()):
+        stated = member.file_size
+        member.file_size += 1
+        with archive.open(member) as stream:
+            if sum(map(len, iter(lambda: stream.read(1 << 20), b""))) > stated:
+                raise ValueError(f"{member.filename} is larger than the archive says")
 
 
 def _text(name: str, rows: list[list[Any]], merged: list[Merged]) -> Text:

@@ -12,8 +12,9 @@ from pyrel.inputs.table import Table
 from pyrel.io.formats import aequilibrae, gis, gmns, omx, plain, tntp
 from pyrel.io.formats.places import chosen_system, read_nodes, read_zones
 from pyrel.io.formats.reading import Reading, TableReading
+from pyrel.io.packed import first_bytes
 from pyrel.io.source import HDF5, Source, open_source, read_form
-from pyrel.io.text import file_and_part, first_bytes
+from pyrel.io.text import file_and_part
 from pyrel.io.workbook import SIGNATURES
 from pyrel.network import Demand, Network
 from pyrel.network.access import with_general_use

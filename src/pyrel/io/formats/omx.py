@@ -15,8 +15,8 @@ from pyrel.inputs.column_use import record_use
 from pyrel.inputs.forms import DEMAND
 from pyrel.inputs.ids import as_ids
 from pyrel.io.formats.reading import Reading
+from pyrel.io.packed import unpacked
 from pyrel.io.source import HDF5, MOST_ZONES, Source
-from pyrel.io.text import unpacked
 from pyrel.network import Demand, Network
 from pyrel.network.matrix import Matrix, row_blocks
 
@@ -33,7 +33,7 @@ def read_demand(source: Source) -> Demand:
     """The part of the name is `matrix`, or `matrix,lookup`."""
     wanted, _, lookup = (source.part or "").partition(",")
     record_use(DEMAND.columns)
-    content = unpacked(str(source.path)) if source.on_disk else io.BytesIO(source.data or b"")
+    content = unpacked(source.path, in_memory=1) if source.on_disk else io.BytesIO(source.data or b"")
     with content as stream, _opened(source.name, stream) as file:
         dense, sparse, lookups = _datasets(file, "data"), _members(file, "sparse"), _datasets(file, "lookup")
         name = _one(source, dense | sparse, wanted, "matrix", "")
