@@ -136,7 +136,7 @@ def test_mistakes_are_named():
     car = VehicleClass("car", demand)
     for classes, options, message in (
         ([car, car], {}, "same name: car"),
-        ([car], {"av_share": 0.5}, "av_share with classes has no model"),
+        ([car], {"av_share": 0.5}, "av_share does not work with classes"),
         (demand, {"av_share": 70}, "70% is 0.7"),
         (demand, {"method": "msa"}, "method msa is for logit"),
         (demand, {"path_size": 1}, "path_size is for logit"),

@@ -16,7 +16,7 @@ from pyrel.equilibrium.problem.layout import Layout
 from pyrel.errors import InputError, first_few, warn
 from pyrel.inputs.table import NUMBER
 from pyrel.network import Network
-from pyrel.network.columns import USUAL_DEFAULTS, delay_cells
+from pyrel.network.columns import USUAL_DEFAULTS, delays_in
 from pyrel.network.network import other_columns
 from pyrel.network.unused_columns import has_results
 
@@ -42,7 +42,7 @@ class LinkDelays:
         if len(self._curves) == 1:
             self._curves.setdefault(UNNAMED, 0)
         known = dict.fromkeys([*DELAYS, *self._curves, *own])
-        cells, codes = delay_cells(network)
+        cells, codes = delays_in(other_columns(network))
         self._blank = np.array([not cell for cell in cells])[codes] & network.is_open
         self._is_unused = known.keys().isdisjoint(cells) and any(re.fullmatch(NUMBER, cell) for cell in cells)
         self._is_nothing = all(re.fullmatch(r"[0.]*", cell) for cell in cells)

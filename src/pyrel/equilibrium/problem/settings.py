@@ -110,4 +110,4 @@ def require_logit(network: Network, settings: Settings, job: str) -> None:
         or settings.uncertainty.coupled
         or "queue" in settings.delays(network).counts
     ):
-        raise InputError(f"{job} has no model with automated vehicles, poisson uncertainty or queue delay")
+        raise InputError(f"{job} does not support automated vehicles, poisson uncertainty or queue delay")

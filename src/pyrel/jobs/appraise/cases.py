@@ -29,10 +29,10 @@ from pyrel.jobs.common.periods import Period, in_period, with_capacity, with_tri
 from pyrel.network import Demand, Network
 from pyrel.network.columns import link_defaults
 from pyrel.network.demand import with_zones
-from pyrel.network.network import other_columns, text_column, with_blocked_flags, with_closed
+from pyrel.network.network import other_columns, text_column, with_closed
 from pyrel.network.two_way import locate_links
 from pyrel.network.uses import RESTRICTED_TIME, USES
-from pyrel.network.zones import with_centroids_blocked
+from pyrel.network.zones import with_blocked_flags, with_centroids_blocked
 from pyrel.runtime import Stop
 from pyrel.work.digest import digest
 

@@ -18,8 +18,8 @@ from pyrel.jobs.appraise.new_links import NewLinks, Refusal, check_classes, comp
 from pyrel.jobs.appraise.turns import with_turns_of
 from pyrel.network import Network
 from pyrel.network.access import with_class_tolls, with_times, with_uses
-from pyrel.network.columns import LINK_IDS, REQUIRED_COLUMNS, link_defaults, link_form, with_delay_cells
-from pyrel.network.inheritance import with_cells
+from pyrel.network.columns import LINK_IDS, REQUIRED_COLUMNS, link_defaults, link_form
+from pyrel.network.edits import with_cells
 from pyrel.network.network import other_columns, other_numbers, text_column, ways_back, with_closed
 from pyrel.network.selection import exact_names
 from pyrel.network.two_way import direction_column, locate_links, one_way_rows
@@ -118,7 +118,7 @@ def _with_set(base: Network, table: Table, rows: Integers, carried: list[str], m
         if (own := column.given if name.startswith("toll_") else column.differs).any():
             network = _with_numbers(network, rows[own], name, column.value[own])
     if (own := (functions := table.texts("delay")) != "").any():
-        network = with_delay_cells(network, rows[own], functions[own])
+        network = with_cells(network, rows[own], "delay", functions[own])
     if (own := (uses := table.texts(USES)) != "").any():
         network = with_uses(network, rows[own], uses[own])
     for name in carried:

@@ -6,7 +6,7 @@ import pandas as pd
 from pyrel.arrays import Ids, Integers
 from pyrel.inputs.ids import alike, as_ids, locate
 from pyrel.network import Network
-from pyrel.network.network import with_link_ids, with_node_ids
+from pyrel.network.edits import with_link_ids, with_node_ids
 from pyrel.network.units import METRES_IN_A_DEGREE
 
 _SAME_PLACE = 0.2  # metres, or the coordinates' unit: a node lies at any one of the line ends that make it

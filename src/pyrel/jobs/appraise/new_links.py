@@ -14,7 +14,7 @@ from pyrel.inputs.headings import column_name
 from pyrel.jobs.appraise.derived import own_times
 from pyrel.jobs.appraise.effects import Model
 from pyrel.network import Network
-from pyrel.network.columns import with_delay_cells
+from pyrel.network.edits import with_cells
 from pyrel.network.network import text_column
 from pyrel.network.selection import exact_names
 from pyrel.network.uses import USES, allows
@@ -127,7 +127,7 @@ def _with_usual_delay(
     if len(usual) > 1:
         refuse(blank, lambda row: _differing(network, row, "delay", usual))
     model.facts.append(f"new links get the delay {usual[0]} of like roads")
-    return with_delay_cells(network, np.flatnonzero(blank), np.array(usual, object))
+    return with_cells(network, np.flatnonzero(blank), "delay", np.array(usual, object))
 
 
 def _with_usual_value(

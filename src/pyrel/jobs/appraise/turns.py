@@ -8,7 +8,7 @@ import pandas as pd
 from pyrel.arrays import Flags, Integers, frozen
 from pyrel.inputs.ids import locate
 from pyrel.network import Network
-from pyrel.network.inheritance import with_read_turns
+from pyrel.network.edits import with_read_turns
 
 
 def with_turns_of(base: Network, network: Network, rows: Integers, gone: Flags) -> Network:

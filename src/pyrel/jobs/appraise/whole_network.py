@@ -19,9 +19,10 @@ from pyrel.network import Network
 from pyrel.network.access import with_uses
 from pyrel.network.columns import link_defaults
 from pyrel.network.connectors import with_connectors_as_in
-from pyrel.network.inheritance import with_cells, with_flagged_closed, with_settings_of, with_zones_like
-from pyrel.network.network import are_turns_stated, other_columns, other_directions, text_column
+from pyrel.network.edits import with_cells, with_flagged_closed, with_settings_of, with_zones_like
+from pyrel.network.network import other_columns, other_directions, text_column
 from pyrel.network.selection import exact_names
+from pyrel.network.stated import are_turns_stated
 from pyrel.network.two_way import has_direction
 from pyrel.network.uses import RESTRICTED_TIME, USES
 

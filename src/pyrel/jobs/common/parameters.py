@@ -8,8 +8,9 @@ from pyrel.errors import InputError
 from pyrel.jobs.common.delay import DelayParameters, check_table_is_used
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.network import Demand, Network, VehicleClass, vehicles
-from pyrel.network.network import with_closed, with_time_unit
+from pyrel.network.network import with_closed
 from pyrel.network.selection import LinkChoice, chosen_roads
+from pyrel.network.stated import with_time_unit
 from pyrel.network.zones import all_zones, with_centroids_blocked
 from pyrel.runtime import PathLike
 from pyrel.settings import Declared, Form, Parameters, Setting, declared, fraction
@@ -149,8 +150,9 @@ class SolverParameters(NetworkParameters):
     gap: Annotated[
         float | None,
         Setting(
-            "The relative gap to reach. Default: 1e-8. With msa, a mixed fleet, or a price of risk that does not add "
-            "over links, it is 1e-4, and the solver then goes on for a few iterations where that is cheap.",
+            "The relative gap to reach, which is the share of all cost that drivers could still save by changing "
+            "route. If no default is shown, it is 1e-8, or 1e-4 with msa, with automated vehicles, or where drivers "
+            "weigh risk.",
             "Solving",
         ),
     ] = None
@@ -244,9 +246,11 @@ class EquilibriumParameters(RouteChoiceParameters):
     path_flows: Annotated[
         str,
         Setting(
-            "most-likely gives the path flows of greatest entropy, and solver the few paths that the solver ends "
-            "with. settled gives the most likely ones wherever they are defined, which is where costs add over links. "
-            "auto does so only if they matter: if times vary, if there are classes, or if paths are asked about.",
+            "Many path flows give the same link flows, and this says which to report. solver keeps the few paths that "
+            "the solver ends with, which is quickest. most-likely finds those in which all OD pairs split alike "
+            "between the same alternatives, and is an error if a price of risk makes that impossible. settled does "
+            "the same, but keeps the solver's paths in that case. auto is settled if times vary, if there are classes, "
+            "or if you ask for paths, select links or turn flows, and is solver otherwise.",
             "Results",
             choices=("auto", "settled", "most-likely", "solver"),
         ),

@@ -79,6 +79,6 @@ class RepairParameters(RouteChoiceParameters, TaskParameters):
         super().__post_init__()
         if not isinstance(self.uncertainty, Wear):
             other = getattr(self.uncertainty, "name", self.uncertainty)
-            raise InputError(f"repair needs the wear model, and has none with {other} uncertainty")
+            raise InputError(f"repair needs the wear model, and does not support {other} uncertainty")
         if isinstance(self.yearly_budget, list) and len(self.yearly_budget) not in (1, self.years):
             raise InputError(f"yearly_budget must be one number, or one for each of the {self.years} years")

@@ -183,5 +183,5 @@ def _notes_on_convexity(layout: Layout, times: Delay, limits: Floats) -> list[st
 def _settings(arguments: dict[str, Any]) -> Settings:
     """Every day is the same."""
     if not isinstance(arguments["demand"], Demand):
-        raise InputError("routing for the least total time has no model with classes; give one Demand")
+        raise InputError("routing for the least total time does not support vehicle classes; give one Demand")
     return engine_settings(AssignParameters(**arguments, uncertainty=Certain()))

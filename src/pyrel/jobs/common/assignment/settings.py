@@ -16,8 +16,8 @@ from pyrel.jobs.common.delay import check_delays_are_used, delay_settings, perio
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import Corridors
 from pyrel.network.modes import stated_mode
-from pyrel.network.network import stated_toll_factor
 from pyrel.network.selection import chosen_links, chosen_roads
+from pyrel.network.stated import stated_toll_factor
 from pyrel.runtime import thread_count
 from pyrel.uncertainty import Lognormal, Uncertainty
 from pyrel.uncertainty.choice import model_with_columns
@@ -88,10 +88,10 @@ def _model(given: AssignParameters, classes: Sequence[ClassSettings]) -> Uncerta
         named or (Lognormal() if automated else None), given.network.column, given.network.source
     )
     if automated and not model.automated:
-        raise InputError(f"automated vehicles have no model with {model.name} uncertainty; they need lognormal")
+        raise InputError(f"automated vehicles need lognormal uncertainty, and do not work with {model.name}")
     if model.coupled and any(each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes):
         raise InputError(
-            f"risk_sd and risk_variance have no model with {model.name} uncertainty, where drivers minimise the mean"
+            f"risk_sd and risk_variance do not work with {model.name} uncertainty, where drivers minimise the mean"
         )
     return model
 
@@ -121,7 +121,7 @@ def _check_link_lists(given: AssignParameters) -> None:
 def vehicle_classes(demand: Demand | Sequence[VehicleClass], av_share: float | None) -> Sequence[VehicleClass]:
     if not isinstance(demand, Demand):
         if av_share is not None:
-            raise InputError("av_share with classes has no model: give the automated class automated = true instead")
+            raise InputError("av_share does not work with classes; give the automated class automated = true instead")
         check_distinct("classes", [each.name for each in demand])
         return demand
     if av_share is None:
