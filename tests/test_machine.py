@@ -8,39 +8,34 @@ import pytest
 
 from pyrel import machine
 
-V2 = "30 20 0:26 {} /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw\n"
-V1 = "31 20 0:27 {0} /sys/fs/cgroup/cpu,cpuacct rw - cgroup cgroup rw,cpu,cpuacct\n"
-V1 += "32 20 0:28 {0} /sys/fs/cgroup/memory rw - cgroup cgroup rw,memory\n"
-
 
 def v1(folder, quota, memory):
-    cpu = f"cpu,cpuacct/{folder}cpu.cfs"
+    cpu = f"cpu/{folder}cpu.cfs"
     return {f"{cpu}_quota_us": quota, f"{cpu}_period_us": 100_000, f"memory/{folder}memory.limit_in_bytes": memory}
 
 
 @pytest.mark.parametrize(
-    ("mounts", "groups", "files", "cores", "memory"),
+    ("groups", "files", "cores", "memory"),
     [
-        (V2.format("/"), "0::/\n", {"cpu.max": "250000 100000", "memory.max": 5000}, 3, 5000),
+        ("0::/\n", {"cpu.max": "250000 100000", "memory.max": 5000}, 3, 5000),
         (
-            V2.format("/"),
             "0::/slurm/job_7/step_0\n",
             {"slurm/job_7/step_0/cpu.max": "max 100000", "slurm/job_7/step_0/memory.max": "max"}
             | {"slurm/job_7/cpu.max": "400000 100000", "slurm/memory.max": 7000, "slurm/job_8/memory.max": 1},
             4,
             7000,
         ),
-        (V1.format("/"), "4:memory:/a/b\n2:cpu,cpuacct:/a/b\n3:cpuset:/c\n0::/\n",
+        ("4:memory:/a/b\n2:cpu,cpuacct:/a/b\n3:cpuset:/c\n0::/\n",
          v1("a/b/", -1, 2**63 - 4096) | v1("a/", 50_000, 9000) | v1("c/", 1, 1), 1, 9000),
-        (V1.format("/docker/f00"), "4:memory:/docker/f00\n2:cpu,cpuacct:/docker/f00\n", v1("", 600_000, 8000), 6, 8000),
-        (V2.format("/"), "0::/\n", {"cpu.max": "9900000 100000", "memory.max": "nonsense"}, 64, None),
-        ("", "", {}, 64, None),
+        ("4:memory:/docker/f00\n2:cpu,cpuacct:/docker/f00\n", v1("", 600_000, 8000), 6, 8000),
+        ("0::/\n", {"cpu.max": "9900000 100000", "memory.max": "nonsense"}, 64, None),
+        ("", {}, 64, None),
     ],
 )  # fmt: skip
-def test_the_least_limit_holds(tmp_path, monkeypatch, mounts, groups, files, cores, memory):
+def test_the_least_limit_holds(tmp_path, monkeypatch, groups, files, cores, memory):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (files | {"proc/self/mountinfo": mounts, "proc/self/cgroup": groups}).items():
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert machine.cores(tmp_path) == cores

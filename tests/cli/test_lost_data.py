@@ -268,10 +268,16 @@ def test_an_edit_while_the_job_runs_loses_neither_the_edit_nor_the_work(monkeypa
     assert pyrel.read_result(RESULTS / "new-assign").summary["trips"] == 600
 
 
-def test_a_file_that_arrives_just_before_the_folders_are_exchanged_stays(monkeypatch):
+def test_a_file_that_arrives_while_the_result_moves_in_stays(monkeypatch):
     succeeds(*ASSIGN)
-    exchange = atomic._exchange
-    monkeypatch.setattr(atomic, "_exchange", lambda *own: (RESULTS / "late.txt").write_text("mine") and exchange(*own))
+    finish = atomic._finish
+
+    def after_a_late_file(folder, index):
+        if (folder / atomic.READY).exists():
+            (RESULTS / "late.txt").write_text("mine")
+        finish(folder, index)
+
+    monkeypatch.setattr(atomic, "_finish", after_a_late_file)
     succeeds(*ASSIGN)
     assert (RESULTS / "late.txt").read_text() == "mine"
     assert not list(Path().glob(".*"))

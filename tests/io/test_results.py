@@ -34,13 +34,12 @@ def test_ids_stay_text_in_a_spreadsheet_and_in_a_path(tmp_path):
     assert list(csv.reader(cells, delimiter=" ")) == [["'=1+1"], ['a "b"']]
 
 
-@pytest.fixture(params=[[], ["notes.txt"]], ids=["alone", "with other files"])
-def earlier(request, tmp_path):
+@pytest.fixture
+def earlier(tmp_path):
     """A folder with a result for 300 trips, and its files."""
     folder = tmp_path / "results"
     pyrel.write_result(pyrel.assign(*two_routes(), paths=True), folder)
-    for name in request.param:
-        (folder / name).write_text("mine")
+    (folder / "notes.txt").write_text("mine")
     return folder, {file.name: file.read_bytes() for file in folder.iterdir()}
 
 
@@ -104,8 +103,6 @@ def test_a_crash_at_any_step_leaves_the_old_result_or_the_new(earlier, tmp_path)
             trips = json.loads((folder / "summary.json").read_text())["trips"]
             assert pd.read_csv(folder / "links.csv").flow.sum() == pytest.approx(trips)
             assert (folder / "paths.csv").exists() == (trips == 300)
-        else:
-            assert "notes.txt" in earlier[1]
         read = pyrel.read_result(folder)
         assert read.links.flow.sum() == pytest.approx(read.od.demand.sum())
         seen.add(read.summary["trips"])

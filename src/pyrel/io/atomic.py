@@ -1,13 +1,10 @@
 """Replacing a set of files in a folder, so that a crash leaves the old set or the new one.
 
-The new files are first written whole, and flushed, in a staging folder. Where the system can exchange two folders
-in one step, and the target holds nothing else, that is the commit. Otherwise the commit is the renaming of the
-staging folder to READY, inside the target; its files then move into place one by one, and whoever next reads or
-writes the folder finishes that if a crash cut it short. The index file leaves first and arrives last, so a folder
-that has one is never a mixture.
+The new files are first written whole, and flushed, in a staging folder inside the target. The commit is the renaming
+of that folder to READY. Its files then move into place one by one, and whoever next reads or writes the folder finishes
+that if a crash cut it short. The index file leaves first and arrives last, so a folder that has one is never a mixture.
 """
 
-import ctypes
 import itertools
 import os
 import secrets
@@ -15,12 +12,11 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 READY = ".pyrel-ready"
 _STAGING = ".pyrel-writing-"
-_EXCHANGING = ".pyrel-exchanging-"  # beside the target, where no writer of the parent takes it for a leftover
 _OBSOLETE = ".obsolete"  # in READY: a folder with an empty file for each old file that has no successor
 
 
@@ -28,7 +24,6 @@ _OBSOLETE = ".obsolete"  # in READY: a folder with an empty file for each old fi
 def replacing(folder: Path, index: str, make_way: Callable[[Path], Collection[str]]) -> Iterator[Path]:
     """Yields a folder to write in. `make_way` then adds the index to it, and names the target's files that go."""
     folder.mkdir(parents=True, exist_ok=True)
-    folder = folder.resolve()
     with _lock(folder):
         _finish(folder, index)
         for leftover in folder.glob(_STAGING + "*"):
@@ -40,15 +35,14 @@ def replacing(folder: Path, index: str, make_way: Callable[[Path], Collection[st
                 _flush(file)
             old = set(make_way(staging))
             _flush(staging / index)
-            alone = files_in(folder, {name.partition("/")[0] for name in old if "/" in name}) <= old | {staging.name}
-            if not (alone and _exchange(staging, folder, old)):
-                (staging / _OBSOLETE).mkdir()
-                for name in old - files_in(staging):
-                    (staging / _OBSOLETE / name).parent.mkdir(exist_ok=True)
-                    (staging / _OBSOLETE / name).touch()
-                _flush(staging)
-                staging.rename(folder / READY)
-                _finish(folder, index)
+            obsolete = old - files_in(staging)
+            (staging / _OBSOLETE).mkdir()
+            for name in obsolete:
+                (staging / _OBSOLETE / name).parent.mkdir(exist_ok=True)
+                (staging / _OBSOLETE / name).touch()
+            _flush(staging)
+            staging.rename(folder / READY)
+            _finish(folder, index)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
@@ -59,10 +53,9 @@ def write_whole(path: Path, content: bytes) -> None:
     try:
         partial.write_bytes(content)
         partial.replace(path)
-    except BaseException:
+    finally:
         with suppress(OSError):
             partial.unlink()
-        raise
 
 
 def copy_whole(folder: Path, names: Iterable[str], target: Path) -> None:
@@ -84,11 +77,11 @@ def unused(folder: Path, stem: str, suffix: str = "") -> Path:
     return next(path for path in paths if not os.path.lexists(path))
 
 
-def files_in(folder: Path, inner: Collection[str] | None = None) -> set[str]:
-    """Its entries' names. An `inner` folder, by default any, gives those of its own entries: "model/a.csv"."""
+def files_in(folder: Path) -> set[str]:
+    """Its entries' names. A folder among them gives those of its own entries: "model/a.csv"."""
     names = set()
     for entry in folder.iterdir():
-        listed = (inner is None or entry.name in inner) and entry.is_dir() and not entry.is_symlink()
+        listed = entry.is_dir() and not entry.is_symlink()
         names |= {f"{entry.name}/{each.name}" for each in entry.iterdir()} if listed else {entry.name}
     return names
 
@@ -120,7 +113,11 @@ def _finish(folder: Path, index: str) -> None:
             if file.is_file() and file.stat().st_mtime_ns > committed:  # the user's work, after a crash
                 file.rename(unused(file.parent, f"edited-{file.stem}", file.suffix))
         (folder / index).unlink(missing_ok=True)
-        _remove(folder, obsolete)
+        for name in obsolete:
+            (folder / name).unlink(missing_ok=True)
+            if "/" in name:
+                with suppress(OSError):  # it has other files
+                    (folder / name).parent.rmdir()
         for name in sorted(coming, key=lambda name: name == index):
             (folder / name).parent.mkdir(exist_ok=True)
             (ready / name).replace(folder / name)
@@ -128,61 +125,17 @@ def _finish(folder: Path, index: str) -> None:
     shutil.rmtree(ready)
 
 
-def _exchange(staging: Path, folder: Path, old: Collection[str]) -> bool:
-    """Make `staging` the folder, in one step. False, with nothing changed, where that cannot be done."""
-    # A shell that stands in the folder would be left in a deleted one.
-    if sys.platform != "linux" or Path.cwd().is_relative_to(folder):
-        return False
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    sibling = folder.with_name(_EXCHANGING + staging.name.removeprefix(_STAGING))
-    try:
-        status = folder.stat()
-        shutil.copystat(folder, staging)
-        os.chown(staging, status.st_uid, status.st_gid)
-        _flush(staging)
-        staging.rename(sibling)
-    except OSError:
-        return False
-    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
-    if rename is None or rename(here, bytes(sibling), here, bytes(folder), exchange) != 0:
-        sibling.rename(staging)
-        return False
-    _flush(folder.parent)
-    with suppress(OSError):  # the result is in place, and what cannot be cleared away stays
-        _remove(sibling, old)
-        for name in files_in(sibling, [each.name for each in folder.iterdir()]):  # they came after we had looked
-            (sibling / name).rename(unused((folder / name).parent, Path(name).name))
-        for each in (*sibling.iterdir(), sibling):
-            each.rmdir()
-    return True
-
-
-def _remove(folder: Path, names: Iterable[str]) -> None:
-    for name in names:
-        (folder / name).unlink(missing_ok=True)
-        if "/" in name:
-            with suppress(OSError):  # it has other files
-                (folder / name).parent.rmdir()
-
-
 @contextmanager
 def _lock(folder: Path) -> Iterator[None]:
-    """Let writers take turns, where the system has locks on folders."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
+    """Let writers take turns, where the system has locks on folders. A lock file would be left among the results."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
 
-    while True:
-        handle = os.open(folder, os.O_RDONLY)
-        try:
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
             with suppress(OSError):
                 fcntl.flock(handle, fcntl.LOCK_EX)
-            if os.path.samestat(os.fstat(handle), folder.stat()):  # else it was exchanged while we waited
-                yield
-                return
-        finally:
-            os.close(handle)
+        yield
 
 
 def _flush(path: Path) -> None:
