@@ -32,6 +32,17 @@ CLASSES = [
     {"name": "robot", "share": 0.2, "theta": 0.8, "automated": True, "mean_weight": 0.7, "risk_sd": 0.5},
     {"name": "truck", "demand": "trucks.csv", "pce": 2.5, "banned_links": [6], "distance_factor": 0.2},
 ]
+FREE = ROADS | {"network": "free.csv"}  # it has no tolls, and has road classes
+PERIODS = [{"name": "am", "hours": 2.0}, {"name": "pm", "demand": "inbound.csv", "capacity_factor": 0.9}]
+APPRAISE = {"job": "appraise", **FREE, "scheme": ["wider.csv", "bypass.csv"], "value_of_time": 0.3}
+SCHEMES = [
+    {"name": "wider", "network": "wider.csv", "cost": 2e5, "annual_cost": 1e3},
+    {"name": "growth", "demand": "more.csv"},
+    {"name": "nothing", "network": "free.csv"},
+]
+CURVE = {"delay": "table", "delay_table": "curves.csv"}
+CALIBRATE = {"job": "calibrate", **FREE, "gap": 1e-10}
+MIXED = {"job": "av-links", **FREE, "av_share": 0.4, "theta": 0.2, "gap": 1e-9}
 
 # A study may read the results of those before it.
 STUDIES = {
@@ -81,11 +92,32 @@ STUDIES = {
     "sweep-warm": ROADS | {"start": "results/plain", "grid": {"demand_scale": [0.9, 1.1]}},
     "sweep-route": ROUTE | {"grid": {"demand_scale": [0.9, 1.1]}},
     "sweep-tolls": TOLLS | {"keep": ["prices"], "grid": {"pay": ["normal", "lognormal"]}},
+    "periods": FREE | LOGNORMAL | {"periods": PERIODS, "corridors": "corridors.csv", "turn_flows": True},
+    "empirical": FREE | {"uncertainty": "empirical", "path_flows": "most-likely", "corridors": "corridors.csv"},
+    "fixed-routes": FREE | {"start": "results/plain", "fixed_routes": True, "demand_scale": 1.1},
+    "appraise": APPRAISE | {"years": 30, "discount_rate": 0.035, "annualisation": 600.0},
+    "appraise-periods": APPRAISE | LOGNORMAL | {"periods": PERIODS, "reliability_ratio": 0.8},
+    "appraise-schemes": APPRAISE | {"scheme": SCHEMES, "uncertainty": "empirical", "reliability_ratio": 0.8},
+    "calibrate-times": CALIBRATE | {"times": "times.csv", "path_flows": "most-likely"},
+    "calibrate-counts": CALIBRATE | LOGIT | {"counts": "flows.csv", "prior_weight": 1.0},
+    "calibrate-both": CALIBRATE | LOGIT | {"times": "times.csv", "counts": "flows.csv", "max_cell_change": 2.0},
+    "compare-fit": {"job": "compare", "a": "results/calibrate-counts", "b": "flows.csv"},
+    "closures-many": CLOSURES | FREE | LOGNORMAL | {"links": "all", "close": [4], "path_flows": "most-likely"},
+    "closures-narrowed": CLOSURES | FREE | {"links": [[1, 2], 9], "capacity_factor": 0.4, **CURVE},
+    "av-links-exhaustive": MIXED | {"candidates": [3, 4, 6, 7], "search": "exhaustive"},
+    "av-links-generated": MIXED | {"candidates": [[3, 5], 6, 7], "path_set": "generated"},
+    "av-links-swaps": MIXED | {"path_set": "all", "max_links": 2, "search": "swaps"},
+    "repair-priced": REPAIR | FREE | {"value_of_time": 0.5, "budget": 4e5, "demand_growth": 0.01},
+    "simulate-poisson": SIMULATE | FREE | {"uncertainty": "poisson", "percentiles": [50], "demand_cv": None},
+    "sweep-simulate": SIMULATE | FREE | {"grid": {"seed": [1, 2]}},
 }
+DIVIDED = ("simulate", "av-links", "repair", "closures", "appraise")
 
 
 def has_checkpoint(study):
-    return study.get("job") in ("simulate", "av-links", "repair", "closures") or bool(study.keys() & {"grid", "runs"})
+    if study.get("job") == "calibrate":
+        return "counts" in study
+    return study.get("job") in DIVIDED or bool(study.keys() & {"grid", "runs"})
 
 
 def _roads():
@@ -134,6 +166,12 @@ def _closures(**running):
     return pyrel.closures(*_roads(), links=[[3, 7], 6], gap=1e-11, **running)
 
 
+def _appraise(**running):
+    network, demand = pyrel.read_network("free.csv"), pyrel.read_demand("demand.csv")
+    schemes = {"wider": network.changed([5], capacity=1200), "shut": pd.DataFrame({"link_id": [6], "change": "close"})}
+    return pyrel.appraise(network, demand, scheme=schemes, gap=1e-11, **running)
+
+
 CALLS = {
     "python-sweep-model": _sweep_model,
     "python-sweep-models": _sweep_models,
@@ -142,6 +180,7 @@ CALLS = {
     "python-sweep-route": _sweep_route,
     "python-sweep-killed": _sweep_long,
     "python-closures": _closures,
+    "python-appraise": _appraise,
 }
 KILLED = "python-sweep-killed"  # its checkpoint is stored as a kill leaves it, half done and with its log
 
@@ -173,6 +212,23 @@ def write_inputs():
     tables = {
         "links": links(),
         "demand": pairs(),
+        "free": links()
+        .drop(columns="toll")
+        .assign(road_class=lambda own: np.where(own.link_type == 2, "freeway", "street")),
+        "more": pairs().assign(demand=lambda own: own.demand * 1.1),
+        "wider": {"link_id": [5, 9], "capacity": [1200, 1500]},
+        "bypass": {
+            "link_id": [12],
+            "change": "add",
+            "from_node": 3,
+            "to_node": 7,
+            "capacity": 500,
+            "free_flow_time": 11,
+        }
+        | {"length": 10, "alpha": 0.5, "beta": 4, "road_class": "freeway"},
+        "corridors": {"corridor": ["north"], "links": ["1 5 9"]},
+        "curves": {"curve": "steep", "vc_ratio": [0, 0.5, 1, 2], "factor": [1, 1.1, 1.6, 6]},
+        "flows": {"link_id": [1, 3, 5, 8, 9, 11], "count": [1010, 470, 930, 960, 1450, 390]},
         "named": named.assign(from_node=named.from_node.map(names), to_node=named.to_node.map(names)),
         "named_demand": pd.concat([pairs(), stranded]).replace({"origin": names, "destination": names}),
         "inbound": pairs().query("destination != 8"),
@@ -192,29 +248,32 @@ def write_inputs():
     ).days
     days["count"] = (days["count"] + (days.index * 37 % 41 - 20) * 2).round()  # the detectors' error
     days[["date", "link_id", "count"]].to_csv("counts.csv", index=False, lineterminator="\n")
+    days = pyrel.simulate(*_roads(), **LOGIT, **LOGNORMAL, days=40, record_links="all").days
+    days["date"] = pd.Timestamp("2024-03-03") + pd.to_timedelta(days["date"], "D")
+    days[["date", "link_id", "time"]].round({"time": 2}).to_csv("times.csv", index=False, lineterminator="\n")
     assert command("example", "tolls", "tolls").status == 0
     classes = [{"name": "car", "theta": 0.5}, {"name": "truck", "demand": "trucks.csv", "pce": 2.0}]
     Path("vehicles.toml").write_text("\n".join(f"[[classes]]\n{toml(each)}" for each in classes), "utf-8")
     for name, study in STUDIES.items():
-        Path(f"{name}.toml").write_text(toml(study), "utf-8")
+        Path(f"{name}.toml").write_text(toml({k: v for k, v in study.items() if v is not None}), "utf-8")
 
 
 def upgrade(name):
     """The changelog's step for a case whose drivers ignored the tolls only because it gave them no value."""
-    study = STUDIES.get(name, {} if "tolls" in name else ROADS)
-    return {"toll_factor": 0} if "network" in study and "toll-factor" not in study else {}
+    study = STUDIES.get(name, {} if "tolls" in name or "appraise" in name else ROADS)
+    return {"toll_factor": 0} if study.get("network", "free.csv") != "free.csv" and "toll-factor" not in study else {}
 
 
 def upgrade_flags(name):
     return [word for key, value in upgrade(name).items() for word in ("--set", f"{key}={value}")]
 
 
-def run(name, out, *settings, checkpoint=None):
+def run(name, out, *settings, checkpoint=None, upgraded=True):
     """Run a stored study or a call, and write its result to `out`."""
     if name in CALLS:
-        pyrel.write_result(CALLS[name](threads=1, checkpoint=checkpoint, **upgrade(name)), out)
+        pyrel.write_result(CALLS[name](threads=1, checkpoint=checkpoint, **(upgrade(name) if upgraded else {})), out)
         return
-    flags = upgrade_flags(name) + [word for setting in settings for word in ("--set", setting)]
+    flags = upgrade_flags(name) * upgraded + [word for setting in settings for word in ("--set", setting)]
     flags += ["--checkpoint", checkpoint] if checkpoint else []
     done = command("run", f"{name}.toml", "--out", out, "--threads", 1, *flags)
     assert done.status == 0, done.stderr
