@@ -20,7 +20,6 @@ import pyrel
 from pyrel.io import limits
 from pyrel.io.formats import gis
 from pyrel.network.ground import ground_lengths
-from pyrel.network.lines import Lines
 from pyrel.network.shapes import link_lines
 from pyrel.network.well_known import read_lines
 from tests.io.layers import CORNER, ENDS, PLACES, ROADS, SUFFIXES, UTM, VALUES, moved, placed, read, said, write_layer
@@ -66,14 +65,18 @@ def test_a_layer_gives_its_links_places_and_ground_lengths(roads, suffix, crs, m
     np.testing.assert_allclose(metres, [geod.geometry_length(each) for each in placed(ROADS, "EPSG:4326")], rtol=1e-5)
 
 
-@pytest.mark.parametrize("crs", [UTM, "EPSG:4326", "EPSG:3857"])
-@pytest.mark.parametrize("span", [1, 25])
-def test_the_lengths_of_many_lines_across_a_region_or_a_continent(crs, span):
-    geod, rng = pyproj.Geod(ellps="WGS84"), np.random.default_rng(0)
-    starts, metres = np.add([-82, 40], span * rng.random((11_000, 2))), rng.uniform(10, 15_000, 11_000)
-    ends = np.column_stack(geod.fwd(*starts.T, 360 * rng.random(11_000), metres)[:2])
-    lines = Lines.straight(*(moved(each, crs, "EPSG:4326") for each in (starts, ends)))
-    np.testing.assert_allclose(ground_lengths(lines, crs), metres, rtol=3e-6)
+def test_a_sample_of_lines_shows_the_unit_of_given_lengths_and_one_stray_line(tmp_path, monkeypatch):
+    monkeypatch.setattr(gis, "_SAMPLE", 2)
+    lines = shapely.linestrings([[[9 + k / 100, 50], [9 + k / 100, 50.01]] for k in range(9)])  # 1,112 m each
+    columns = {"direction": [1] * 9, "capacity": [900.0] * 9, "free_speed": [60.0] * 9, "length": [1112.0] * 9}
+
+    def layer(name):
+        return write_layer(tmp_path / name, None, columns, "EPSG:4326", "LineString", shapely.to_wkb(lines))
+
+    assert read(layer("a.gpkg")).links.free_flow_time.tolist() == pytest.approx([1.112] * 9)
+    lines[5] = shapely.LineString([[9, 50], [9, 500]])
+    with pytest.raises(pyrel.InputError, match="row 6: the line has no place"):
+        read(layer("b.gpkg"))
 
 
 def test_long_lines_are_geodesics_also_in_grads():
@@ -368,7 +371,7 @@ def test_the_limits_hold(roads, monkeypatch, suffix, limit, cause):
         read(roads(suffix))
 
 
-def test_the_libraries_are_extras(roads, small_files, monkeypatch):
+def test_the_libraries_load_only_for_a_layer(roads, small_files, monkeypatch):
     script = (
         "import sys, pyrel; pyrel.read_network(sys.argv[1]); print({'pyogrio', 'shapely', 'pyproj'} & {*sys.modules})"
     )

@@ -46,7 +46,12 @@ def test_every_spelling_of_a_line():
     cells += [shapely.to_wkb(shapely.set_srid(line, 4326), include_srid=True), "MULTILINESTRING ((1 2, 3 4.5))"]
     blank = [None, np.nan, pd.NA, " ", "LINESTRING EMPTY", b""]
     bad = ["LINESTRING (1 2", "LINESTRING (1 2)", "LINESTRING (1 2, 3 nan)", "POINT (1 2)", "road", 7, line.wkb[:-3]]
-    lines, unreadable, _ = read_lines(np.array(blank + cells + bad, object))
+    bad += [
+        "CIRCULARSTRING (0 0, 1 1, 2 0)",
+        "GEOMETRYCOLLECTION (" * 100_000,
+        "MULTILINESTRING ((1 2, 3 inf), (0 0, 1 2))",
+    ]
+    lines, _, unreadable, _ = read_lines(np.array(blank + cells + bad, object))
     assert lines.xy.tolist() == [[1, 2], [3, 4.5]] * len(cells)
     assert lines.counts.tolist() == [0] * len(blank) + [2] * len(cells) + [0] * len(bad)
     assert unreadable.tolist() == [False] * len(blank + cells) + [True] * len(bad)

@@ -16,7 +16,7 @@ from pyrel.network import Network
 from pyrel.network.ground import WGS84, converted, system
 from pyrel.network.lines import Lines
 from pyrel.network.nodes import in_degrees
-from pyrel.network.well_known import as_binary, read_lines
+from pyrel.network.well_known import as_geometries, read_lines
 
 
 def check_drawable(network: Network, what: str) -> None:
@@ -51,6 +51,8 @@ def features(links: pd.DataFrame, geometry: pd.DataFrame, crs: str | None) -> st
 
 def write_geopackage(path: Path, links: pd.DataFrame, geometry: pd.DataFrame, crs: str | None) -> None:
     """The layer `links`, in the network's own system. An infinite number is null, as in GeoJSON."""
+    import shapely
+
     raw, lines = optional("pyogrio.raw", "a GeoPackage"), _lines(geometry, "a GeoPackage")
     crs = _true_system(lines.xy, crs)
     with tempfile.TemporaryDirectory(prefix="pyrel-") as folder, ignoring("'crs' was not provided"):
@@ -58,7 +60,7 @@ def write_geopackage(path: Path, links: pd.DataFrame, geometry: pd.DataFrame, cr
         try:
             raw.write(
                 str(file),
-                np.array(as_binary(lines), object),
+                shapely.to_wkb(as_geometries(lines)),
                 [_cells(links[name]) for name in links],
                 list(map(str, links.columns)),
                 layer="links",
@@ -92,7 +94,6 @@ def _true_system(xy: Floats, crs: str | None) -> str | None:
 
 
 def _is_geographic(crs: str) -> bool:
-    optional("pyproj", f"converting coordinates from {crs[:40]}")
     try:
         return bool(system(crs).is_geographic)
     except InputError:  # a GMNS folder may name its system in any words

@@ -2,13 +2,13 @@
 
 import math
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers, frozen
-from pyrel.errors import InputError, counted, first_few, muted, optional, warn
+from pyrel.errors import InputError, counted, first_few, muted, warn
 from pyrel.inputs.ids import alike, locate
 from pyrel.inputs.table import Table
 from pyrel.network.columns import link_defaults
@@ -16,6 +16,7 @@ from pyrel.network.ground import in_metres
 from pyrel.network.lines import distances
 from pyrel.network.network import Network, road_classes_of, text_column
 from pyrel.network.nodes import Coordinates, Zoning
+from pyrel.network.well_known import Geometries
 
 _CLASS_COLUMNS = ("road_class", "facility_type", "link_type_name", "link_type", "highway")
 _NO_ACCESS = re.compile(r"motorway|freeway|expressway|interstate|ramp|slip|[_ ]link$|connector", re.I)
@@ -27,7 +28,7 @@ class Zones(NamedTuple):
     source: str
     zone_id: Ids
     xy: Floats
-    areas: Any  # an array of shapely's geometries, or None
+    areas: Geometries | None
     notes: list[str]
 
 
@@ -125,7 +126,7 @@ def _candidates(network: Network, streets: Flags, placed: Flags) -> Flags:
     return np.asarray(on_street if on_street.any() else main & placed)
 
 
-def _nearest(points: Floats, xy: Floats, centres: Floats, areas: Any, count: int) -> Integers:
+def _nearest(points: Floats, xy: Floats, centres: Floats, areas: Geometries | None, count: int) -> Integers:
     """For each zone, the nearest points in its area, and then the nearest of the others."""
     from scipy.spatial import KDTree
 
@@ -133,7 +134,8 @@ def _nearest(points: Floats, xy: Floats, centres: Floats, areas: Any, count: int
     zone, point = np.repeat(np.arange(len(centres)), count), np.ravel(nearest)
     outside = np.ones(len(zone), bool)
     if areas is not None:
-        shapely = optional("shapely", "zones as polygons")
+        import shapely
+
         area, inside = shapely.STRtree(shapely.points(xy)).query(areas, "intersects")
         zone, point = np.append(area, zone), np.append(inside, point)
         outside = np.append(np.zeros(len(area), bool), outside)

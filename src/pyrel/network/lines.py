@@ -48,7 +48,7 @@ class Lines:
     def take(self, rows: Integers, backwards: Flags | None = None) -> "Lines":
         """These lines, of which some are turned round. Row -1 has no points."""
         counts = np.append(self.counts, 0)[rows]
-        points = spans(self.bounds[rows], counts)
+        points = np.repeat(self.bounds[rows] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
         if backwards is not None and backwards.any():
             mirrored = np.repeat(2 * self.bounds[rows] + counts - 1, counts) - points
             points = np.where(np.repeat(backwards, counts), mirrored, points)
@@ -78,11 +78,6 @@ class Shapes:
     lines: Lines
     crs: str | None
     places: Coordinates | None  # those that the nodes got from the lines, and which a digest leaves out too
-
-
-def spans(firsts: Integers, counts: Integers) -> Integers:
-    """`counts[k]` numbers from each `firsts[k]` upwards, one run after another."""
-    return np.asarray(np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum()))
 
 
 def distances(a: Floats, b: Floats) -> Floats:

@@ -86,13 +86,13 @@ def link_ids_of(table: Table) -> Ids:
     if "link_id" not in table:
         return np.arange(1, len(table) + 1)
     distinct, (codes,) = table.ids("link_id")
-    first = np.unique(codes, return_index=True)[1][codes]
+    ids = distinct[codes]
     table.refuse(
-        first != np.arange(len(table)),
-        lambda row: f"link_id {distinct[codes[row]]} is repeated; it is also at {table.place(first[row])}",
+        pd.Index(codes).duplicated(),
+        lambda row: f"link_id {ids[row]} is repeated; it is also at {table.place(int(np.argmax(ids == ids[row])))}",
         "give each link an id of its own",
     )
-    return distinct[codes]
+    return ids
 
 
 def refuse_changes(table: Table, name: str) -> None:

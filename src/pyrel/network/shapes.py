@@ -24,7 +24,7 @@ def with_shapes(network: Network, cells: np.ndarray, backwards: Flags, crs: str 
 
     If the nodes have no coordinates, they get those of the lines' ends.
     """
-    (lines, unreadable, _), notes, places = read_lines(cells), network.notes, network.coordinates
+    (lines, _, unreadable, _), notes, places = read_lines(cells), network.notes, network.coordinates
     if unreadable.any():
         ids = first_few(network.link_id[unreadable][:5].tolist(), int(unreadable.sum()))
         notes = (*notes, warn(f"{network.source}: these links' shapes are no lines, so they are drawn straight: {ids}"))

@@ -199,7 +199,7 @@ def _has_opposite(links: Table, among: Flags | None = None) -> Flags:
     """For each row: whether another, `among` these, joins the same nodes the other way."""
     ids, (tail, head) = links.ids("from_node", "to_node")
     ahead, back = tail.astype(np.int64) * len(ids) + head, head.astype(np.int64) * len(ids) + tail
-    return np.isin(back, ahead if among is None else ahead[among])
+    return pd.Index(back).isin(ahead if among is None else ahead[among])
 
 
 def opposed_share(links: Table) -> float:

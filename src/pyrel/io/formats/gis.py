@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pyrel.arrays import Floats, Ids, frozen
-from pyrel.errors import InputError, counted, first_few, optional
+from pyrel.errors import InputError, counted, first_few
 from pyrel.inputs.table import Table
 from pyrel.io.formats import plain
 from pyrel.io.formats.link_table import links_in, network_of
 from pyrel.io.formats.places import chosen_system, read_nodes
 from pyrel.io.formats.reading import Reading
+from pyrel.io.formats.units import SHAPE_METRES
 from pyrel.io.source import Source
 from pyrel.network import Demand, Network
 from pyrel.network.ground import WGS84, converted, ground_lengths, in_metres, is_on_earth, system, title
@@ -18,10 +19,11 @@ from pyrel.network.junctions import NEAR, SNAP, Junctions, junctions
 from pyrel.network.lines import Lines, distances
 from pyrel.network.nodes import Coordinates, crs_name, in_degrees, marked_centroids
 from pyrel.network.shapes import node_places
-from pyrel.network.well_known import read_lines
+from pyrel.network.well_known import Geometries, read_lines
 from pyrel.network.zones import with_centroids
 
 _ENDS = ("from_node", "to_node")
+_SAMPLE = 2000  # lines
 
 
 def recognises(source: Source) -> bool:
@@ -37,17 +39,13 @@ def read_demand(source: Source) -> Demand:
 def read_network(source: Source, reading: Reading) -> Network:
     links = links_in(source)
     links.require(["geometry", *(_ENDS if any(end in links for end in _ENDS) else ())])
-    lines, unreadable, gaps = read_lines(links.frame["geometry"].to_numpy(object))
+    lines, shapes, unreadable, gaps = read_lines(cells := links.frame["geometry"].to_numpy(object))
     if unreadable.any() and not len(lines.xy):
         links.fail("this layer has no lines, and a network needs them; FILE#LAYER names another layer")
     crs = _system(links, source.crs, crs_name(reading.crs))
     if crs and is_on_earth(crs):
-        links.frame["shape_metres"] = metres = ground_lengths(lines, crs)
-        if (outside := np.isnan(metres) & (lines.counts > 0)).any():
-            raise InputError(
-                f"{links.place(int(outside.argmax()))}: the line has no place in {title(crs)}; "
-                "give the system that it is in with --crs"
-            )
+        links.frame[SHAPE_METRES] = _lengths(links, lines, crs)
+        links.frame["geometry"] = np.where(unreadable, cells, shapes)  # so that they are parsed only once
     if gaps.any():
         starts = np.nan_to_num(lines.ends()[0])
         wide = distances(*np.split(in_metres(np.vstack([starts, starts + gaps[:, None] * [0, 1]]), crs), 2)) > SNAP
@@ -59,7 +57,7 @@ def read_network(source: Source, reading: Reading) -> Network:
         xy = node_places(lines, tail, head, len(ids))
         links.note_rows((lines.counts == 0) & ~unreadable, "this link has no line")
     else:
-        ids, xy = _add_nodes(links, lines, crs, given)
+        ids, xy = _add_nodes(links, lines, shapes, crs, given)
         if given is None and reading.centroids is None:
             links.note(
                 f"{links.source}: it has no from_node and to_node, so its {counted(len(ids), 'node')} are numbered "
@@ -69,6 +67,22 @@ def read_network(source: Source, reading: Reading) -> Network:
     return with_centroids(network, marked_centroids(nodes[0]), blocked=False) if nodes else network
 
 
+def _lengths(links: Table, lines: Lines, crs: str) -> Floats:
+    """In metres. Given lengths need only a sample to show their unit. The outermost lines test the system."""
+    rows = np.flatnonzero(lines.counts)
+    if "length" in links and len(rows) > _SAMPLE:
+        outermost = [pick(axis) for axis in lines.xy.T for pick in (np.argmin, np.argmax)]
+        rows = np.union1d(rows[:: len(rows) // _SAMPLE], np.searchsorted(lines.bounds, outermost, "right") - 1)
+    metres = np.full(len(lines), np.nan)
+    metres[rows] = ground_lengths(lines.take(rows), crs)
+    if len(outside := rows[np.isnan(metres[rows])]):
+        raise InputError(
+            f"{links.place(outside[0])}: the line has no place in {title(crs)}; "
+            "give the system that it is in with --crs"
+        )
+    return metres
+
+
 def _system(links: Table, own: str | None, told: str | None) -> str | None:
     if not (crs := chosen_system(links, own, told)):
         if "length" in links:
@@ -76,7 +90,6 @@ def _system(links: Table, own: str | None, told: str | None) -> str | None:
         else:
             links.note(f"{links.source}: it names no coordinate system, so its lines give no lengths; --crs names one")
         return None
-    optional("pyproj", f"{links.source}: a GIS file")
     links.facts.append(f"coordinates in {title(crs)}")
     return crs
 
@@ -99,7 +112,9 @@ def _places(ids: Ids, xy: Floats, given: Coordinates | None, crs: str | None) ->
     return Coordinates(frozen(ids), frozen(xy), crs) if np.isfinite(xy).any() else None
 
 
-def _add_nodes(links: Table, lines: Lines, crs: str | None, given: Coordinates | None) -> tuple[Ids, Floats]:
+def _add_nodes(
+    links: Table, lines: Lines, shapes: Geometries, crs: str | None, given: Coordinates | None
+) -> tuple[Ids, Floats]:
     """Give the links the nodes at which their lines end."""
     links.refuse(
         lines.counts == 0,
@@ -110,7 +125,7 @@ def _add_nodes(links: Table, lines: Lines, crs: str | None, given: Coordinates |
         lines = lines.take(np.where(lines.counts > 0, np.arange(len(lines)), lines.counts.argmax()))
     if not len(lines.xy):
         links.fail("this layer has no lines")
-    found = junctions(lines, crs)
+    found = junctions(lines, shapes, crs)
     ids = np.arange(1, len(found.xy) + 1) if given is None else _ids_from(given, found.xy, links)
     links.frame["from_node"], links.frame["to_node"] = ids[found.tail], ids[found.head]
     links.facts.append(f"nodes where lines end within {SNAP:g} m of one another")

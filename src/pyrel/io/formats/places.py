@@ -2,13 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, quietly
-from pyrel.errors import InputError, ignoring, optional
+from pyrel.errors import InputError
 from pyrel.inputs.forms import NODES
 from pyrel.inputs.headings import meanings
 from pyrel.inputs.table import Table
@@ -21,6 +20,7 @@ from pyrel.network import Network
 from pyrel.network.connectors import Zones
 from pyrel.network.ground import WGS84, converted, is_on_earth, system, title
 from pyrel.network.nodes import in_degrees
+from pyrel.network.well_known import Geometries, geometries
 from pyrel.runtime import PathLike
 
 _ZONE_HEADINGS = ("zone_id", "zone", "zoneid", "zone_no", "taz", "taz_id", "tazid", "id", "no")  # the likeliest first
@@ -33,14 +33,18 @@ def read_nodes(path: PathLike) -> tuple[Table, str | None]:
         return plain.read_nodes(path), None
     if not source.has(["geometry"]):
         return source.table(NODES.ids, NODES.numbers), None
+    import shapely
+
     table = source.table(NODES.ids, ())
-    shapely, shapes = _shapes(table, "geometry")
+    shapes = geometries(table.frame["geometry"].to_numpy(object))
     table.refuse(shapely.get_dimensions(shapes) > 0, lambda _: "a node must be a point; FILE#LAYER names another layer")
-    table.frame[["x", "y"]] = _middles(shapely, shapes)
+    table.frame[["x", "y"]] = _middles(shapes)
     return table, source.crs
 
 
 def read_zones(path: PathLike, network: Network) -> Zones:
+    import shapely
+
     if (places := network.coordinates) is None:
         raise InputError(f"{network.source}: centroids need the nodes' coordinates; give them with --nodes")
     source = _layer(path, (*POINTS, *AREAS)) or open_source(path)
@@ -51,13 +55,12 @@ def read_zones(path: PathLike, network: Network) -> Zones:
     table.require([key, *(drawn or "xy")])
     ids, (codes,) = table.ids(key)
     table.refuse(pd.Index(codes).duplicated(), lambda row: f"zone {ids[codes[row]]} is in an earlier row too")
-    shapely, shapes = _shapes(table, drawn[0]) if drawn else (None, None)
-    if shapely:
-        table.refuse(~np.isin(shapely.get_dimensions(shapes), (0, 2)), lambda _: "a zone needs a point or a polygon")
-        xy = _middles(shapely, shapes)
-        table.refuse(np.isnan(xy[:, 0]) & ~shapely.is_missing(shapes), lambda _: "a zone needs a point or a polygon")
+    if drawn:
+        xy = _middles(shapes := geometries(table.frame[drawn[0]].to_numpy(object)))
+        unfit = (shapely.get_dimensions(shapes) == 1) | np.isnan(xy[:, 0])
+        table.refuse(unfit, lambda _: "a zone needs a point or a polygon, with no arcs")
     else:
-        xy = np.column_stack([table.numbers(name, negative=True) for name in "xy"])
+        xy, shapes = np.column_stack([table.numbers(name, negative=True) for name in "xy"]), None
 
     crs, target = source.crs, places.crs or (WGS84 if in_degrees(places.xy) else None)
     if not crs and in_degrees(xy) and not in_degrees(places.xy) and is_on_earth(target):
@@ -65,7 +68,7 @@ def read_zones(path: PathLike, network: Network) -> Zones:
         table.note(f"{table.source}: its coordinates are taken as longitudes and latitudes")
     if crs and target and is_on_earth(crs) and is_on_earth(target):
         xy = converted(xy, crs, target)
-        shapes = shapely.transform(shapes, lambda points: converted(points, crs, target)) if shapely else None
+        shapes = shapely.transform(shapes, lambda points: converted(points, crs, target)) if drawn else None
     rows = np.unique(codes, return_index=True)[1]
     return Zones(table.source, ids, xy[rows], None if shapes is None else shapes[rows], table.notes)
 
@@ -86,21 +89,10 @@ def _layer(path: PathLike, wanted: tuple[str, ...]) -> Source | None:
     return None if layer is None else Source(name, Path(file), part, frame=layer.frame, crs=layer.crs)
 
 
-def _shapes(table: Table, column: str) -> tuple[Any, Any]:
-    """shapely, and its geometries of a column of WKB or WKT. They are None where a cell holds none."""
-    shapely = optional("shapely", f"{table.source}: a column of shapes")
-    cells = table.frame[column].to_numpy(object)
-    binary, text = (np.array([c if isinstance(c, kind) else None for c in cells], object) for kind in (bytes, str))
-    try:
-        with ignoring():
-            found = shapely.from_wkb(binary, on_invalid="ignore"), shapely.from_wkt(text, on_invalid="ignore")
-    except NotImplementedError:
-        table.fail("its shapes have arcs; save them as plain polygons")
-    return shapely, np.where(shapely.is_missing(found[0]), found[1], found[0])
-
-
-def _middles(shapely: Any, shapes: Any) -> Floats:
+def _middles(shapes: Geometries) -> Floats:
     """The centre of gravity, or for a polygon that does not hold its own, a point inside. NaN for no shape."""
+    import shapely
+
     xy, areas = np.full((len(shapes), 2), np.nan), shapely.get_dimensions(shapes) == 2
     with quietly():
         middles = shapely.centroid(shapes)
