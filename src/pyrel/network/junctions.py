@@ -76,9 +76,9 @@ def _beside(shapes: Geometries, xy: Floats, nodes: Integers, scale: Floats, tail
     """Those of these nodes that are near a line, and not near its ends."""
     import shapely
 
-    line, near = shapely.STRtree(shapely.points(xy[nodes])).query(shapes, "dwithin", NEAR / scale.min())
+    near, line = shapely.STRtree(shapes).query(shapely.points(xy[nodes]), "dwithin", NEAR / scale.min())
     node, spots = nodes[near], xy * scale
     apart = np.minimum(*(distances(spots[node], spots[end[line]]) for end in (tail, head))) > NEAR
-    node, line = node[apart], line[apart]
+    node, line = np.unique([node[apart], line[apart]], axis=1)
     flat = shapely.transform(shapes[line], lambda points: points * scale)
     return np.column_stack([node, line])[shapely.dwithin(flat, shapely.points(spots[node]), NEAR)]

@@ -30,6 +30,7 @@ from pyrel.network.units import SECONDS, unit
 from pyrel.network.unused_columns import CLASS_TOLL, refuse_capacity_of_lanes, refuse_unused
 from pyrel.network.uses import GENERAL, names_of, restrict, take_modes
 
+NO_CAPACITY = "capacity is 0, so the link is closed; write inf for a link with no limit"
 _FEW_ROWS = 10
 
 
@@ -127,16 +128,15 @@ def link_values(table: Table, name: str) -> Floats:
     return np.nan_to_num(values)
 
 
-def open_links(table: Table, values: Mapping[str, Floats]) -> Flags:
-    """The rows, with these values, that take a finite time."""
+def open_links(values: Mapping[str, Floats]) -> tuple[Flags, Flags]:
+    """The links that take a finite time, and those that only their want of capacity closes."""
     time, alpha, beta = (values[name] for name in ("free_flow_time", "alpha", "beta"))
     no_capacity = (values["capacity"] == 0) & (time > 0) & (alpha > 0) & (beta > 0) & np.isfinite(time)
-    table.note_rows(no_capacity, "capacity is 0, so the link is closed; write inf for a link with no limit")
-    return np.asarray(np.isfinite(time) & ~no_capacity)
+    return np.isfinite(time) & ~no_capacity, no_capacity
 
 
-def cells_for(link_ids: Ids, name: str, value: ArrayLike) -> Floats:
-    """A number for each of these links, from one for all, one for each, or a Series by link id."""
+def changed_values(link_ids: Ids, name: str, value: ArrayLike) -> Floats:
+    """A checked number for each of these links, from one for all, one for each, or a Series by link id."""
     if isinstance(value, str) and value.lstrip().startswith("+"):
         raise InputError(f"{name} is {value!r}, which looks like a change; give the new value")
     if isinstance(value, pd.Series):
@@ -148,4 +148,11 @@ def cells_for(link_ids: Ids, name: str, value: ArrayLike) -> Floats:
         cells[:] = value
     except (TypeError, ValueError):
         raise InputError(f"{name} must be one number, or one for each of the {len(cells)} links") from None
-    return cells
+    if ((cells >= 0) & (cells < np.inf)).all():  # every column takes these
+        return cells
+    return link_values(changed_links(link_ids, **{name: cells}), name)
+
+
+def changed_links(link_ids: Ids, **columns: Floats) -> Table:
+    """For messages that name a link."""
+    return Table(pd.DataFrame(columns, pd.Index(link_ids, name="link")), "the changed network")

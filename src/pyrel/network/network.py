@@ -24,7 +24,15 @@ from pyrel.network.columns import (
     number_columns,
 )
 from pyrel.network.lines import Shapes
-from pyrel.network.link_rows import cells_for, link_ids_of, link_table, link_values, open_links
+from pyrel.network.link_rows import (
+    NO_CAPACITY,
+    changed_links,
+    changed_values,
+    link_ids_of,
+    link_table,
+    link_values,
+    open_links,
+)
 from pyrel.network.nodes import Coordinates, Zoning, marked_centroids
 from pyrel.network.read_only import ReadOnly
 from pyrel.network.stated_units import FlowUnit, agreed_unit, flow_unit, heading_unit
@@ -149,7 +157,8 @@ class Network(ReadOnly):
             table.facts.append(
                 "every link has " + " and ".join(f"{name} = {USUAL_DEFAULTS[name]:g}" for name in absent)
             )
-        self.is_open = open_links(table, self._values)
+        self.is_open, no_capacity = open_links(self._values)
+        table.note_rows(no_capacity, NO_CAPACITY)
 
         blocked = id_list(blocked_nodes)
         places = locate(blocked, self.node_id)
@@ -263,18 +272,19 @@ class Network(ReadOnly):
         Raises:
             InputError: for an unknown link or column, or a value that the column cannot take.
         """
-        ids, numbers = id_list(link_ids), [name for name in link_form().numbers if name not in self._other]
-        if unknown := [name for name in values if name not in numbers]:
-            raise InputError(f"{unknown[0]} cannot be changed; these can: {', '.join(numbers)}")
-        rows = road_rows(self, ids) if all(map(np.isscalar, values.values())) else self.rows(ids)
-        cells = {name: cells_for(self.link_id[rows], name, value) for name, value in values.items()}
-        table = Table(pd.DataFrame(cells, pd.Index(self.link_id[rows], name="link")), "the changed network")
-        columns = dict(self._values)
-        for name in values:
+        numbers, columns = link_form().numbers, dict(self._values)
+        if link_ids is self.link_id:
+            rows = np.arange(len(self.link_id))
+        else:
+            rows = road_rows(self, id_list(link_ids)) if all(map(np.isscalar, values.values())) else self.rows(link_ids)
+        for name, value in values.items():
+            if name not in numbers or name in self._other:
+                raise InputError(f"{name} cannot be changed; these can: {', '.join(numbers)}")
             columns[name] = self.column(name).copy()
-            columns[name][rows] = link_values(table, name)
-        is_open = self.is_open.copy()
-        is_open[rows] = open_links(table, {name: column[rows] for name, column in columns.items()})
+            columns[name][rows] = changed_values(self.link_id[rows], name, value)
+        is_open, no_capacity = open_links(columns)
+        if (closed := no_capacity & self.is_open).any():
+            changed_links(self.link_id).note_rows(closed, NO_CAPACITY)
         return self._replaced(
             _values={name: frozen(columns[name]) for name in numbers if name in columns},
             is_open=self.is_open if np.array_equal(is_open, self.is_open) else is_open,
