@@ -5,18 +5,21 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pyrel.errors import InputError
 from pyrel.inputs.headings import column_name, meanings
 from pyrel.io.layers.layer import Layer, Request, through_gdal
-from pyrel.io.text import read_text, wide_encoding
+from pyrel.io.text import read_text
 from pyrel.network.ground import WGS84
+from pyrel.network.well_known import geometries
 
 NAME, SUFFIXES = "GeoJSON", (".geojson",)
 _CODE = re.compile(r"\b(EPSG|ESRI)\b.*\b(\d+)$", re.I)
 
 
 def recognises(path: Path, suffix: str, start: bytes) -> bool:
-    text = start.decode(wide_encoding(start) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    text = start.decode(json.detect_encoding(start), "replace").lstrip()
     return text.startswith("{") and (suffix in (*SUFFIXES, ".json") or '"feature' in text.lower())
 
 
@@ -43,7 +46,7 @@ def read(request: Request) -> Layer:
     if all(isinstance(each, int | str) for each in ids) and not meanings(headings, ["link_id", "node_id"]):
         layer.frame["id"] = ids
     if (member := whole.get("crs")) is None:
-        return layer._replace(crs=WGS84 if all(map(_may_be_degrees, features)) else None)
+        return layer._replace(crs=WGS84 if _may_be_degrees(layer) else None)
     if (crs := _system(member)) is None:
         layer.note(f"{request.file}: its crs is no EPSG code, and is not used; --crs gives one")
     return layer._replace(crs=crs)
@@ -61,13 +64,12 @@ def _feature(given: Any, row: int, file: str) -> dict[str, Any]:
     return {"type": "Feature", "properties": properties, "geometry": geometry}
 
 
-def _may_be_degrees(feature: dict[str, Any]) -> bool:
+def _may_be_degrees(layer: Layer) -> bool:
     """The standard has longitudes and latitudes, but programs also write other coordinates and name no system."""
-    point = feature["geometry"] and feature["geometry"]["coordinates"]
-    while isinstance(point, list) and point and isinstance(point[0], list):
-        point = point[0]
-    numbers = [each for each in point if isinstance(each, int | float)] if isinstance(point, list) else []
-    return all(abs(each) <= most for each, most in zip(numbers, (360, 90), strict=False))
+    import shapely
+
+    corners = shapely.bounds(geometries(layer.frame["geometry"].to_numpy(object))).reshape(-1, 2, 2)
+    return not (np.abs(corners) > [360, 90]).all(axis=1).any()
 
 
 def _system(member: Any) -> str | None:

@@ -18,7 +18,7 @@ def recognises(path: Path, suffix: str, start: bytes) -> bool:
 
 def read(request: Request) -> Layer:
     copy = request.folder / "layer.gpkg"
-    copy_file(Path(request.file), copy)
+    copy_file(request.file, copy)
     if (edits := Path(f"{request.file}-wal")).is_file():  # while a GIS has the file open, its latest edits are here
         copy_file(edits, request.folder / "layer.gpkg-wal")
     else:

@@ -1,20 +1,21 @@
 """What the readers of GIS files share. What is wrong with a file is a ValueError, which holds only the cause."""
 
 import re
+import shutil
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pyrel.errors import InputError, first_few, ignoring, optional, warn
 from pyrel.io.limits import check_rows
-from pyrel.io.packed import parts
+from pyrel.io.packed import opened
+from pyrel.runtime import PathLike
 
 LINES, POINTS, AREAS = ("LINE", "CURVE"), ("POINT",), ("POLYGON", "SURFACE")  # words in the names of geometry types
-_LINE, _CURVES = 2, range(8, 13)  # WKB's types
+_CURVES = range(8, 13)  # WKB's types
 _PATH_IN_CRS = re.compile(r'((grids|init|file)\s*=\s*"*[^\s"]*|(PARAMETERFILE|PROJ4_GRIDS)[^,]*,\s*"[^"]*)[/\\]', re.I)
 
 
@@ -51,10 +52,10 @@ class Request(NamedTuple):
         return fitting[0]
 
 
-def copy_file(source: Path, target: Path) -> None:
-    """Unpacked, if it is gzipped."""
-    with source.open("rb") as stream, target.open("wb") as copy:
-        copy.writelines(parts(stream))
+def copy_file(source: PathLike, target: Path, member: str | None = None) -> None:
+    """Unpacked, if it is gzipped or a member of a zip archive."""
+    with opened(source, member) as content, target.open("wb") as copy:
+        shutil.copyfileobj(content, copy)
 
 
 def check_definition(crs: str) -> None:
@@ -64,8 +65,10 @@ def check_definition(crs: str) -> None:
 
 def through_gdal(request: Request, copy: str, rows: int, **options: Any) -> Layer:
     """The layer must turn out to have this many `rows`, since GDAL may stop at a fault and say nothing."""
+    import pyarrow
+
     check_rows(rows)
-    raw, arrow = (optional(name, f"{request.file}: a GIS file") for name in ("pyogrio.raw", "pyarrow"))
+    raw = optional("pyogrio.raw", f"{request.file}: a GIS file")
 
     def plainly(message: object) -> str:
         own = rf"(GeoJSON:)?{re.escape(str(request.folder))}[/\\]layer"
@@ -76,10 +79,10 @@ def through_gdal(request: Request, copy: str, rows: int, **options: Any) -> Laye
         try:
             about, table = raw.read_arrow(copy, **options)
             table.validate(full=True)
-            frame = _frame(table, about, arrow)
-            if "geometry" in frame and _has_curves(frame["geometry"].to_numpy()):
+            frame, has_curves = _frame(table, about)
+            if has_curves:
                 frame["geometry"] = raw.read(copy, columns=[], layer=options.get("layer"))[2]  # as short lines
-        except (RuntimeError, OSError, ValueError, IndexError, OverflowError, arrow.ArrowException) as error:
+        except (RuntimeError, OSError, ValueError, IndexError, OverflowError, pyarrow.ArrowException) as error:
             raise ValueError(plainly(error)) from None
         except (UnboundLocalError, SystemError):  # pyogrio's, where GDAL gives it text that is not UTF-8
             raise ValueError("its coordinate system or a number in it is damaged") from None
@@ -93,25 +96,25 @@ def through_gdal(request: Request, copy: str, rows: int, **options: Any) -> Laye
     return layer
 
 
-def _frame(table: Any, about: Mapping[str, Any], arrow: Any) -> pd.DataFrame:
+def _frame(table: Any, about: Mapping[str, Any]) -> tuple[pd.DataFrame, bool]:
+    """And whether any shape has an arc, since pyogrio calls a layer of curves one of lines."""
+    import pyarrow
+    import pyarrow.compute
+
     shapes = None
     if about["geometry_type"] is not None:
         at = table.schema.get_all_field_indices(about["geometry_name"] or "wkb_geometry")[-1]
-        shapes, table = table.column(at).to_numpy(), table.remove_column(at)
+        shapes, table = table.column(at), table.remove_column(at)
     for at, field in enumerate(table.schema):
-        if arrow.types.is_temporal(field.type):
-            table = table.set_column(at, field.name, table.column(at).cast(arrow.string()))
-        elif arrow.types.is_nested(field.type):
+        if pyarrow.types.is_temporal(field.type):
+            table = table.set_column(at, field.name, table.column(at).cast(pyarrow.string()))
+        elif pyarrow.types.is_nested(field.type):
             cells = [None if cell is None else str(cell) for cell in table.column(at).to_pylist()]
-            table = table.set_column(at, field.name, arrow.array(cells, arrow.string()))
+            table = table.set_column(at, field.name, pyarrow.array(cells, pyarrow.string()))
     frame: pd.DataFrame = table.to_pandas(ignore_metadata=True, use_threads=False)
-    if shapes is not None:
-        frame.columns = pd.Index(["other_geometry" if name.lower() == "geometry" else name for name in frame.columns])
-        frame["geometry"] = pd.Series(shapes, dtype=object)
-    return frame
-
-
-def _has_curves(cells: np.ndarray) -> bool:
-    """pyogrio calls a layer of curves one of lines."""
-    codes = {cell[1:3] for cell in cells.tolist() if cell and cell[1] != _LINE}
-    return any(int.from_bytes(code, "little") % 1000 in _CURVES for code in codes)
+    if shapes is None:
+        return frame, False
+    frame.columns = pd.Index(["other_geometry" if name.lower() == "geometry" else name for name in frame.columns])
+    frame["geometry"] = pd.Series(shapes.to_numpy(), dtype=object)
+    codes = pyarrow.compute.binary_slice(shapes, 1, 3).unique().drop_null().to_pylist()
+    return frame, any(int.from_bytes(code, "little") % 1000 in _CURVES for code in codes)

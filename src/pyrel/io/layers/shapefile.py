@@ -1,7 +1,6 @@
 """A Shapefile, which is several files of one name, loose or in a zip archive; or its table of attributes alone."""
 
 import re
-import shutil
 import struct
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -9,9 +8,11 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
+from pyrel.errors import ignoring, optional
 from pyrel.inputs.headings import ADVICE, column_name, meanings
 from pyrel.io.layers.layer import Layer, Request, check_definition, copy_file, through_gdal
 from pyrel.io.limits import check_size
+from pyrel.io.packed import first_bytes
 from pyrel.network.columns import link_form
 
 NAME, SUFFIXES = "a Shapefile", (".shp",)
@@ -38,8 +39,7 @@ def recognises(path: Path, suffix: str, start: bytes) -> bool:
 
 
 def read(request: Request) -> Layer:
-    with Path(request.file).open("rb") as stream:
-        name = _unzip(request) if stream.read(2) == b"PK" else _gather(request)
+    name = _unzip(request) if first_bytes(request.file, 2) == b"PK" else _gather(request)
     shp, shx, dbf, prj, cpg = (request.folder / f"layer{suffix}" for suffix in _PARTS)
     if not dbf.exists():
         raise ValueError(f"{name}.dbf, which has its attributes, must be beside it")
@@ -47,7 +47,7 @@ def read(request: Request) -> Layer:
     if shp.exists():
         _check_whole(shp, name)
         if not shx.exists():
-            shx.write_bytes(_index(shp.read_bytes()))
+            _restore_index(shp, request.file)
         _check_whole(shx, name)
         if (shapes := (shx.stat().st_size - _HEADER) // 8) != listed:
             raise ValueError(f"it has {shapes:,} shapes, and {name}.dbf has {listed:,} rows")
@@ -65,15 +65,13 @@ def read(request: Request) -> Layer:
 
 
 def _gather(request: Request) -> str:
-    path, first = Path(request.file), request.folder / "given"
+    path = Path(request.file)
     name = Path(re.sub(r"(?i)\.gz$", "", path.name)).stem
     request.choice({name: ""})
-    copy_file(path, first)
-    with first.open("rb") as stream:
-        own = ".shp" if stream.read(4) == _MARK else ".dbf"
     if path.suffix.lower() == ".shx":
         raise ValueError(f"this is only its index; give {name}.shp")
-    first.rename(request.folder / f"layer{own}")
+    own = ".shp" if first_bytes(path, 4) == _MARK else ".dbf"
+    copy_file(path, request.folder / f"layer{own}")
     beside = sorted(path.parent.iterdir(), key=lambda file: not file.name.startswith(name))
     for suffix in _PARTS[1:] if own == ".shp" else [".cpg"]:
         alike = (file for file in beside if file.name.lower().removesuffix(".gz") == name.lower() + suffix)
@@ -93,15 +91,13 @@ def _unzip(request: Request) -> str:
         by_name = by_name if len(by_name) == len(paths) else {path: path for path in paths}
         members, types = {each.filename.lower(): each for each in archive.infolist()}, {}
         for name, path in by_name.items():
-            check_size(members[f"{path.lower()}.shp"].file_size)
             with archive.open(members[f"{path.lower()}.shp"]) as stream:
                 types[name] = _TYPES.get(int.from_bytes(stream.read(36)[32:], "little") % 10, "")
         path = by_name[name := request.choice(types)].lower()
         parts = {suffix: members[path + suffix] for suffix in _PARTS if path + suffix in members}
         check_size(sum(each.file_size for each in parts.values()))
         for suffix, member in parts.items():
-            with archive.open(member) as stream, (request.folder / f"layer{suffix}").open("wb") as copy:
-                shutil.copyfileobj(stream, copy)
+            copy_file(request.file, request.folder / f"layer{suffix}", member.filename)
     return name
 
 
@@ -115,13 +111,18 @@ def _check_whole(file: Path, name: str) -> None:
         raise ValueError(f"{name}{file.suffix} is damaged, or in another format")
 
 
-def _index(shapes: bytes) -> bytes:
-    """The .shx file that belongs to a .shp file. Its places and sizes are in words of two bytes."""
-    entries, at, end = [], _HEADER, 2 * int.from_bytes(shapes[24:28])
-    while at + 8 <= end:
-        entries.append(struct.pack(">I", at // 2) + shapes[at + 4 : at + 8])
-        at += 8 + 2 * int.from_bytes(shapes[at + 4 : at + 8])
-    return b"".join([shapes[:24], struct.pack(">I", _HEADER // 2 + 4 * len(entries)), shapes[28:_HEADER], *entries])
+def _restore_index(shp: Path, file: str) -> None:
+    """GDAL writes the .shx file. It has only an option of the whole process for that."""
+    pyogrio = optional("pyogrio", f"{file}: a GIS file")
+    with ignoring():  # which also makes threads take turns
+        before = pyogrio.get_gdal_config_option("SHAPE_RESTORE_SHX")
+        pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": True})
+        try:
+            pyogrio.list_layers(shp)
+        except RuntimeError:
+            raise ValueError("it is damaged, and has no .shx file") from None
+        finally:
+            pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": before})
 
 
 def _table(file: Path, name: str) -> tuple[int, int, bytes, bool]:
@@ -145,7 +146,10 @@ def _is_utf8(text: bytes) -> bool:
 
 
 def _decode(frame: pd.DataFrame, encoding: str) -> None:
-    """GDAL has given each byte as a character."""
+    """GDAL has given each byte as a character.
+
+    Its own decoding knows other names than Python's, and fails at a character that the end of a field cuts in two.
+    """
 
     def decoded(text: str) -> str:
         return text.encode("latin-1").decode(encoding, "replace")

@@ -38,10 +38,11 @@ def read_rows(folder: Folder, dialect: type[Standard]) -> Table:
     speeds = [name for name in headings if re.fullmatch(r"free_speed_?[(\[].*", name)][:1]
     rows = source.table(("link_id", *ENDS), [*numbers, *speeds], texts_told("directed"))
     if speeds and speeds[0] in rows and "free_speed" not in rows:
-        rows.frame, rows.headings["free_speed"] = rows.frame.rename(columns={speeds[0]: "free_speed"}), speeds[0]
+        rows.rename(speeds[0], "free_speed")
     rows.frame = without_nan(rows).frame.drop(columns=unsure)
     rows.require(ENDS)
-    rows.frame = rows.frame.rename(columns=dict(zip(ENDS, _FIRST[1:3], strict=True)))
+    for end in ENDS:
+        rows.rename(end, end.removesuffix("_id"))
     return rows
 
 

@@ -16,7 +16,7 @@ from pyrel.io.formats.reading import Reading
 from pyrel.network.uses import USES, uses_in
 
 _TURN_FILES = ("turn", "turns", "movements", "turn_penalty", "turn_penalties", "turn_restrictions")
-# No program reads those of tolls and turns, and they may be a scheme's. pyrel has no model of the others.
+# No program reads those of tolls and turns, and they may be a scheme's. pyrel does not support the others.
 NAMED_FILES = {
     **dict.fromkeys(("toll", "tolls", "link_toll"), "tolls, which count only in the column toll of the links"),
     **dict.fromkeys(_TURN_FILES, "turns, which count only if --turns names it"),

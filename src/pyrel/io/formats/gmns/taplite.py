@@ -102,7 +102,7 @@ class Taplite(Dtalite):
             links.refuse(
                 np.isin(self._kinds, [_CONICAL, _QUEUE, _INRETS]) & (miles > 0),
                 lambda _: (
-                    "added_delay_per_mile has no model with this vdf_type; make it 0 in the settings, and give "
+                    "this vdf_type does not support added_delay_per_mile; make it 0 in the settings, and give "
                     "--distance-factor for the same choice of routes"
                 ),
             )
