@@ -17,7 +17,7 @@ from pyarrow import csv
 
 import pyrel
 from bench.process import peak_mb
-from pyrel.measurements.times import MeasurementParameters, measured_times
+from pyrel.measurements import MeasurementParameters, measured_times
 
 LINKS = 20_000
 CASES = {  # the readings of a link in a day, and the file

@@ -2,7 +2,6 @@
 
 import gzip
 import pickle
-import sys
 import zipfile
 
 import numpy as np
@@ -10,9 +9,10 @@ import pandas as pd
 import pytest
 
 import pyrel
+from pyrel.io import text
 from pyrel.io.times import blocks
-from pyrel.measurements.times import MeasurementParameters, measured_times
-from pyrel.network.network import with_length_unit
+from pyrel.measurements import MeasurementParameters, measured_times
+from pyrel.network.stated import with_length_unit
 from pyrel.work.digest import digest
 
 NETWORK = pyrel.Network(
@@ -37,14 +37,13 @@ def assert_right(found):
     assert (found.notes, found.left_out, days.counts) == ([], {}, None)
 
 
-@pytest.fixture(params=["whole", "pyarrow", "pandas"])
+@pytest.fixture(params=["whole", "blocks"])
 def pieces(request, monkeypatch):
     """Read as a small file, or in blocks of a few lines."""
     if request.param != "whole":
-        monkeypatch.setattr(blocks, "FIRST_BLOCK", 256)
+        monkeypatch.setattr(text, "_PIECE", 100)
+        monkeypatch.setattr(blocks, "HEAD", 200)
         monkeypatch.setattr(blocks, "BLOCK", 300)
-    if request.param == "pandas":
-        monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
 
 
 FORMS = {
@@ -61,6 +60,7 @@ FORMS = {
     "seconds": LONG.assign(time=LONG.time * 60).rename(columns={"time": "travel_time_s"}).to_csv(),
     "clock": LONG.rename(columns={"time": "tt"}).assign(time="16:00").to_csv(index=False),
     "notes": LONG.assign(note='a, "b"').to_csv(index=False),
+    "notes of two lines": LONG.assign(note="a\nb").to_csv(index=False),
     "day first": LONG.assign(date=pd.to_datetime(LONG.date).dt.strftime("%d/%m/%Y")).to_csv(index=False),
     "month first": LONG.assign(date=pd.to_datetime(LONG.date).dt.strftime("%m/%d/%y %I:%M %p")).to_csv(index=False),
     "month names": LONG.assign(date=pd.to_datetime(LONG.date).dt.strftime("%d-%b-%y")).to_csv(index=False),
@@ -75,7 +75,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_times(write, pieces, monkeypatch, form):
     if form == "a row a link":
-        monkeypatch.setattr(blocks, "FIRST_BLOCK", 1024)  # it must hold the header
+        monkeypatch.setattr(blocks, "HEAD", 1024)  # it must hold the header
     assert_right(measure(write(FORMS[form])))
 
 

@@ -8,7 +8,8 @@ import pytest
 
 import pyrel
 from bench import calibration as bench
-from pyrel.network.modes import Mode, with_mode
+from pyrel.network.modes import with_mode
+from pyrel.network.uses import Mode
 from tests.support import command, run_example, small_city
 
 NO_TRIPS = bench.NO_TRIPS

@@ -9,9 +9,7 @@ from numpy.testing import assert_allclose
 
 import pyrel
 from pyrel.io.source import read_form
-from pyrel.measurements.counts.reader import read_counts
-from pyrel.measurements.counts.sites import COUNTS, Links
-from pyrel.measurements.parameters import SelectionParameters
+from pyrel.measurements import COUNTS, Links, SelectionParameters, read_counts
 from tests.support import command
 
 NETWORK = pyrel.Network({"from": [1, 2, 2], "to": [2, 1, 3], "cap": 1000, "fftime": 4})
@@ -54,6 +52,13 @@ def test_the_three_jobs_read_counts_alike(portal, job):
     assert_allclose(run(hours="7-9", weekdays="mon-fri"), by_day(rows, 2).mean())
     with pytest.raises(pyrel.InputError, match=r"several hours.*--hours"):
         run()
+
+
+def test_daily_counts_have_their_dates_in_order(portal):
+    found = read_counts(portal, Links.of(NETWORK), SelectionParameters(hours="8-9")).only
+    expected = by_day(portal[portal.timestamp.dt.hour == 8])[[int(name) for name in found.sites.name]]
+    assert found.dates.tolist() == expected.index.tolist()
+    assert_allclose(found.daily, expected)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyrel
 from pyrel.errors import muted
-from pyrel.inputs import readings
-from pyrel.measurements.times import MeasurementParameters, measured_times
-from pyrel.network.network import with_length_unit
+from pyrel.measurements import MeasurementParameters, measured_times
+from pyrel.measurements.times import readings
+from pyrel.network.stated import with_length_unit
 from pyrel.settings import declared
 from pyrel.study.options import checked
 

@@ -8,12 +8,12 @@ import pandas as pd
 from pyrel.arrays import Flags, Integers
 from pyrel.errors import InputError
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.readings import distinct_cells
-from pyrel.inputs.stamps import DAY, HOUR, clock_text
 from pyrel.inputs.table import Table
+from pyrel.measurements.account import Account
+from pyrel.measurements.cells import by_cell, cell
 from pyrel.measurements.days import CALENDAR, NAMED, Calendar, Stamps
-from pyrel.measurements.left_out import LeftOut, cell
 from pyrel.measurements.selection import Selection
+from pyrel.measurements.stamps import DAY, HOUR, clock_text
 
 ALL = "all"  # the name of the only period
 _LONGEST_PERIOD = 16  # hours
@@ -33,44 +33,41 @@ class Chosen(NamedTuple):
 class Chooser:
     """`periods` numbers the names of those so far. With `whole_day`, rows of several hours need no choice."""
 
-    def __init__(
-        self, calendar: Calendar, selection: Selection, left_out: LeftOut, source: str, whole_day: bool = False
-    ) -> None:
-        if obstacle := _obstacle(calendar, selection, source):
+    def __init__(self, calendar: Calendar, selection: Selection, account: Account, whole_day: bool = False) -> None:
+        if obstacle := _obstacle(calendar, selection, account.source):
             raise InputError(obstacle)
-        self.calendar, self._selection, self._left_out, self._source = calendar, selection, left_out, source
+        self.calendar, self.selection, self._account, self._source = calendar, selection, account, account.source
         self.periods = {name: k for k, name in enumerate(selection.periods)}
         self._needs_no_hours = whole_day or bool(selection.hours or selection.periods)
-        self._rows, self._earliest, self._latest = 0, DAY, 0
+        self._earliest, self._latest = DAY, 0
         self._hours: set[int] = set()  # of each period in a column
 
     def choose(self, piece: Table, stamps: Stamps) -> Chosen:
         """Leave out the rows of other times, and those whose time cannot be read."""
-        selection, left_out, kept = self._selection, self._left_out, np.ones(len(piece), bool)
+        selection, account, kept = self.selection, self._account, np.ones(len(piece), bool)
         row, day, second, moment, _ = stamps
-        self._rows += len(piece)
+        account.rows += len(piece)
 
         def unreadable(row: int) -> str:
             names = (name for name in ("date", "time_of_day", "minute", "end_time") if name in piece)
             when = " at ".join(cell(piece, name, row) for name in names)
             return f"the date is {when}, and should be like 2019-10-01 or 2019-10-01 16:00, or a day's number"
 
-        left_out.fault(piece, kept, (day < 0)[row], _UNREADABLE, unreadable)
+        account.fault(piece, kept, (day < 0)[row], _UNREADABLE, unreadable)
         day = day - selection.after_midnight(second)
         if selection.dates is not None:
-            left_out.drop(kept, ~selection.dates.hold(day)[row], "other dates")
+            account.drop(kept, ~selection.dates.hold(day)[row], "other dates")
         if selection.weekdays is not None:
-            left_out.drop(kept, ~selection.weekdays[(day - 1) % 7][row], "other weekdays")
+            account.drop(kept, ~selection.weekdays[(day - 1) % 7][row], "other weekdays")
         if selection.hours is not None:
-            left_out.drop(kept, ~selection.hours.hold(second)[row], "other hours")
+            account.drop(kept, ~selection.hours.hold(second)[row], "other hours")
         if selection.periods:
             within = np.array([hours.hold(second) for hours in selection.periods.values()])
-            left_out.drop(kept, (within.sum(axis=0) == 0)[row], "other hours")
+            account.drop(kept, (within.sum(axis=0) == 0)[row], "other hours")
             period = within.argmax(axis=0)[row]
         elif "period" in piece:
-            codes, texts = distinct_cells(piece.frame["period"])
-            period = np.array([self._period(name) if name else -1 for name in map(id_text, texts)])[codes]
-            left_out.fault(piece, kept, period < 0, "no period", lambda _: "the period is blank")
+            period = by_cell(piece.frame["period"], self._period, int)
+            account.fault(piece, kept, period < 0, "no period", lambda _: "the period is blank")
             if not self._needs_no_hours:
                 self._refuse_whole_days(period[kept], second[row[kept]])
         else:
@@ -80,7 +77,7 @@ class Chooser:
         return Chosen(kept, day[row], period, moment[row])
 
     def _period(self, name: str) -> int:
-        return self.periods.setdefault(name, len(self.periods))
+        return self.periods.setdefault(name, len(self.periods)) if (name := id_text(name)) else -1
 
     def _refuse_whole_days(self, periods: Integers, seconds: Integers) -> None:
         self._hours.update(pd.unique(periods * 24 + seconds // HOUR).tolist())
@@ -100,11 +97,11 @@ class Chooser:
                 f"--hours, such as --hours {one}-{one + 1}, or --hours {first}-{last + 1} to have them all averaged"
             )
 
-    def finish(self) -> list[str]:
-        """After the last piece. Refuses a choice that was not made as it was meant. Returns the facts."""
-        calendar, selection, source = self.calendar, self._selection, self._source
-        if self._left_out.rows[_UNREADABLE] > max(1, _MOST_UNREADABLE * self._rows):
-            raise InputError(f"{self._left_out.account(_UNREADABLE)}. That is too many; write the dates in that format")
+    def finish(self) -> None:
+        """After the last piece. Refuses a choice that was not made as it was meant."""
+        calendar, selection, account, source = self.calendar, self.selection, self._account, self._source
+        if account.left_out[_UNREADABLE] > max(1, _MOST_UNREADABLE * account.rows):
+            raise InputError(f"{account.of_fault(_UNREADABLE)}. That is too many; write the dates in that format")
         if (selection.hours or selection.periods) and not calendar.has_times:
             option = "--hours" if selection.hours else "--periods"
             raise InputError(
@@ -116,11 +113,16 @@ class Chooser:
                 f"{source}: its times of day are in UTC, and the roads' own clock is not known; give their zone, such "
                 "as --time-zone America/Los_Angeles, or --time-zone UTC if the chosen hours and days are in UTC too"
             )
-        facts = ["time stamps are taken to be the ends of their intervals"] * calendar.ends
+        account.facts += ["time stamps are taken to be the ends of their intervals"] * calendar.ends
         if calendar.offsets and calendar.has_times:
             offsets = " and ".join(f"UTC{'-+'[k >= 0]}{clock_text(abs(k))}" for k in sorted(calendar.offsets))
-            facts.append(f"time stamps are in {offsets}" + f", and are put in {calendar.zone}" * bool(calendar.zone))
-        return facts
+            moved = f", and are put in {calendar.zone}" if calendar.zone else ""
+            account.facts.append(f"time stamps are in {offsets}{moved}")
+
+
+def in_period(source: str, name: str) -> str:
+    """The place of a message."""
+    return source if name == ALL else f"{source}, period {name}"
 
 
 def _obstacle(calendar: Calendar, selection: Selection, source: str) -> str | None:

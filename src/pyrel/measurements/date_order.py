@@ -3,9 +3,9 @@
 import numpy as np
 
 from pyrel.errors import InputError
-from pyrel.inputs.readings import distinct_cells
-from pyrel.inputs.stamps import ORDERS, YEAR_FIRST, calendar_day, split_stamp
 from pyrel.inputs.table import Table
+from pyrel.measurements.cells import distinct_cells
+from pyrel.measurements.stamps import ORDERS, YEAR_FIRST, calendar_day, split_stamp
 
 _LEAST_DATES = 3  # whose spread can show which number is the year
 _MOST_OF_A_YEAR = 300  # days

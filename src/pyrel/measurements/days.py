@@ -12,8 +12,10 @@ import pandas as pd
 from pyrel.arrays import Ids, Integers
 from pyrel.errors import InputError, muted
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.readings import distinct_cells
-from pyrel.inputs.stamps import (
+from pyrel.inputs.table import NUMBER, Table
+from pyrel.measurements.cells import distinct_cells
+from pyrel.measurements.date_order import DateOrder
+from pyrel.measurements.stamps import (
     DAY,
     HOUR,
     MINUTE,
@@ -24,8 +26,6 @@ from pyrel.inputs.stamps import (
     spans_of_day,
     split_stamp,
 )
-from pyrel.inputs.table import NUMBER, Table
-from pyrel.measurements.date_order import DateOrder
 
 CALENDAR, NUMBERED, NAMED = "calendar", "numbered", "named"
 MOMENT_BITS = 18

@@ -5,10 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Ids, Integers
-from pyrel.inputs.readings import distinct_cells
+from pyrel.arrays import Flags, Integers
 from pyrel.inputs.table import Table
-from pyrel.measurements.left_out import cell
+from pyrel.measurements.cells import by_cell, cell
 
 # Each is next to its opposite.
 _NAMES = {
@@ -21,24 +20,19 @@ _NAMES = {
     "forward": r"forwards?|ab|\+|pos(?:itive)?",
     "back": r"back(?:wards?)?|reverse|ba|-|neg(?:ative)?",
 }
+_NUMBERS = {name: k for k, name in enumerate(_NAMES)}
 _IN_A_LANE = re.compile(r"(?<![a-z])(?:[nsew]b|(?:north|south|east|west)\W?bound)(?![a-z])", re.IGNORECASE)
 
 
-def _plain(text: str) -> str:
-    return next((name for name, form in _NAMES.items() if re.fullmatch(form, text.strip().casefold())), text)
-
-
-def one_name_each(cells: Ids) -> Ids:
+def direction_named(text: str) -> str:
     """EB, E and Eastbound are one direction."""
-    codes, texts = pd.factorize(cells)
-    return np.array(list(map(_plain, texts)), object)[codes]
+    return next((name for name, form in _NAMES.items() if re.fullmatch(form, text.strip().casefold())), text)
 
 
 def in_lane_names(lanes: pd.Series) -> pd.Series | None:
     """Those of lanes such as NB 1 and SB 1, if they have several."""
-    codes, texts = distinct_cells(lanes)
-    names = [found[0] if (found := _IN_A_LANE.search(text)) else "" for text in texts]
-    return pd.Series(np.array(names, object)[codes]) if len(set(map(_plain, filter(None, names)))) > 1 else None
+    names = pd.Series(by_cell(lanes, lambda text: found[0] if (found := _IN_A_LANE.search(text)) else ""))
+    return names if len(set(map(direction_named, filter(None, names.unique())))) > 1 else None
 
 
 class Directions:
@@ -48,8 +42,7 @@ class Directions:
         self._seen, self._noun = np.zeros((places, len(_NAMES)), bool), noun
 
     def refuse_opposites(self, piece: Table, kept: Flags, places: Integers) -> None:
-        codes, texts = distinct_cells(piece.frame["direction"])
-        own = pd.Index(list(_NAMES)).get_indexer(pd.Index(map(_plain, texts)))[codes]
+        own = by_cell(piece.frame["direction"], lambda text: _NUMBERS.get(direction_named(text), -1), int)
         named = kept & (own >= 0)
         self._seen[places[named], own[named]] = True
         piece.refuse(

@@ -1,15 +1,15 @@
 """Rows that an agency has filled in from other days or other detectors. They vary less than real days do."""
 
 import re
+from functools import partial
 
 import numpy as np
 
 from pyrel.arrays import Flags, Floats
-from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.table import NUMBER, Table
-from pyrel.measurements.left_out import LeftOut, cell
+from pyrel.measurements.account import IMPUTED, Account
+from pyrel.measurements.cells import by_cell, cell
 
-KEEP_IMPUTED = "To use imputed rows, set aside the column that marks them, as in --columns observed=unused"
 _LEAST_OBSERVED = 75  # percent
 # INRIX scores 30 for a measured speed, 20 for a historical one and 10 for its reference. A row has their mean.
 _MEASURED_SCORE, _LEAST_SCORE = 30, 27.5
@@ -18,40 +18,42 @@ _FILLED_IN = "imputed|estimated|interpolated|patched|filled"
 _NOT_LIVE = "historic|reference"  # of a speed. An old count is a count all the same
 
 
-def leave_out_imputed(piece: Table, kept: Flags, left_out: LeftOut, observed_as_share: bool = True) -> None:
+def leave_out_imputed(piece: Table, kept: Flags, account: Account) -> None:
     """By any of the columns observed, confidence, imputed, samples and status that the piece has."""
+
+    def partly_observed(row: int) -> str:
+        return f"{percent[row]:g}% of the interval was observed, and {_LEAST_OBSERVED}% is needed"
+
+    def marked(name: str, row: int) -> str:
+        return f"{name} is {cell(piece, name, row)}, so the row was not measured"
+
     if "observed" in piece:
-        share = _values(piece, "observed")
-        percent = share * (100 if observed_as_share and not (share > 1).any() else 1)
-        left_out.fault(
-            piece,
-            kept,
-            percent < _LEAST_OBSERVED,
-            "imputed",
-            lambda row: f"{percent[row]:g}% of the interval was observed, and {_LEAST_OBSERVED}% is needed",
-        )
-    for name in (name for name in ("confidence", "imputed", "samples", "status") if name in piece):
-        _leave_out_by(name, piece, kept, left_out)
+        percent = _values(piece, "observed")
+        percent *= 1 if "flow" in piece or (percent > 1).any() else 100  # PeMS has flows, and never gives shares
+        account.fault(piece, kept, percent < _LEAST_OBSERVED, IMPUTED, partly_observed)
+    for name in ("confidence", "imputed", "samples", "status"):
+        if name in piece:
+            account.fault(piece, kept, _is_imputed(piece, name), IMPUTED, partial(marked, name))
 
 
-def _leave_out_by(name: str, piece: Table, kept: Flags, left_out: LeftOut) -> None:
+def _is_imputed(piece: Table, name: str) -> Flags:
     if name == "status":
-        codes, cells = distinct_cells(piece.frame[name])
         form = _FILLED_IN if "count" in piece else f"{_FILLED_IN}|{_NOT_LIVE}"
-        rows = np.array([bool(re.match(form, each.strip().lower())) for each in cells])[codes]
-    elif name != "confidence":
-        rows = _values(piece, name) == (name == "imputed")
-    elif ((values := _values(piece, name)) > 1).any():
-        rows = (values < _LEAST_SCORE) & ((values >= 10) | (values == 0)) & ~(values > _MEASURED_SCORE).any()
-    else:
-        rows = values <= _HISTORICAL_CONFIDENCE
-    left_out.fault(
-        piece, kept, rows, "imputed", lambda row: f"{name} is {cell(piece, name, row)}, so the row was not measured"
-    )
+        return np.asarray(by_cell(piece.frame[name], re.compile(rf"(?i)\s*(?:{form})").match, bool))
+    values = _values(piece, name)
+    if name != "confidence":
+        return np.asarray(values == (name == "imputed"))
+    if (values > 1).any():
+        on_scale = ((values >= 10) | (values == 0)) & ~(values > _MEASURED_SCORE).any()
+        return np.asarray(on_scale & (values < _LEAST_SCORE))
+    return values <= _HISTORICAL_CONFIDENCE
 
 
 def _values(piece: Table, name: str) -> Floats:
     """Yes is 1, and what is no number is NaN."""
-    codes, cells = distinct_cells(piece.frame[name])
-    texts = (re.sub("^(yes|y|true|t)$", "1", each.strip(" %").lower().replace(",", ".")) for each in cells)
-    return np.array([float(text) if re.fullmatch(NUMBER, text) else np.nan for text in texts])[codes]
+
+    def value(cell: str) -> float:
+        text = re.sub("^(yes|y|true|t)$", "1", cell.strip(" %").lower().replace(",", "."))
+        return float(text) if re.fullmatch(NUMBER, text) else np.nan
+
+    return np.asarray(by_cell(piece.frame[name], value, float))

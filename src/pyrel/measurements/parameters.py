@@ -6,9 +6,9 @@ from datetime import date
 from typing import Annotated, Any
 
 from pyrel.errors import InputError
-from pyrel.inputs.stamps import ORDERS
 from pyrel.measurements.days import zone_named
 from pyrel.measurements.selection import Selection, as_text, hours_text
+from pyrel.measurements.stamps import ORDERS
 from pyrel.settings import Form, Parameters, Setting
 
 GROUP = "Measurements"

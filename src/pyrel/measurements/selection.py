@@ -10,7 +10,7 @@ import numpy as np
 
 from pyrel.arrays import Flags, Integers
 from pyrel.errors import InputError
-from pyrel.inputs.stamps import DAY, MONTH_FIRST, WEEKDAYS, calendar_day, time_of_day
+from pyrel.measurements.stamps import DAY, MONTH_FIRST, WEEKDAYS, calendar_day, time_of_day
 
 _NEVER = 1 << 40
 

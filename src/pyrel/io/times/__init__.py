@@ -11,15 +11,16 @@ from typing import Annotated
 
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.headings import ADVICE, advised
-from pyrel.inputs.reading_layout import NoReadingsError
-from pyrel.inputs.readings import Readings, readings_of
 from pyrel.inputs.table import Table
 from pyrel.io.formats.reading import TableReading
+from pyrel.io.packed import opened, reading
 from pyrel.io.source import open_source
 from pyrel.io.text import file_and_part
 from pyrel.io.times import long, npmrds, parquet, pems, wide
-from pyrel.io.times.blocks import TextFile, reading
+from pyrel.io.times.blocks import TextFile
 from pyrel.io.times.header import header_of
+from pyrel.measurements.times.layout import NoReadingsError
+from pyrel.measurements.times.readings import Readings, readings_of
 from pyrel.runtime import PathLike
 from pyrel.settings import Form, Setting, takes
 
@@ -78,8 +79,8 @@ def _text_file(name: str, path: PathLike, member: str | None = None) -> TextFile
 def _one(file: TextFile, part: str | None = None) -> Readings:
     if file.member is not None:
         return _text(file)
-    with file.opened() as opened:
-        start, packed = opened.read(4), hasattr(opened, "mtime")
+    with opened(file.path, name=file.name, in_pieces=True) as content:
+        start, packed = content.read(4), not content.seekable()
     if start == b"PK\x03\x04" and not packed:
         with reading(file.name), zipfile.ZipFile(file.path) as archive:
             members = sorted(each.filename for each in archive.infolist() if not each.is_dir())
@@ -92,7 +93,7 @@ def _one(file: TextFile, part: str | None = None) -> Readings:
     source = open_source(file.name if part is None else f"{file.name}#{part}")
     if source.frame is not None:
         return readings_of(Table(source.frame.set_axis(range(1, len(source.frame) + 1)), source.name))
-    sheets = [TextFile(text.name, file.path, content=text.content, merged=text.merged) for text in source.texts]
+    sheets = [TextFile(text.name, file.path, sheet=text) for text in source.texts]
     found = []
     for sheet in sheets:
         with suppress(NoReadingsError):
@@ -101,23 +102,22 @@ def _one(file: TextFile, part: str | None = None) -> Readings:
     if len(found) > 1:
         names = first_few([each.source for each in found])
         raise InputError(f"{file.name}: several sheets may be meant; name one: {names}")
-    return found[0] if found else _text(max(sheets, key=lambda sheet: len(sheet.content or ""), default=file))
+    return found[0] if found else _text(max(sheets, key=lambda sheet: len(sheet.head().content), default=file))
 
 
 def _text(file: TextFile) -> Readings:
     head = file.head()
     if pems.recognises(head):
-        return Readings(file.name, pems.MEANING, [pems.reader(file)], (pems.FACT,))
-    header = header_of(head)
-    header = npmrds.with_units(header) if npmrds.recognises(header) else header
+        return pems.read(file)
+    header = npmrds.with_units(header_of(head))
     layout = header.layout
     values = set(layout.across) or {layout.columns[layout.meaning.measure]}
-    for cells in file.merged:
+    for cells in head.merged:
         if cells.top > header.skipped + 1 and cells.left in values and (cells.bottom > cells.top or layout.across):
             cause = "a reading is in merged cells, so it is not clear which it is of; unmerge them, and fill in each"
             raise head.error(cells.top, cause)
-    pieces = partial(wide.pieces if header.layout.across else long.pieces, file, header)
-    return Readings(file.name, header.layout.meaning, [pieces], header.layout.facts)
+    pieces = partial(wide.pieces if layout.across else long.pieces, file, header)
+    return Readings(file.name, layout.meaning, [pieces], layout.facts)
 
 
 def _zipped(file: TextFile, members: list[str], part: str | None) -> Readings:

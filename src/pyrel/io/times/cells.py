@@ -1,132 +1,67 @@
-"""The quick way from a block of lines to columns: by pyarrow if it is installed, and else by pandas."""
+"""The quick way from a block of regular rows to columns."""
 
-import importlib
-import io
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Integers
 from pyrel.inputs.table import Table
-from pyrel.io.delimited import EXACT_FLOATS, normalise_decimal_marks
-from pyrel.io.times.blocks import Block
+from pyrel.io.delimited import normalise_decimal_marks
+from pyrel.io.text import Text
 
 
-class Decimals:
-    """A file's decimal mark, which is empty until some block has shown it."""
+class Cutter:
+    """Knows a file's delimiter, and its `decimal` mark, which is empty until some block has shown it."""
 
     def __init__(self, delimiter: str) -> None:
-        self._delimiter = delimiter
-        self.mark = "." if delimiter == "," else ""
+        self._delimiter, self.decimal = delimiter, "." if delimiter == "," else ""
+
+    def table(self, block: Text, width: int, columns: Mapping[str, int], numbers: Collection[str]) -> Table | None:
+        """Some `columns`, by position. None unless each line is empty or a row of `width` cells."""
+        frame = self._frame(block, width, columns, numbers) if self.decimal else None
+        frame = self._frame(block, width, columns, ()) if frame is None else frame
+        if frame is None or ('"' in block.content and len(frame) != block.content.removesuffix("\n").count("\n") + 1):
+            return None
+        lines, first = np.flatnonzero(frame.notna().to_numpy().any(axis=1)), block.first_line
+        frame = frame if len(lines) == len(frame) else frame.iloc[lines].copy()
+        table = Table(frame, block.name, lambda row: first + int(lines[row]))
+        for name in numbers:
+            if frame[name].dtype.kind != "f":
+                self.normalise(table, name)
+        return table
 
     def normalise(self, table: Table, name: str) -> None:
         """Give decimal points to a column of categories. What could be a thousands mark is refused."""
         column = table.frame[name]
         written = "".join(column.cat.categories)
         marks = [mark for mark in ".," if mark in written]
-        if any(mark != self.mark for mark in marks):
+        if any(mark != self.decimal for mark in marks):
             normalise_decimal_marks(table, [name], self._delimiter)
-            self.mark = marks[0] if len(marks) == 1 else self.mark
+            self.decimal = marks[0] if len(marks) == 1 else self.decimal
         elif marks == [","]:
             table.frame[name] = column.map(lambda cell: cell.replace(",", "."), "ignore")
 
+    def _frame(
+        self, block: Text, width: int, columns: Mapping[str, int], numbers: Collection[str]
+    ) -> pd.DataFrame | None:
+        import pyarrow as pa
+        from pyarrow import csv
 
-class Cutter:
-    """Takes some `columns`, by position, from rows of `width` cells. `ragged` rows may have more."""
-
-    def __init__(
-        self,
-        name: str,
-        delimiter: str,
-        width: int,
-        columns: Mapping[str, int],
-        numbers: Collection[str],
-        ragged: bool = False,
-    ) -> None:
-        self._name, self._delimiter, self._width, self._ragged = name, delimiter, width, ragged
-        self._columns, self._numbers = columns, numbers
-        self._decimals = Decimals(delimiter)
-
-    def table(self, block: Block) -> Table | None:
-        """None if the block's lines are not such rows, one for one."""
-        frame = self._frame(block, self._numbers) if self._decimals.mark else None
-        frame = self._frame(block, ()) if frame is None else frame
-        if frame is None or len(frame) != block.lines:
-            return None
-        lines = np.flatnonzero(frame.notna().to_numpy().any(axis=1))
-        frame = frame if len(lines) == len(frame) else frame.iloc[lines].copy()
-        table = Table(frame, self._name, lambda row: block.line + int(lines[row]))
-        for name in self._numbers:
-            if frame[name].dtype.kind != "f":
-                self._decimals.normalise(table, name)
-        return table
-
-    def widths(self, block: Block) -> Integers:
-        """The cells in each line, if no quotes hide a delimiter. An empty line has none."""
-        codes = np.frombuffer(block.data, np.uint8)
-        ends = np.append(np.flatnonzero(codes == ord("\n")), len(codes))[: block.lines]
-        marks = np.diff(np.searchsorted(np.flatnonzero(codes == ord(self._delimiter)), ends), prepend=0)
-        return np.where(np.diff(ends, prepend=-1) > 1, marks + 1, 0)
-
-    def _frame(self, block: Block, numbers: Collection[str]) -> pd.DataFrame | None:
+        names, text = {k: name for name, k in columns.items()}, pa.dictionary(pa.int32(), pa.string())
         try:
-            arrow, csv = importlib.import_module("pyarrow"), importlib.import_module("pyarrow.csv")
-        except ImportError:
-            return self._by_pandas(block, numbers)
-        frame = self._by_arrow(arrow, csv, block, numbers)
-        return self._by_pandas(block, numbers) if frame is None and self._ragged else frame
-
-    def _by_arrow(self, arrow: Any, csv: Any, block: Block, numbers: Collection[str]) -> pd.DataFrame | None:
-        width = max(self._width, block.data[: block.data.find(b"\n")].count(b",") + 1) if self._ragged else self._width
-        names = {k: name for name, k in self._columns.items()}
-        text = arrow.dictionary(arrow.int32(), arrow.string())
-        try:
-            table = csv.read_csv(
-                arrow.BufferReader(block.data),
+            frame: pd.DataFrame = csv.read_csv(
+                pa.BufferReader(block.content.encode()),
                 csv.ReadOptions(column_names=[names.get(k, str(k)) for k in range(width)], block_size=4 << 20),
                 csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
                 csv.ConvertOptions(
-                    include_columns=list(self._columns),
-                    column_types={name: arrow.float64() if name in numbers else text for name in self._columns},
+                    include_columns=list(columns),
+                    column_types={name: pa.float64() if name in numbers else text for name in columns},
                     null_values=[""],
                     strings_can_be_null=True,
-                    decimal_point=self._decimals.mark or ".",
+                    decimal_point=self.decimal or ".",
                     check_utf8=False,
                 ),
-            )
-        except arrow.ArrowInvalid:
+            ).to_pandas()
+        except pa.ArrowInvalid:
             return None
-        frame: pd.DataFrame = table.to_pandas()
         return frame
-
-    def _by_pandas(self, block: Block, numbers: Collection[str]) -> pd.DataFrame | None:
-        widths = self.widths(block)
-        if not (((widths >= self._width) if self._ragged else (widths == self._width)) | (widths == 0)).all():
-            return None
-        # A first row of the full width keeps pandas from guessing the width from the data.
-        first = (self._delimiter.join("0" * max(self._width, widths.max())) + "\n").encode()
-        try:
-            cells = pd.read_csv(
-                io.BytesIO(first + block.data),
-                header=None,
-                delimiter=self._delimiter,
-                decimal=self._decimals.mark or ".",
-                usecols=list(self._columns.values()),
-                dtype={k: np.float64 if name in numbers else object for name, k in self._columns.items()},
-                keep_default_na=False,
-                na_values=[""],
-                skip_blank_lines=False,
-                low_memory=False,
-                **EXACT_FLOATS,
-            ).iloc[1:]
-        except ValueError:
-            return None
-        columns = {name: cells[k].to_numpy() for name, k in self._columns.items()}
-        return pd.DataFrame({name: each if name in numbers else categories(each) for name, each in columns.items()})
-
-
-def categories(cells: np.ndarray) -> pd.Categorical:
-    codes, distinct = pd.factorize(cells)
-    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))

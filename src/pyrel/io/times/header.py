@@ -2,16 +2,17 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 from pyrel.errors import InputError
-from pyrel.inputs.reading_layout import Layout, NoReadingsError, layout_of
 from pyrel.io.delimited import DELIMITERS, HEADER_WITHIN
 from pyrel.io.text import Text
-
-_SAMPLE = 20  # lines
+from pyrel.io.times.blocks import TextFile
+from pyrel.measurements.headings import SAMPLE
+from pyrel.measurements.times.layout import Layout, NoReadingsError, layout_of
 
 
 class Header(NamedTuple):
@@ -20,10 +21,26 @@ class Header(NamedTuple):
     cells: list[str]
     layout: Layout
 
+    @property
+    def width(self) -> int:
+        """The cells of a row, up to the last that is read."""
+        return max(*self.layout.across, *self.layout.columns.values()) + 1
+
+    def rows_below(self, file: TextFile) -> Iterator[Text]:
+        for block in file.blocks():
+            if block.first_line <= self.skipped + 1:
+                block = Text(block.name, block.below(self.skipped + 1), self.skipped + 2)
+            last = block.content[block.content.rfind("\n") + 1 :]
+            if (self.delimiter in last or last[:1].isdigit()) and last.count(self.delimiter) + 1 < self.width:
+                cause = "the file ends in the middle of a row, so it may be cut short"
+                raise block.error(block.line_at(len(block.content)), cause)
+            if block.content and not block.content.isspace():
+                yield block
+
 
 def header_of(text: Text) -> Header:
     """The first line that is about as wide as the rows, and has the columns. A title can look like a wide table's."""
-    lines = text.content.split("\n", HEADER_WITHIN + _SAMPLE)[: HEADER_WITHIN + _SAMPLE]
+    lines = text.content.split("\n", HEADER_WITHIN + SAMPLE)[: HEADER_WITHIN + SAMPLE]
     rows = {delimiter: [_cells(line, delimiter) for line in lines] for delimiter in DELIMITERS}
     found: list[tuple[tuple[bool, bool, int], Header]] = []
     refusals: list[tuple[int, InputError]] = []
@@ -31,7 +48,7 @@ def header_of(text: Text) -> Header:
         filled = [sum(bool(cell.strip()) for cell in row) for row in cells]
         worded = (k for k, row in enumerate(cells[:HEADER_WITHIN]) if filled[k] and _may_be_header(row))
         for skipped in islice(worded, HEADER_WITHIN if max(filled) < 1000 else 10):
-            below = [k for k in range(skipped + 1, len(cells)) if filled[k]][:_SAMPLE]
+            below = [k for k in range(skipped + 1, len(cells)) if filled[k]][:SAMPLE]
             place = f"{text.name}, line {skipped + 1}"
             try:
                 layout = layout_of(cells[skipped], [cells[k] for k in below], place)

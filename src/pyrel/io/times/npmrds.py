@@ -4,22 +4,18 @@ import re
 from collections.abc import Iterable
 
 from pyrel.inputs.headings import column_name
-from pyrel.inputs.readings import lenient_numbers
-from pyrel.inputs.stamps import MONTH_FIRST, calendar_day, split_stamp
 from pyrel.io.delimited import read_delimited
 from pyrel.io.text import Text
 from pyrel.io.times.blocks import TextFile
 from pyrel.io.times.header import Header
-
-
-def recognises(header: Header) -> bool:
-    return "measurement_tstamp" in map(column_name, header.cells)
+from pyrel.measurements.cells import lenient_numbers
+from pyrel.measurements.stamps import MONTH_FIRST, calendar_day, split_stamp
 
 
 def with_units(header: Header) -> Header:
-    """The heading of its speeds names no unit."""
+    """The heading of an export's speeds names no unit. Any other table's header stays as it is."""
     meaning = header.layout.meaning
-    if meaning.measure == "speed" and not meaning.unit:
+    if "measurement_tstamp" in map(column_name, header.cells) and meaning.measure == "speed" and not meaning.unit:
         return header._replace(layout=header.layout._replace(meaning=meaning._replace(unit="mph")))
     return header
 
@@ -32,7 +28,7 @@ def miles(files: Iterable[TextFile]) -> dict[str, set[tuple[int, float]]]:
     """Each segment's lengths, with the ordinal of the day from which each holds, or 0."""
     lengths: dict[str, set[tuple[int, float]]] = {}
     for file in files:
-        text = Text(file.name, b"".join(block.data for block in file.blocks()).decode() or file.head().content)
+        text = Text(file.name, "".join(block.content for block in file.blocks()) or file.head().content)
         table = read_delimited(text, ["tmc", "xd"], ["miles"], ["active_start_date"])
         key = "xd" if "xd" in table and "tmc" not in table else "tmc"
         table.require([key, "miles"])

@@ -8,15 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from pyrel.errors import InputError, optional
-from pyrel.inputs.reading_layout import Layout
-from pyrel.inputs.readings import PIECE, Readings, frame_layout, frame_pieces
+from pyrel.errors import InputError
 from pyrel.inputs.table import Table
+from pyrel.io.packed import reading
+from pyrel.measurements.headings import SAMPLE
+from pyrel.measurements.times.layout import Layout
+from pyrel.measurements.times.readings import PIECE, Readings, frame_layout, frame_pieces
 
 
 def read(name: str, path: Path) -> Readings:
     with _opened(name, path) as file:
-        first = next(file.iter_batches(20), None)
+        first = next(file.iter_batches(SAMPLE), None)
         if first is None:
             raise InputError(f"{name}: there are no rows")
         frame = first.to_pandas(ignore_metadata=True)
@@ -39,11 +41,7 @@ def _pieces(name: str, path: Path, columns: list[str], layout: Layout) -> Iterat
 
 @contextmanager
 def _opened(name: str, path: Path) -> Iterator[Any]:
-    parquet, arrow = optional("pyarrow.parquet", f"{name}: Parquet"), optional("pyarrow", "Parquet")
-    try:
-        with path.open("rb") as file:
-            yield parquet.ParquetFile(file)
-    except InputError:
-        raise
-    except (arrow.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{name}: cannot be read as Parquet: {error}") from None
+    from pyarrow import ArrowException, parquet
+
+    with reading(name, "Parquet", ArrowException), path.open("rb") as file:
+        yield parquet.ParquetFile(file)

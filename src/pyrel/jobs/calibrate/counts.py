@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyrel.errors import InputError, first_few, warn
+from pyrel.errors import InputError, first_few
 from pyrel.jobs.calibrate.parameters import CalibrateParameters
-from pyrel.measurements.choice import ALL
-from pyrel.measurements.counts.reader import CountReading, read_counts
-from pyrel.measurements.counts.sites import Links
+from pyrel.measurements import ALL, CountReading, Links, read_counts
 
 
 def counts_by_period(given: CalibrateParameters, periods: Sequence[str] = (ALL,)) -> CountReading:
@@ -30,9 +28,4 @@ def counts_by_period(given: CalibrateParameters, periods: Sequence[str] = (ALL,)
             f"{source}: the times have the periods {first_few(periods)}, and nothing says which these counts are of; "
             "give them a column period"
         )
-    unused = [name for name in found if name not in periods]
-    if len(unused) == len(found):
-        raise InputError(f"{source}: its periods are {first_few(unused)}, and those of the times {first_few(periods)}")
-    if unused:
-        reading.notes.append(warn(f"there are no times for the period {first_few(unused)}, so its counts are not used"))
-    return reading._replace(periods={name: found[name] for name in periods if name in found})
+    return reading

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any
 
 from pyrel.errors import InputError
-from pyrel.inputs.readings import Readings
 from pyrel.inputs.table import Columns, Table
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.settings import vehicle_classes
 from pyrel.jobs.common.parameters import Checkpoint
+from pyrel.measurements import Readings
 from pyrel.measurements.counts.sites import COUNTS
 from pyrel.measurements.times import MeasurementParameters
 from pyrel.network import Demand, VehicleClass

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, ratio
+from pyrel.equilibrium.results.crossings import turn_flows
+from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.errors import InputError, counted
 from pyrel.jobs.common.summary import Lines
 from pyrel.jobs.common.units import number
-from pyrel.measurements.counts.sites import SCREENLINE, TURN
+from pyrel.measurements.counts.sites import SCREENLINE, TURN, Sites
 
 GOOD_GEH, GOOD_SHARE = 5, 0.85  # agencies ask for a GEH below the first on so many of the counts
 _VOLUMES = (0, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000)
@@ -32,6 +34,16 @@ VALIDATION_COLUMNS = {  # their headings and units in a report
     "bias": ("Mean flow less count", "vehicles"),
     "r_squared": ("R²", ""),
 }
+
+
+def site_flows(sites: Sites, solution: PathSolution, background: Floats) -> Floats:
+    """The vehicles that a model has at each site. Background flow is in a link's total, and makes no turns."""
+    saved, total = solution.saved, sites.on_links(background)
+    for name, pce, by_arc, by_turn in zip(
+        saved.name, solution.pce, saved.arc_flow, turn_flows(solution, *sites.turns), strict=True
+    ):
+        total += sites.matrix(len(background), name) @ np.append(np.append(by_arc, 0)[solution.arc] / pce, by_turn)
+    return total
 
 
 def geh(flow: Floats, count: Floats, hours: Floats | float = 1.0) -> Floats:

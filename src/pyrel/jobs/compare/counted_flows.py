@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrel.arrays import Floats
-from pyrel.errors import InputError, first_few
+from pyrel.errors import InputError
 from pyrel.inputs.ids import as_ids, locate
-from pyrel.inputs.stamps import HOUR
-from pyrel.jobs.common.count_validation import SAY_HOW_LONG, typical_ratio
+from pyrel.jobs.common.count_validation import SAY_HOW_LONG, site_flows, typical_ratio
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.result import JobResult
-from pyrel.measurements.choice import ALL
-from pyrel.measurements.counts.reader import CountReading, Counts
+from pyrel.measurements import ALL, CountReading, Counts
 from pyrel.measurements.counts.sites import TURN
+from pyrel.measurements.stamps import HOUR
 
 _SAME_HOURS = 0.1  # the share by which counted hours may differ from the periods'
 _SEVERAL_HOURS = 1.5
@@ -33,24 +32,16 @@ def hours_by_period(result: JobResult) -> dict[str, float]:
     return {each["period"]: each["hours"] for each in result.summary.get("periods", ())}
 
 
-def counted_flows(result: Result, reading: CountReading, chosen: bool) -> tuple[list[Counted], list[str]]:
-    """For each period that is compared, and what to warn of. `chosen` says that the user gave hours."""
+def counted_flows(result: Result, reading: CountReading, chosen: bool) -> list[Counted]:
+    """For each period that is compared. `chosen` says that the user gave hours."""
     periods, counts = hours_by_period(result), next(iter(reading.periods.values()))
     if not periods:
-        return [Counted(counts, counts.sites.flows(solution_of(result), _background(result)), counts.mean)], []
+        return [Counted(counts, site_flows(counts.sites, solution_of(result), _background(result)), counts.mean)]
     if (counts.sites.kind == TURN).any():
         raise InputError(f"{counts.source}: a result of periods has no turns to count; keep links and screenlines")
     if list(reading.periods) == [ALL] and ALL not in periods:
-        return [_of_the_day(result, counts, chosen)], []
-    unknown = [name for name in reading.periods if name not in periods]
-    if len(unknown) == len(reading.periods):
-        raise InputError(
-            f"{counts.source}: its periods are {first_few(unknown)}, and the result's {first_few(list(periods))}; "
-            "give them the same names"
-        )
-    found = [_of_a_period(result, name, reading.periods[name]) for name in periods if name in reading.periods]
-    unused = f"the result has no period {first_few(unknown)}, so those counts are not used"
-    return found, [unused] * bool(unknown)
+        return [_of_the_day(result, counts, chosen)]
+    return [_of_a_period(result, name, own) for name, own in reading.periods.items()]
 
 
 def _of_the_day(result: Result, counts: Counts, chosen: bool) -> Counted:

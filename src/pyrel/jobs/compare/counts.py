@@ -14,9 +14,7 @@ from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.maps import map_links
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.compare.counted_flows import Counted, counted_flows, hours_by_period
-from pyrel.measurements.counts.reader import read_counts
-from pyrel.measurements.counts.sites import Links
-from pyrel.measurements.parameters import PeriodSelectionParameters
+from pyrel.measurements import Links, PeriodSelectionParameters, read_counts
 
 _TOTALS = ("rmse", "rmse_share", "bias", "geh_mean", "geh_below_5")
 
@@ -32,9 +30,8 @@ def beside_counts(
     if given.periods and not periods:
         raise InputError("--periods is for a result of several periods; choose this one's counts with --hours")
     classes = [] if periods else solution_of(result).saved.name.tolist()
-    whole_day = bool(periods)
-    reading = read_counts(counts, links, given, classes, periods=periods, whole_day=whole_day)
-    pairs, notes = counted_flows(result, reading, chosen=given.hours is not None)
+    reading = read_counts(counts, links, given, classes, periods=periods, whole_day=bool(periods))
+    pairs, notes = counted_flows(result, reading, chosen=given.hours is not None), list[str]()
     source = pairs[0].counts.source
     table = pd.concat([_rows(result, links, each) for each in pairs], ignore_index=True)
     rows, on_link = table.pop("row").to_numpy(), table.pop("on_link").to_numpy()

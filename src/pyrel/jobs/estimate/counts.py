@@ -6,10 +6,8 @@ from pyrel.arrays import Floats
 from pyrel.errors import InputError, first_few, warn
 from pyrel.inputs.table import Columns
 from pyrel.jobs.common.count_validation import doubts_of_duration
-from pyrel.measurements.counts.detectors import NO_COUNT, USED
-from pyrel.measurements.counts.reader import read_counts
-from pyrel.measurements.counts.sites import Links
-from pyrel.measurements.parameters import SelectionParameters
+from pyrel.measurements import Links, SelectionParameters, read_counts
+from pyrel.measurements.detectors import NO_COUNT, USED
 from pyrel.network import Network
 
 _MOST_LINKS = 3_000
@@ -22,7 +20,7 @@ class Detectors:
         reading = read_counts(table, Links.of(network), given)
         self._counts = counts = reading.only
         self.notes, self.facts, sites = reading.notes, reading.facts, counts.sites
-        if not reading.dated:
+        if counts.dates is None:
             raise InputError(f"{counts.source}: no column date, and a variance needs counts of several days")
         if not sites.is_total_on_link.all():
             names = first_few(sites.name[~sites.is_total_on_link].tolist())
@@ -33,11 +31,8 @@ class Detectors:
             )
         order = np.argsort(network.link_id[sites.first_row], kind="stable")
         self.rows, self.values = sites.first_row[order], counts.daily[:, order]
-        self.link_id, self.status, self.dropped = (
-            network.link_id[self.rows],
-            counts.status[order],
-            counts.days_dead[order],
-        )
+        self.link_id = network.link_id[self.rows]
+        self.status, self.dropped = counts.status[order], counts.days_dead[order]
 
     def check_duration(self, flow: Floats, network: Network) -> None:
         """`flow` is by link. The variance of a day's total says nothing of an hour's."""

@@ -20,7 +20,7 @@ from pyrel.jobs.estimate.fit import ROUNDING, Fit, Point
 from pyrel.jobs.estimate.free_paths import FreePaths
 from pyrel.jobs.estimate.likelihood import Days
 from pyrel.jobs.estimate.resampling import resampled_errors
-from pyrel.measurements.counts.detectors import USED
+from pyrel.measurements.detectors import USED
 
 _CLEARLY_BETTER = 2.0  # in log-likelihood
 _SCALES = ("dispersion", "count_error")

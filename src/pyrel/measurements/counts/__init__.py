@@ -1,1 +1,1 @@
-"""Traffic counts beside a model: what each count is of, and the figures by which agencies validate."""
+"""From counts, as agencies have them, to each site's hourly flow on each day."""

@@ -1,8 +1,6 @@
 """The columns of a table of counts that say when each was made, and of which part of the traffic."""
 
 import re
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,26 +8,14 @@ import pandas as pd
 
 from pyrel.arrays import Ids
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.stamp_columns import (
-    DIRECTION_FORMS,
-    QUALITY_FORMS,
-    STAMP_FORMS,
-    bare,
-    by_content,
-    is_clock,
-    names_utc,
-    says_utc,
-)
-from pyrel.inputs.stamps import HOUR, is_date, spans_of_day
 from pyrel.inputs.table import Table
 from pyrel.measurements.counts.vehicle_types import is_vehicle
 from pyrel.measurements.directions import in_lane_names
+from pyrel.measurements.headings import FORMS, QUALITY_FORMS, SAMPLE, Headings, is_clock
+from pyrel.measurements.stamps import HOUR, is_date, spans_of_day
 
 DURATION = "duration_minutes"
 _FORMS = {
-    **STAMP_FORMS,
-    **{name: forms for name, forms in QUALITY_FORMS.items() if name != "confidence"},  # its scales are of speeds
-    **DIRECTION_FORMS,
     "lane": ["(?:travel)?lane(?:id|no|nr|num|number|index|code|name|label)?"],
     "vehicle_type": ["(?:vehicle|veh|fhwa|length)(?:type|class|classification|category|group)(?:id|no|name|code)?"],
     DURATION: ["(?:duration|interval)(?:length)?(?:in)?min(?:ute)?s?"],
@@ -37,9 +23,8 @@ _FORMS = {
     "year": ["year|yr|yyyy"],
     "month": ["month|mo|m"],
 }  # fmt: skip
-_MAY_BE_VEHICLES = ("type", "mode", "vehicle", "category", "classification")
+_MAY_BE_VEHICLES = "type|mode|vehicle|category|classification"
 _QUARTER_HOUR = re.compile(r"0|(?:[01]?\d|2[0-4])?(?:00|15|30|45)")
-_SAMPLE = 20  # cells
 
 
 class CountColumns(NamedTuple):
@@ -53,34 +38,11 @@ class CountColumns(NamedTuple):
 
 def count_columns(table: Table, of_sites: list[str], by_period: bool) -> CountColumns:
     """`of_sites` are the columns that say where. Unless the counts are wanted `by_period`, that may be a time."""
-    frame = table.frame
-    names = {str(name): str(name) for name in frame if name not in (*of_sites, "count")}
-    if table.headings.get("date") == "day":  # there may be a fuller date, or a month and a year
-        names["date"] = "day"
-    told = {name: name for name in names if name in _FORMS and table.headings.get(name, name) not in (name, "day")}
-
-    def mostly(test: Callable[[str], object], name: str) -> bool:
-        cells = [text for cell in frame[name].dropna().head(_SAMPLE) if (text := str(cell).strip())]
-        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-    free = {
-        name: bare(by_content(heading, partial(mostly, name=name)))
-        for name, heading in names.items()
-        if name not in told and frame[name].notna().any()
-    }
-    free |= {name: "vehicletype" for name, own in free.items() if own in _MAY_BE_VEHICLES and mostly(is_vehicle, name)}
-    found = {name: own for name in _FORMS if name not in told and (own := _column(table, name, free))} | told
-    if free.get("time") == "time" and _are_quarter_hours(frame["time"]):
-        found.setdefault("time_of_day", "time")
-    if "date" not in found and "end_time" in found and mostly(is_date, found["end_time"]):
-        found["date"] = found["end_time"]
-    if not by_period and "period" in found and "time_of_day" not in found:
-        own = found["period"]
-        spans = spans_of_day(list(map(str, frame[own].dropna().unique())))
-        if mostly(is_clock, own) and (len(spans) > 1 or spans[0][1] <= HOUR):  # one longer range is only a name
-            found["time_of_day"] = found.pop("period")
+    frame, names = table.frame, [str(name) for name in table.frame if name not in (*of_sites, "count")]
+    headings = _headings(table, names, by_period)
+    found = {name: names[k] for name, k in headings.found.items() if name != "confidence"}  # its scales are of speeds
     parts = {name: frame[own] for name, own in found.items()} | {"count": frame["count"]}
-    if names.get(found.get("date", "")) == "day" and "month" in found:
+    if "date" in found and table.headings.get(found["date"], found["date"]) == "day" and "month" in found:
         parts["date"] = _whole_dates(table, found)
     elif "date" not in found and "weekday" in found:
         parts["date"] = parts["weekday"]
@@ -93,31 +55,34 @@ def count_columns(table: Table, of_sites: list[str], by_period: bool) -> CountCo
     piece = pd.DataFrame(
         {name: each.array for name, each in parts.items()} | ({} if dated else {"date": 1}), frame.index
     )
-    return CountColumns(
-        Table(piece, table.source, table.line_of),
-        [name for name in names if name not in used],
-        dated,
-        any(says_utc(table.headings.get(own, own)) for name, own in found.items() if name in STAMP_FORMS)
-        or any(names_utc(name, partial(mostly, name=name)) for name in names),
-    )
+    others = [name for name in names if name not in used]
+    return CountColumns(Table(piece, table.source, table.line_of), others, dated, headings.in_utc)
 
 
-def _column(table: Table, name: str, free: dict[str, str]) -> str | None:
-    for form in _FORMS[name]:
-        alike = [own for own, heading in free.items() if re.fullmatch(form, heading)]
-        alike = [own for own in alike if not says_utc(own)] or alike
-        if name in alike:
-            return name
-        if len(alike) > 1 and name in ("date", "time_of_day"):
-            table.fail(f"{name} may be {alike[0]} or {alike[1]}; say which with --columns {name}={alike[0]}")
-        if alike:
-            return alike[0]
-    return None
+def _headings(table: Table, names: list[str], by_period: bool) -> Headings:
+    """A column that the table has renamed is the user's word. But beside a day, there may be a fuller date."""
+    cells = [table.frame[name].dropna() for name in names]
+    written = [table.headings.get(name, name) for name in names]
+    told = {name: k for k, name in enumerate(names) if name in FORMS | _FORMS and written[k] not in (name, "day")}
+    usable = {k: written[k] if name in FORMS else name for k, name in enumerate(names) if len(cells[k])}
+    headings = Headings(usable, lambda k: map(str, cells[k].head(SAMPLE)), told, table.source)
+    for name, forms in _FORMS.items():
+        headings.match(name, forms)
+    found, mostly = headings.found, headings.mostly
+    headings.take("vehicle_type", [k for k in headings.alike([_MAY_BE_VEHICLES]) if mostly(is_vehicle, k)][:1])
+    headings.take("time_of_day", [k for k in headings.free if names[k] == "time" and _are_quarter_hours(cells[k])])
+    if "date" not in found and "end_time" in found and mostly(is_date, found["end_time"]):
+        found["date"] = found["end_time"]
+    if not by_period and "period" in found and "time_of_day" not in found and mostly(is_clock, found["period"]):
+        spans = spans_of_day(list(map(str, cells[found["period"]].unique())))
+        if len(spans) > 1 or spans[0][1] <= HOUR:  # one longer range is only a name
+            found["time_of_day"] = found.pop("period")
+    return headings
 
 
 def _are_quarter_hours(cells: pd.Series) -> bool:
     """Such as 0815, which may have lost its zeros as a number. Travel times are not all so round."""
-    texts = [id_text(cell) for cell in cells.dropna().unique()]
+    texts = [id_text(cell) for cell in cells.unique()]
     return max(map(len, texts)) > 2 and all(map(_QUARTER_HOUR.fullmatch, texts))
 
 

@@ -5,11 +5,11 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Integers
 from pyrel.errors import InputError
-from pyrel.inputs.stamps import DAY, HOUR, MINUTE, clock_text
 from pyrel.inputs.table import Table
+from pyrel.measurements.cells import cell
 from pyrel.measurements.counts.columns import DURATION
-from pyrel.measurements.left_out import cell
 from pyrel.measurements.selection import Selection
+from pyrel.measurements.stamps import DAY, HOUR, MINUTE, clock_text
 
 _QUARTER, _LATE = 15 * MINUTE, 2 * MINUTE  # a stamp may be so far from its quarter hour
 _RARE = 0.25  # a gap that occurs less often than this share of the commonest is an accident

@@ -6,7 +6,7 @@ import pandas as pd
 from pyrel.arrays import Flags
 from pyrel.errors import InputError, first_few
 from pyrel.inputs.table import Table
-from pyrel.measurements.left_out import cell
+from pyrel.measurements.cells import cell
 
 INTERVAL = ["site", "period", "day", "moment"]
 PARTS = ["direction", "lane", "vehicle_type"]  # each is 0 in a row that is of them all

@@ -7,37 +7,28 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers
-from pyrel.errors import InputError, counted, first_few, warn
-from pyrel.inputs.readings import lenient_numbers
-from pyrel.inputs.stamps import HOUR, MINUTE, from_unix_time, is_date, split_stamp
+from pyrel.errors import counted, first_few
 from pyrel.inputs.table import Columns, Table
-from pyrel.measurements.choice import ALL, Chooser
+from pyrel.measurements.account import Account
+from pyrel.measurements.cells import by_cell, cell, lenient_numbers
+from pyrel.measurements.choice import ALL, Chooser, in_period
 from pyrel.measurements.counts import intervals, parts
 from pyrel.measurements.counts.columns import DURATION, count_columns
-from pyrel.measurements.counts.detectors import daily_moments, drop_dead
-from pyrel.measurements.counts.sites import (
-    BOTH_WAYS,
-    COUNTS,
-    LINK,
-    SITE_COLUMNS,
-    Links,
-    Sites,
-    read_sites,
-)
+from pyrel.measurements.counts.sites import BOTH_WAYS, COUNTS, LINK, SITE_COLUMNS, Links, Sites, read_sites
 from pyrel.measurements.counts.vehicle_types import NOT_TRAFFIC, part_names
-from pyrel.measurements.days import NAMED, Calendar
-from pyrel.measurements.directions import one_name_each
-from pyrel.measurements.imputed import KEEP_IMPUTED, leave_out_imputed
-from pyrel.measurements.left_out import LeftOut, cell
+from pyrel.measurements.days import Calendar
+from pyrel.measurements.detectors import daily_moments, drop_dead
+from pyrel.measurements.directions import direction_named
+from pyrel.measurements.imputed import leave_out_imputed
 from pyrel.measurements.parameters import SelectionParameters
-
-_PLURALS = {"direction": "directions", "lane": "lanes", "vehicle_type": "vehicle types"}
+from pyrel.measurements.stamps import HOUR, MINUTE, from_unix_time, is_date, split_stamp
 
 
 class Counts(NamedTuple):
     """One period's, by site. A site with no count to use has a NaN `mean`, and a `status` that says why."""
 
     sites: Sites
+    dates: Ids | None  # as those of `MeasuredDays`, if the table has any
     daily: Floats  # days by sites, in order of time where that is known
     mean: Floats
     variance: Floats  # of the mean; 0 if no site has several days
@@ -62,7 +53,6 @@ class CountReading(NamedTuple):
     periods: dict[str, Counts]
     notes: list[str]
     facts: list[str]
-    dated: bool
 
     @property
     def only(self) -> Counts:
@@ -88,30 +78,29 @@ def read_counts(
         links: those that its sites are on.
         given: the chosen hours and days.
         classes: the model's vehicle classes, if they are to be counted apart.
-        periods: the names that a column period may have. With none, the counts must be of one period.
+        periods: the model's, by name. Counts of others are left out, and those of no period are returned as "all".
+            With none, the counts must be of one period.
         lenient: a bad row is left out with a warning, and is no error.
         beside_times: the choice is there for measured times too, so counts with no time of day or no date are taken to
             be of the chosen hours and days.
         whole_day: counts of several hours need no choice.
     """
-    reader = _Reader(Table.of(counts, COUNTS), links, list(classes), bool(periods), lenient)
+    reader = _Reader(Table.of(counts, COUNTS), links, list(classes), list(periods), lenient)
     reader.choose(given, beside_times, whole_day)
-    return reader.result(periods)
+    return reader.result()
 
 
 class _Reader:
-    def __init__(self, table: Table, links: Links, classes: list[str], by_period: bool, lenient: bool) -> None:
+    def __init__(self, table: Table, links: Links, classes: list[str], periods: list[str], lenient: bool) -> None:
         table.require(["count"] if "links" in table or "from_link" in table else ["link_id", "count"])
-        self._table, self._links, self._by_period = table, links, by_period
-        self._columns = count_columns(table, SITE_COLUMNS, by_period)
+        self._table, self._periods, self._is_open = table, periods, links.is_open if lenient else None
+        self._columns = count_columns(table, SITE_COLUMNS, bool(periods))
         self._piece = piece = self._columns.piece
         self._found = found = read_sites(table, links, classes, piece.texts("vehicle_type"), piece.texts("direction"))
         piece.frame["id"] = found.name
-        self._noun = "link" if (found.sites.kind == LINK).all() else "site"
         faults = {"not a number", "negative", "unreadable date", *(fault.reason for fault in found.faults)}
-        self._left_out, self._lenient = LeftOut(self._noun, () if lenient else faults), lenient
-        self._facts: list[str] = []
-        self._messages: list[str] = []
+        noun = "link" if (found.sites.kind == LINK).all() else "site"
+        self._account = Account(piece.source, noun, () if lenient else faults)
 
     def choose(self, given: SelectionParameters, beside_times: bool, whole_day: bool) -> None:
         piece, selection, dated = self._piece, given.selection(), self._columns.dated
@@ -121,20 +110,19 @@ class _Reader:
         stamps = calendar.stamps(piece)
         if beside_times and not calendar.has_times and (selection.hours or selection.periods):
             selection = selection._replace(hours=None, periods={})
-            self._facts.append("counts have no time of day, and are taken to be of the chosen hours")
+            self._account.facts.append("counts have no time of day, and are taken to be of the chosen hours")
         if not dated and (selection.weekdays is not None or selection.dates):
             if not beside_times:
                 option = "--dates" if selection.dates else "--weekdays"
                 piece.fail(f"it has no dates, so {option} cannot apply; name their column with --columns date=NAME")
             selection = selection._replace(weekdays=None, dates=None)
-        if "period" in piece and not self._by_period and (calendar.has_times or piece.frame["period"].nunique() == 1):
+        if "period" in piece and not self._periods and (calendar.has_times or piece.frame["period"].nunique() == 1):
             self._columns.others.extend(name for name in map(str, self._table.frame) if "period" in name)
             del piece.frame["period"]
-        self._selection = selection
-        self._chooser = Chooser(calendar, selection, self._left_out, piece.source, whole_day)
+        self._chooser = Chooser(calendar, selection, self._account, whole_day)
         chosen = self._chooser.choose(piece, stamps)
-        self._facts += self._chooser.finish()
-        self._kept, directions = chosen.kept, one_name_each(part_names(piece.texts("direction")))
+        self._chooser.finish()
+        self._kept, directions = chosen.kept, by_cell(part_names(piece.texts("direction")), direction_named)
         names = {"direction": np.where(pd.Index(directions, dtype=object).isin(BOTH_WAYS), "", directions)}
         names |= {"lane": part_names(piece.texts("lane")), "vehicle_type": self._found.vehicle_type}
         rows = {"site": self._found.site, "period": chosen.period, "day": chosen.day * dated, "moment": chosen.moment}
@@ -154,73 +142,82 @@ class _Reader:
         other = next((dates[k] for k in pd.unique(codes[~remark]) if dates[k]), "1")
         self._piece.frame["date"] = np.where(remark, other, dates[codes])
 
-    def result(self, periods: Sequence[str]) -> CountReading:
-        piece, kept, left_out = self._piece, self._kept, self._left_out
+    def result(self) -> CountReading:
+        piece, kept, account = self._piece, self._kept, self._account
         self._drop_faulty_sites()
         chosen, values = kept.copy(), self._values()
         rows = self._as_flows(self._rows.assign(count=values[self._rows.index]))
-        rows = rows[chosen[rows.index]]
-        parts.refuse_directions(rows, piece, self._found.both_directions)
-        again = parts.repeats(rows[kept[rows.index]], piece, self._table, self._columns.others)
-        left_out.drop(kept, np.isin(np.arange(len(piece)), rows.index[kept[rows.index]][again]), "repeated")
-        rows = rows.sort_values("count", kind="stable").drop_duplicates([*parts.INTERVAL, *parts.PARTS]).sort_index()
-        parts.refuse_false_totals(rows, piece)
-        rows, summed = parts.added(rows)
-        self._facts += [f"the counts of a site's {_PLURALS[part]} are added" for part in summed]
-        if (lacking := rows.index[rows["count"].isna() & kept[rows.index]]).size:
-            self._messages.append(
-                f"{piece.place(int(lacking[0]))}: {counted(len(lacking), 'count')} left out, for lack of a lane, a "
-                f"direction or a vehicle type: {first_few(pd.unique(self._found.name[lacking]).tolist())}"
-            )
-        days = intervals.hourly(rows)
+        days = intervals.hourly(self._added(rows[chosen[rows.index]]))
         found = {
             name: self._period(name, days[days["period"] == number])
             for name, number in self._chooser.periods.items()
             if (days["period"] == number).any()
         }
-        messages = left_out.messages() + self._messages
         if all(np.isnan(each.mean).all() for each in found.values()):
-            messages += [KEEP_IMPUTED] * bool(left_out.rows["imputed"])
-            raise InputError(". ".join([f"{piece.source}: no count is left to use", *(messages or [str(left_out)])]))
-        if len(found) > 1 and not periods:
+            raise account.nothing_left("count")
+        if len(found) > 1 and not self._periods:
             piece.fail(
                 f"it has the periods {first_few(list(found))}, which are different counts, and the model is of one; "
                 "keep only that period's rows, or add a column time_of_day and choose with --hours"
             )
-        spelt = {name.casefold(): name for name in periods}
+        if self._periods and list(found) != [ALL]:
+            found = self._of_the_model(found)
+        account.facts += [f"of the counts, {account.balance()}"] * bool(account.left_out)
+        return CountReading(found, [*self._table.notes, *account.warn()], account.facts)
+
+    def _of_the_model(self, found: dict[str, Counts]) -> dict[str, Counts]:
+        """Those of its periods, in its order and its spelling."""
+        periods, spelt = self._periods, {name.casefold(): name for name in self._periods}
         found = {name if name in periods else spelt.get(name.casefold(), name): each for name, each in found.items()}
-        self._facts += [f"of the counts, {left_out.used(len(piece))}"] * bool(left_out.rows)
-        return CountReading(found, [*self._table.notes, *map(warn, messages)], self._facts, self._columns.dated)
+        if others := [name for name in found if name not in periods]:
+            names = first_few(others)
+            if len(others) == len(found):
+                self._piece.fail(
+                    f"its periods are {names}, and the model's are {first_few(periods)}; give them the same names"
+                )
+            self._account.doubts.append(f"the model has no period {names}, so those counts are not used")
+        return {name: found[name] for name in periods if name in found}
 
     def _drop_faulty_sites(self) -> None:
-        piece, found, kept, left_out = self._piece, self._found, self._kept, self._left_out
+        piece, found, kept, account = self._piece, self._found, self._kept, self._account
         for reason in dict.fromkeys(fault.reason for fault in found.faults):
             rows = np.isin(found.site, [-1 - k for k, fault in enumerate(found.faults) if fault.reason == reason])
-            left_out.fault(piece, kept, rows, reason, lambda row: found.faults[-1 - found.site[row]].cause)
-        left_out.drop(kept, found.vehicle_type == NOT_TRAFFIC, "no motor traffic")
-        if self._lenient and self._links.is_open is not None and len(found.sites):
-            closed = np.logical_and.reduceat(~self._links.is_open[found.sites.rows], found.sites.first[:-1])
-            left_out.fault(
-                piece,
-                kept,
-                closed[np.maximum(found.site, 0)],
-                "closed link",
-                lambda row: f"{self._noun} {cell(piece, 'id', row)} is closed",
-            )
+            account.fault(piece, kept, rows, reason, lambda row: found.faults[-1 - found.site[row]].cause)
+        account.drop(kept, found.vehicle_type == NOT_TRAFFIC, "no motor traffic")
+        if self._is_open is not None and len(found.sites):
+            closed = np.logical_and.reduceat(~self._is_open[found.sites.rows], found.sites.first[:-1])
+            account.closed(piece, kept, closed[np.maximum(found.site, 0)])
 
     def _values(self) -> Floats:
         """NaN where there is no count to use."""
-        piece, kept, left_out = self._piece, self._kept, self._left_out
+        piece, kept, account = self._piece, self._kept, self._account
         values, bad = lenient_numbers(piece, "count")
 
         def what(row: int) -> str:
             return f"the count is {cell(piece, 'count', row)}"
 
-        left_out.fault(piece, kept, bad, "not a number", lambda row: f"{what(row)}, which is not a number")
-        left_out.drop(kept, np.isnan(values), "blank")
-        left_out.fault(piece, kept, values < 0, "negative", lambda row: f"{what(row)}, and may not be negative")
-        leave_out_imputed(piece, kept, left_out)
+        account.fault(piece, kept, bad, "not a number", lambda row: f"{what(row)}, which is not a number")
+        account.drop(kept, np.isnan(values), "blank")
+        account.fault(piece, kept, values < 0, "negative", lambda row: f"{what(row)}, and may not be negative")
+        leave_out_imputed(piece, kept, account)
         return np.where(kept, values, np.nan)
+
+    def _added(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """A row for each of a site's intervals."""
+        piece, kept, account = self._piece, self._kept, self._account
+        parts.refuse_directions(rows, piece, self._found.both_directions)
+        again = parts.repeats(rows[kept[rows.index]], piece, self._table, self._columns.others)
+        account.drop(kept, np.isin(np.arange(len(piece)), rows.index[kept[rows.index]][again]), "repeated")
+        rows = rows.sort_values("count", kind="stable").drop_duplicates([*parts.INTERVAL, *parts.PARTS]).sort_index()
+        parts.refuse_false_totals(rows, piece)
+        rows, summed = parts.added(rows)
+        account.facts += [f"the counts of a site's {part.replace('_', ' ')}s are added" for part in summed]
+        if (lacking := rows.index[rows["count"].isna() & kept[rows.index]]).size:
+            account.doubts.append(
+                f"{piece.place(int(lacking[0]))}: {counted(len(lacking), 'count')} left out, for lack of a lane, a "
+                f"direction or a vehicle type: {first_few(pd.unique(self._found.name[lacking]).tolist())}"
+            )
+        return rows
 
     def _as_flows(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With counts as flows an hour, and the `span` of the day that each stands for, where those are known."""
@@ -238,40 +235,38 @@ class _Reader:
         lasted = np.where(lasted > 0, lasted, np.where(span > 0, span, HOUR))
         rows = rows.assign(span=span, count=rows["count"] * (HOUR / lasted))
         if self._calendar.has_times:
-            intervals.refuse_cut_intervals(rows, piece, self._selection, self._calendar.ends)
+            intervals.refuse_cut_intervals(rows, piece, self._chooser.selection, self._calendar.ends)
         if lengths := [f"{each / MINUTE:g}" for each in np.unique(lasted[self._kept[rows.index]]) if each != HOUR]:
-            self._facts.append(f"counts of {first_few(lengths)} minutes are turned into flows an hour")
+            self._account.facts.append(f"counts of {first_few(lengths)} minutes are turned into flows an hour")
         return rows
 
     def _period(self, name: str, days: pd.DataFrame) -> Counts:
-        source, sites = self._piece.source + f", period {name}" * (name != ALL), self._found.sites
+        account, selection, calendar, sites = self._account, self._chooser.selection, self._calendar, self._found.sites
+        source = in_period(account.source, name)
         if (short := days["seconds"] < days["usual"] / 2).any():
-            self._messages.append(
+            account.doubts.append(
                 f"{source}: {counted(int(short.sum()), 'day')} left out, on which under half of the usual time was "
-                f"counted: {self._named(days['site'][short])}"
+                f"counted: {account.named(sites.name[days['site'][short].unique()])}"
             )
         days = days[~short]
         if gaps := int((days["seconds"] < days["usual"]).sum()):
-            self._facts.append(f"intervals are missing on {counted(gaps, 'day')} of a site, and the rest give its flow")
-        hours = self._selection.periods.get(name, self._selection.hours)
+            account.facts.append(
+                f"intervals are missing on {counted(gaps, 'day')} of a site, and the rest give its flow"
+            )
+        hours = selection.periods.get(name, selection.hours)
         if hours and (part := days["usual"].between(1, hours.seconds - 1)).any():
-            self._messages.append(
+            account.doubts.append(
                 f"{source}: only a part of the chosen hours was ever counted, and gives the flow an hour: "
-                f"{self._named(days['site'][part])}"
+                f"{account.named(sites.name[days['site'][part].unique()])}"
             )
         day, numbers = pd.factorize(days["day"].to_numpy())
         daily, seconds = np.full((len(numbers), len(sites)), np.nan), np.zeros(len(sites))
         daily[day, days["site"]], seconds[days["site"]] = days["flow"], days["usual"]
-        calendar = self._calendar
-        if self._columns.dated and calendar.kind != NAMED:
-            daily = daily[calendar.in_order(numbers)[0]]
-        doubt = "" if calendar.order_is_known(numbers) else calendar.doubt
+        order, dates = calendar.in_order(numbers) if self._columns.dated else (slice(None), None)
+        daily, doubt = daily[order], "" if calendar.order_is_known(numbers) else calendar.doubt
         given = np.isfinite(daily).sum(axis=0)
-        status, messages = drop_dead(daily, sites.name, source, f"{self._noun}s")
-        self._messages += messages
+        status = drop_dead(daily, sites.name, source, account)
         mean, variance, used = daily_moments(daily)
-        return Counts(sites, daily, mean, variance, used, given - used, status, seconds, self._is_stated, doubt, source)
-
-    def _named(self, sites: pd.Series) -> str:
-        names = self._found.sites.name[sites.unique()].tolist()
-        return f"{self._noun}{'s' * (len(names) > 1)} {first_few(names)}"
+        return Counts(
+            sites, dates, daily, mean, variance, used, given - used, status, seconds, self._is_stated, doubt, source
+        )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Ids, Integers
+from pyrel.measurements.cells import by_cell
 
 NOT_TRAFFIC = "No motor traffic"  # a type that no other can be, since those are in lower case
 
@@ -17,9 +18,8 @@ _OTHER = re.compile(r"\b(?:bus|buses|freight|heavy|hgv|lgv|ogv|lorry|lorries|mot
 
 def part_names(cells: Ids) -> Ids:
     """In one letter case, and blank for the total of all lanes or vehicles."""
-    codes, names = pd.factorize(cells)
-    plain = (name.casefold().replace("_", " ") for name in names)
-    return np.array(["" if _TOTAL.fullmatch(name) else name for name in plain], object)[codes]
+    names = by_cell(cells, lambda cell: "" if _TOTAL.fullmatch(name := cell.casefold().replace("_", " ")) else name)
+    return np.asarray(names)
 
 
 def is_vehicle(cell: str) -> bool:
@@ -38,10 +38,8 @@ def classes_and_types(named: Ids, typed: Ids, place: Integers, classes: list[str
         if known & {name.casefold() for name in pd.unique(own)}:
             return own, part_names(other)
     written = typed if typed.any() else named
-    codes, names = pd.factorize(part_names(written))
-    no_motor = np.array([bool(_NO_MOTOR.fullmatch(name)) for name in names])
-    car = np.array([bool(_CAR.search(name)) for name in names])
-    minor = no_motor | (~car & np.array([bool(_OTHER.search(name)) for name in names]))
-    by_place = pd.DataFrame({"minor": minor[codes], "car": car[codes]}).groupby(place).transform("all")
+    names = part_names(written)
+    no_motor, car, other = (by_cell(names, test, bool) for test in (_NO_MOTOR.fullmatch, _CAR.search, _OTHER.search))
+    by_place = pd.DataFrame({"minor": no_motor | (other & ~car), "car": car}).groupby(place).transform("all")
     partial = (by_place["minor"] | (by_place["car"] & (len(classes) > 1))).to_numpy()
-    return np.where(partial, written, none), np.where(no_motor, NOT_TRAFFIC, np.asarray(names, object))[codes]
+    return np.where(partial, written, none), np.where(no_motor, NOT_TRAFFIC, names)

@@ -1,6 +1,6 @@
 """One pass over the readings: each row is checked, and then counted or added to its day."""
 
-from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -8,15 +8,16 @@ import numpy as np
 from pyrel.arrays import Flags, Floats, Integers
 from pyrel.errors import InputError
 from pyrel.inputs.ids import as_ids, locate
-from pyrel.inputs.readings import Readings, distinct_cells, lenient_numbers
 from pyrel.inputs.table import Table
+from pyrel.measurements.account import Account
+from pyrel.measurements.cells import cell, distinct_cells, lenient_numbers
 from pyrel.measurements.choice import Chooser
 from pyrel.measurements.days import Calendar
 from pyrel.measurements.directions import Directions
 from pyrel.measurements.imputed import leave_out_imputed
-from pyrel.measurements.left_out import LeftOut, cell
 from pyrel.measurements.times.miles import Miles
 from pyrel.measurements.times.parameters import MeasurementParameters
+from pyrel.measurements.times.readings import Readings
 from pyrel.measurements.times.segments import Segments
 from pyrel.measurements.times.tally import CONFLICTING, Tally
 from pyrel.network import Network
@@ -36,65 +37,54 @@ class Gathered:
         given: MeasurementParameters,
         measure: str,
     ) -> None:
-        self.source, self._measure = readings.source, measure
-        pieces: Iterator[Table] = iter(readings)
+        self._measure, pieces = measure, iter(readings)
         if (first := next(pieces, None)) is None:
-            raise InputError(f"{self.source}: there are no rows")
+            raise InputError(f"{readings.source}: there are no rows")
         self.by_segment = _by_segment(readings, first, network, segments, given.segments is not None)
         known = segments if self.by_segment else None
         self.ids, self._is_open = (known.ids, known.is_open) if known else (network.link_id, network.is_open)
-        self._known_in = known.source if known else network.source
+        self._known_in = (known or network).source
         self.miles = Miles(self.ids, readings.miles if known else {})
-        self.left_out, self.rows = LeftOut("segment" if known else "link"), 0
+        self.account = account = Account(readings.source, "segment" if known else "link")
         self.notes: list[str] = []
-        self._directions = Directions(len(self.ids), self.left_out.noun)
+        self._directions = Directions(len(self.ids), account.noun)
         order = readings.meaning.date_order or given.date_order
         self.calendar = Calendar(readings, first, order, given.time_zone, readings.meaning.in_utc)
-        self._chooser = Chooser(self.calendar, given.selection(), self.left_out, self.source)
-        self.tally = Tally(self._chooser, self.ids, self.left_out)
+        self.chooser = Chooser(self.calendar, given.selection(), account)
+        self.tally = Tally(self.chooser, self.ids, account)
         for piece in chain([first], pieces):
             self._add(piece)
-        self.facts = self._chooser.finish()
-        used = self.rows - self.left_out.rows.total()
-        if self.left_out.rows[CONFLICTING] > max(_MOST_CONFLICTS * used, used >= _ROWS_FOR_A_STRAY):
+        self.chooser.finish()
+        if account.left_out[CONFLICTING] > max(_MOST_CONFLICTS * account.used, account.used >= _ROWS_FOR_A_STRAY):
             raise InputError(
-                f"{self.left_out.account(CONFLICTING)}. Give one reading for each {self.left_out.noun} and time: if "
+                f"{account.of_fault(CONFLICTING)}. Give one reading for each {account.noun} and time: if "
                 "several files have the same days, name one; if a column has the hour, name it with --columns "
                 "time_of_day=NAME, and choose with --hours; and keep one direction, lane or kind of vehicle"
             )
 
     def _add(self, piece: Table) -> None:
-        self.rows += len(piece)
         self.notes += piece.notes
-        chosen = self._chooser.choose(piece, self.calendar.stamps(piece))
-        places, noun = self.tally.places(piece), self.left_out.noun
-        kept, fault = chosen.kept, self.left_out.fault
-        fault(
-            piece,
-            kept,
-            places < 0,
-            f"unknown {noun}",
-            lambda row: f"{noun} {cell(piece, 'id', row)} is not in {self._known_in}",
-        )
-        closed = ~self._is_open[places]
-        fault(piece, kept, closed, "closed link", lambda row: f"{noun} {cell(piece, 'id', row)} is closed")
-        if "direction" in piece:
-            self._directions.refuse_opposites(piece, kept, places)
-        leave_out_imputed(piece, kept, self.left_out, observed_as_share="flow" not in piece)
-        flows = self._flows(piece, kept, places) if "flow" in piece else {}
-        name = "speed" if "speed" in piece else "time"
-        values, bad = lenient_numbers(piece, name)
+        chosen, places = self.chooser.choose(piece, self.calendar.stamps(piece)), self.tally.places(piece)
+        account, kept, name = self.account, chosen.kept, "speed" if "speed" in piece else "time"
+        fault, noun = partial(account.fault, piece, kept), account.noun
 
         def what(row: int) -> str:
             return f"the {self._measure} is {cell(piece, name, row)}"
 
+        fault(places < 0, f"unknown {noun}", lambda row: f"{noun} {cell(piece, 'id', row)} is not in {self._known_in}")
+        account.closed(piece, kept, ~self._is_open[places])
+        if "direction" in piece:
+            self._directions.refuse_opposites(piece, kept, places)
+        leave_out_imputed(piece, kept, account)
+        flows = self._flows(piece, kept, places) if "flow" in piece else {}
+        values, bad = lenient_numbers(piece, name)
         with np.errstate(divide="ignore", over="ignore"):
             values = 1 / values if self._measure == "speed" else values
         counted = kept & ~np.isnan(flows["flow"]) if flows else np.zeros(len(piece), bool)
-        fault(piece, kept, bad, "not a number", what)
-        self.left_out.drop(kept, counted & np.isnan(values), "a flow and no speed")  # as at a ramp
-        fault(piece, kept, np.isnan(values), "blank", what)
-        fault(piece, kept, (values <= 0) | np.isinf(values), "zero or negative", what)
+        fault(bad, "not a number", what)
+        account.drop(kept, counted & np.isnan(values), "a flow and no speed")  # as at a ramp
+        fault(np.isnan(values), "blank", what)
+        fault((values <= 0) | np.isinf(values), "zero or negative", what)
         factor = self.miles.factors(piece, kept, places, chosen.day, self.calendar)
         values = values * factor if self._measure == "time" else values
         self.tally.add(piece, chosen, places, {"value": np.where(kept, values, np.nan), **flows}, counted)

@@ -8,8 +8,8 @@ from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.errors import InputError
 from pyrel.inputs.ids import id_text
 from pyrel.inputs.table import Table
+from pyrel.measurements.cells import cell
 from pyrel.measurements.days import CALENDAR, Calendar
-from pyrel.measurements.left_out import cell
 
 _SAME = 0.01  # lengths that differ by a smaller share are one
 _DAY_BITS = 27

@@ -8,8 +8,8 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids, Integers, Sparse, ratio, totals
 from pyrel.inputs.headings import column_name
 from pyrel.inputs.ids import id_text, locate
-from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.table import Columns, Table, TableForm
+from pyrel.measurements.cells import by_cell
 from pyrel.network import Network
 
 _KEYS = ("segment", "segment_id", "tmc", "tmc_code", "xd", "xd_id", "station", "station_id", "detector", "detector_id")
@@ -56,8 +56,7 @@ class Segments:
         links = network.links.rename(columns=column_name)
         if "segment" not in links:
             return None
-        codes, texts = distinct_cells(links["segment"])
-        names = np.array([id_text(text) for text in texts], object)[codes]
+        names = by_cell(links["segment"], id_text)
         link = np.flatnonzero(names != "")
         segment, ids = pd.factorize(names[link])
         source = f"the column segment of {network.source}"

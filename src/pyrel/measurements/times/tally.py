@@ -9,11 +9,11 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids, Integers
 from pyrel.errors import InputError
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.readings import distinct_cells
 from pyrel.inputs.table import Table
+from pyrel.measurements.account import Account
+from pyrel.measurements.cells import by_cell, cell
 from pyrel.measurements.choice import Chooser, Chosen
 from pyrel.measurements.days import MOMENT_BITS
-from pyrel.measurements.left_out import LeftOut, cell
 from pyrel.measurements.times.repeats import Seen
 
 CONFLICTING = "conflicting"
@@ -30,8 +30,8 @@ class Daily(NamedTuple):
 
 
 class Tally:
-    def __init__(self, chooser: Chooser, ids: Ids, left_out: LeftOut) -> None:
-        self._calendar, self._periods, self._left_out = chooser.calendar, chooser.periods, left_out
+    def __init__(self, chooser: Chooser, ids: Ids, account: Account) -> None:
+        self._calendar, self._periods, self._account = chooser.calendar, chooser.periods, account
         self._place = {id_text(each): k for k, each in enumerate(ids.tolist())}
         self._width = len(ids)
         self._days: dict[int, int] = {}  # the row of the sums for each day of each period
@@ -41,9 +41,8 @@ class Tally:
 
     def places(self, piece: Table) -> Integers:
         """Of each row's id among the known ones, or -1."""
-        codes, texts = distinct_cells(piece.frame["id"])
         known = self._place
-        return np.array([known[text] if text in known else known.get(id_text(text), -1) for text in texts])[codes]
+        return np.asarray(by_cell(piece.frame["id"], lambda text: known.get(text) or known.get(id_text(text), -1), int))
 
     def add(
         self, piece: Table, chosen: Chosen, places: Integers, values: Mapping[str, Floats], also: Flags | bool = False
@@ -60,8 +59,8 @@ class Tally:
         if again.any():
             repeated, conflicting = np.zeros((2, len(piece)), bool)
             repeated[rows[again]], conflicting[rows[other]] = True, True
-            self._left_out.fault(piece, kept, conflicting, CONFLICTING, lambda row: self._repeat(piece, row))
-            self._left_out.drop(kept, repeated, "repeated")
+            self._account.fault(piece, kept, conflicting, CONFLICTING, lambda row: self._repeat(piece, row))
+            self._account.drop(kept, repeated, "repeated")
             rows, cells = rows[~again], cells[~again]
         for name, every in values.items():
             own = every[rows]
@@ -71,13 +70,13 @@ class Tally:
 
     def _repeat(self, piece: Table, row: int) -> str:
         which, when = cell(piece, "id", row).strip("'"), cell(piece, "date", row).strip("'")
-        return f"{self._left_out.noun} {which} has an earlier row for {when}, with another value"
+        return f"{self._account.noun} {which} has an earlier row for {when}, with another value"
 
     def _make_room(self, source: str, names: Mapping[str, Floats]) -> None:
         size = len(self._days) * self._width
         if size > _MOST_CELLS or len(self._periods) >> _PERIOD_BITS:
             raise InputError(
-                f"{source}: {len(self._days):,} days of {self._width:,} {self._left_out.noun}s are too many to hold; "
+                f"{source}: {len(self._days):,} days of {self._width:,} {self._account.noun}s are too many to hold; "
                 "choose fewer with --dates"
             )
         for name in names:

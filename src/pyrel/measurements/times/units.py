@@ -7,11 +7,14 @@ import numpy as np
 
 from pyrel.arrays import Floats, Integers
 from pyrel.errors import InputError, first_few
+from pyrel.measurements.account import Account
+from pyrel.measurements.times.readings import Readings
 from pyrel.network import Network
 from pyrel.network.units import METRES, SECONDS
 
 SPEEDS = {"mph": ("mile", "hours"), "km/h": ("km", "hours"), "m/s": ("metre", "seconds")}
 
+_OPTIONS = {"time": "times_unit", "speed": "times_speed_unit"}
 _LIKELY = 0.7, 4.0  # a typical link's time over its free-flow time
 _FREE = 0.85, 1.35  # narrower than the factor between miles and kilometres
 _POSSIBLE = 1 / 25, 25.0
@@ -22,6 +25,47 @@ class Units(NamedTuple):
     unit: str | None  # that of the readings
     time: str  # the network's
     length: str | None
+
+    @classmethod
+    def stated(cls, readings: Readings, network: Network, by_option: dict[str, str | None]) -> "Units":
+        """`by_option` has the unit that the user gave for each measure, if any."""
+        source, meaning = readings.source, readings.meaning
+        measure = meaning.measure or ("speed" if by_option["speed"] else "time")
+        other = "speed" if measure == "time" else "time"
+        if by_option[other]:
+            raise InputError(
+                f"{source}: its readings are {measure}s, so {_OPTIONS[other]} cannot apply; "
+                f"if it has {other}s too, name their column with --columns {other}=NAME"
+            )
+        unit, time_unit = by_option[measure] or meaning.unit or None, network.time_unit or "minutes"
+        if meaning.unit and unit != meaning.unit:
+            raise InputError(
+                f"{source}: it says that {measure}s are in {meaning.unit}, but {_OPTIONS[measure]} is {unit}; "
+                f"leave out --{_OPTIONS[measure].replace('_', '-')}, or change the heading"
+            )
+        if time_unit not in SECONDS and (unit or measure == "speed"):
+            raise InputError(
+                f"{source}: its {measure}s cannot be converted to {time_unit}; time_unit must be one of "
+                f"{', '.join(SECONDS)}, or the readings must be times in the network's own unit"
+            )
+        return cls(measure, unit, time_unit if time_unit in SECONDS else "minutes", network.length_unit)
+
+    def with_mile(self, mile: float, account: Account) -> "Units":
+        """Links have so much length for a mile of their segments, which can show its unit. NaN shows nothing."""
+        shown = next((name for name, metres in METRES.items() if 0.85 < mile * metres / METRES["mile"] < 1.15), None)
+        if not self.length and not np.isnan(mile):
+            if not shown:
+                raise InputError(
+                    f"{account.source}: links have {mile:.3g} of length for a mile of segment, which is no unit's, so "
+                    "they may cover only a part of their segments; give the unit of their length with --length-unit"
+                )
+            account.facts.append(f"the segments' miles show that the unit of length is the {shown}")
+        elif self.measure == "time" and shown not in (None, self.length):
+            account.doubts.append(
+                f"{account.source}: the segments' miles suggest that the unit of length is the {shown}, "
+                f"but length_unit is {self.length}"
+            )
+        return self._replace(length=self.length or shown)
 
     @property
     def factor(self) -> float:
@@ -34,10 +78,10 @@ class Units(NamedTuple):
         return METRES[self.length or length] / METRES[length] * SECONDS[time] / SECONDS[self.time]
 
     @property
-    def mile(self) -> float | None:
-        """In the network's unit of length."""
+    def mile(self) -> float:
+        """In the network's unit of length, or NaN."""
         length = self.length or (SPEEDS[self.unit][0] if self.measure == "speed" and self.unit else None)
-        return METRES["mile"] / METRES[length] if length else None
+        return METRES["mile"] / METRES[length] if length else np.nan
 
     def fact(self) -> str:
         if self.measure == "time" and self.unit is None:
@@ -108,8 +152,3 @@ def unit_doubts(time: Floats, network: Network, units: Units, source: str) -> li
             f"of it, and are used as they are; check their units: {first_few(network.link_id[odd].tolist())}"
         ]
     return []
-
-
-def unit_shown(ratio: float) -> str | None:
-    """The unit of length of which a mile has about so many."""
-    return next((name for name, metres in METRES.items() if 0.85 < ratio * metres / METRES["mile"] < 1.15), None)

@@ -8,15 +8,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Flags, Floats, Integers
 from pyrel.errors import InputError
-from pyrel.inputs.reading_layout import Layout, Meaning, layout_of
-from pyrel.inputs.table import NUMBER, Columns, Table
+from pyrel.inputs.table import Columns, Table
+from pyrel.measurements.headings import SAMPLE
+from pyrel.measurements.times.layout import Layout, Meaning, layout_of
 
 PIECE = 500_000  # readings
-
-_NUMBER = re.compile(NUMBER)
-_GROUPED = re.compile(r"\s*[1-9]\d{0,2}(?:[.,\s'’]\d{3})+(?:[.,]\d*)?\s*")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +21,7 @@ class Readings:
     """Measured times or speeds, which are read in pieces each time that they are used.
 
     Each piece is a `Table` with a row for each reading, which knows the row's file and line. Its columns are `date`,
-    `id`, and `time` or `speed`. It may have the other columns of `stamp_columns`, and a detector's `flow` and
+    `id`, and `time` or `speed`. It may have the other columns of `headings.FORMS`, and a detector's `flow` and
     `miles`. Cells are as they were written, and not yet checked.
 
     Attributes:
@@ -79,7 +76,7 @@ def readings_of(times: Readings | Columns) -> Readings:
 
 def frame_layout(frame: pd.DataFrame, source: str) -> Layout:
     headings = [re.sub(r"^(Unnamed: 0|__index_level_0__)$", "", str(name)) for name in frame.columns]
-    return layout_of(headings, frame.head(20).to_numpy(object).astype(str).tolist(), source)
+    return layout_of(headings, frame.head(SAMPLE).to_numpy(object).astype(str).tolist(), source)
 
 
 def frame_pieces(table: Table, layout: Layout) -> Iterator[Table]:
@@ -105,39 +102,13 @@ def lengthened(labels: Table, cells: np.ndarray, layout: Layout) -> Table:
     row, column = np.divmod(filled, len(layout.across))
     frame = pd.DataFrame(index=labels.frame.index[row])
     for name, values in labels.frame.items():
-        frame[name] = _spread(values, row)
-    frame["date" if "id" in labels else "id"] = _spread(pd.Series(list(layout.across.values())), column)
+        frame[name] = categories(values)[row]
+    frame["date" if "id" in labels else "id"] = categories(pd.Series(list(layout.across.values())))[column]
     frame["time"] = cells[filled]
     line_of = labels.line_of
     return Table(frame, labels.source, line_of and (lambda each: line_of(int(row[each]))))
 
 
-def _spread(values: pd.Series, places: Integers) -> pd.Categorical:
+def categories(values: pd.Series) -> pd.Categorical:
     codes, cells = pd.factorize(values)
-    return pd.Categorical.from_codes(codes[places], pd.Index(np.asarray(cells, object), dtype=object))
-
-
-def distinct_cells(column: pd.Series) -> tuple[Integers, list[str]]:
-    """Each row's place among a column's texts, which are in order of appearance. The last is that of blank cells."""
-    codes, cells = pd.factorize(column)
-    texts = cells.astype(str).tolist() if cells.dtype.kind == "M" else np.asarray(cells, object).tolist()
-    return codes, [*map(str, texts), ""]
-
-
-def lenient_numbers(table: Table, name: str) -> tuple[Floats, Flags]:
-    """A column's values, with NaN where there is none, and the cells that hold something else than a finite number.
-
-    Thousands marks are refused: to leave those rows out would be to lose just the largest values.
-    """
-    column = table.frame[name]
-    if column.dtype.kind in "iuf":
-        values = column.to_numpy(np.float64, na_value=np.nan)
-    else:
-        codes, cells = distinct_cells(column)
-        texts = map(str.strip, cells)
-        values = np.array([float(text) if _NUMBER.fullmatch(text) else np.inf if text else np.nan for text in texts])
-        if grouped := [k for k in np.flatnonzero(np.isinf(values)).tolist() if _GROUPED.fullmatch(cells[k])]:
-            table.refuse(np.isin(codes, grouped), lambda _: f"{name} has a thousands mark; write the numbers without")
-        values = values[codes]
-    bad = np.isinf(values)
-    return np.where(bad, np.nan, values) if bad.any() else values, bad
+    return pd.Categorical.from_codes(codes, pd.Index(np.asarray(cells, object), dtype=object))

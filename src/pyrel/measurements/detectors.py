@@ -1,10 +1,11 @@
-"""Counting detectors that are dead, and the mean of the others' days."""
+"""Counting detectors that are dead, and the mean of the others' days. Tables of counts and PeMS's flows have both."""
 
 import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, Ids, Integers, ratio
-from pyrel.errors import counted, first_few
+from pyrel.errors import counted
+from pyrel.measurements.account import Account
 
 USED = "used"  # the status of a detector whose counts are fitted
 NO_COUNT = "no count"
@@ -13,29 +14,25 @@ _BUSY = 20  # a link that usually counts this many never has an empty day
 _STUCK_DAYS = 5
 
 
-def drop_dead(values: Floats, ids: Ids, source: str, noun: str) -> tuple[Ids, list[str]]:
-    """Put NaN for their counts in `values`, which is days x links. Returns each link's status, and what to warn of."""
-    counts, messages = pd.DataFrame(values), list[str]()
+def drop_dead(values: Floats, ids: Ids, source: str, account: Account) -> Ids:
+    """Put NaN for their counts in `values`, which is days x links. Returns each link's status."""
+    counts = pd.DataFrame(values)
     statuses = np.where(counts.count() > 0, USED, NO_COUNT).astype(object)
     if not (counts.max() > counts.min()).any():  # these are averages or a model's flows, and no detector is stuck
-        return statuses, messages
+        return statuses
     empty = (values == 0) & (counts.where(counts > 0).median() >= _BUSY).to_numpy()
     if empty.any():
-        names = first_few(ids[empty.any(axis=0)].tolist())
-        messages.append(
-            f"{source}: {counted(empty.sum(), 'count')} of 0 on busy {noun} ({names}) left out, "
-            "as days of a dead detector"
-        )
+        zeros, names = counted(empty.sum(), "count"), account.named(ids[empty.any(axis=0)])
+        account.doubts.append(f"{source}: {zeros} of 0 on busy {names} left out, as days of a dead detector")
     counts = counts.mask(empty)
     low, high, days = counts.min().to_numpy(), counts.max().to_numpy(), counts.count().to_numpy()
     dead = {"always 0": high == 0, "stuck": (low == high) & (high >= _BUSY) & (days >= _STUCK_DAYS)}
     for status, links in dead.items():
         statuses[links], empty[:, links] = status, True
         if links.any():
-            names = first_few(ids[links].tolist())
-            messages.append(f"{source}: detectors that are {status} are left out: {noun} {names}")
+            account.doubts.append(f"{source}: detectors that are {status} are left out: {account.named(ids[links])}")
     values[empty] = np.nan
-    return statuses, messages
+    return statuses
 
 
 def daily_moments(daily: Floats) -> tuple[Floats, Floats, Integers]:

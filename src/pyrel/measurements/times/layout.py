@@ -1,7 +1,7 @@
 """What the headings of a table of measured times mean, and whether it is long or wide."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,31 +9,21 @@ from pyrel.errors import InputError, first_few
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.headings import ADVICE, column_name, meanings
 from pyrel.inputs.ids import id_text
-from pyrel.inputs.stamp_columns import (
-    DIRECTION_FORMS,
-    QUALITY_FORMS,
-    STAMP_FORMS,
-    bare,
-    by_content,
-    names_utc,
-    says_utc,
-)
-from pyrel.inputs.stamps import is_date
+from pyrel.measurements.headings import FORMS, STAMP_FORMS, Headings
+from pyrel.measurements.stamps import is_date
 
 _UNITS = {
     "time": {"seconds": "s|secs?|seconds?", "minutes": "mins?|minutes?", "hours": "h|hrs?|hours?"},
     "speed": {"mph": "mph|mi(?:les)?/h(?:ou)?r?", "km/h": "km/?p?h(?:ou)?r?|kph", "m/s": "m/s|mps"},
 }
 _MEAN = "(?:mean|avg|average|measured|observed)?"
-_OF_A_READING = QUALITY_FORMS | DIRECTION_FORMS
-# Without underscores or a unit. Of a column's forms, the first that any heading has is used.
-_FORMS = {
-    **STAMP_FORMS,
+_FORMS = {  # without underscores or a unit
     "segment": ["segment", "seg(ment)?(id|no|code)|tmc(code|id)?|xd(id)?|(station|detector|sensor|site)(id)?|vds"],
     "time": [f"{_MEAN}(?:(?:travel|journey)times?|tt)", f"{_MEAN}(?:times?|duration)", "seconds|minutes"],
     "speed": ["speeds?", f"{_MEAN}(?:speed|velocity)"],
-    **_OF_A_READING,
 }
+_COLUMNS = ("link_id", *_FORMS, *FORMS)
+_PAIRS = ("link_id", "segment"), ("time", "speed")  # one of each is read: the user's, or else the first
 _NEEDED = (
     "It needs date, link_id or segment, and time or speed; or a row for each date with a column for each link; "
     "or a row for each link with a column for each date"
@@ -65,19 +55,12 @@ class NoReadingsError(InputError):
 def layout_of(headings: Sequence[str], rows: Sequence[Sequence[str]], place: str) -> Layout:
     """From the headings as they are written, and the first few rows."""
     names = [column_name(heading) for heading in headings]
-
-    def mostly(test: Callable[[str], object], k: int) -> bool:
-        cells = [row[k] for row in rows if k < len(row) and row[k].strip()]
-        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-    found = _columns(names, mostly, place)
-    ids, measure = _preferred(found, "link_id", "segment"), _preferred(found, "time", "speed")
-    columns: dict[str, int] = {name: found[name] for name in STAMP_FORMS if name in found}
-    utc = any(says_utc(names[k]) for k in columns.values())
-    utc |= any(names_utc(name, partial(mostly, k=k)) for k, name in enumerate(names))
-    columns |= {"id": found[ids]} if ids else {}
+    table = _columns(names, rows, place)
+    found, utc = table.found, table.in_utc
+    ids, measure = (next((name for name in pair if name in found), "") for pair in _PAIRS)
+    columns = {name: found[name] for name in STAMP_FORMS if name in found} | ({"id": found[ids]} if ids else {})
     if ids and measure and "date" in found:
-        columns |= {name: found[name] for name in _OF_A_READING if name in found}
+        columns |= {name: found[name] for name in FORMS if name in found}
         renamed = {name: names[found[name]] for name in (*columns.keys() - {"id"}, ids, measure)}
         facts = tuple(sorted(f"{old} is read as {new}" for new, old in renamed.items() if old != new))
         meaning = Meaning(ids, measure, _unit(names[found[measure]], measure)[1], "", "period" in found, utc)
@@ -87,7 +70,7 @@ def layout_of(headings: Sequence[str], rows: Sequence[Sequence[str]], place: str
     if not (ids or measure or "date" in found) and len(names) > 1 and not names[0]:
         if any(map(is_date, across.values())):
             columns["id"] = 0
-        elif mostly(is_date, 0):
+        elif table.mostly(is_date, 0):
             columns["date"] = 0
         else:
             raise NoReadingsError(f"{place}: rows may be days or links; name their column date, link_id or segment")
@@ -108,55 +91,38 @@ def layout_of(headings: Sequence[str], rows: Sequence[Sequence[str]], place: str
     )
 
 
-def _columns(names: list[str], mostly: Callable[..., bool], place: str) -> dict[str, int]:
-    """The user's word comes first. A column named time may hold dates or times of day, which its cells show."""
-    told = {name: heading for name, heading in ADVICE.get().columns.items() if name in (*_FORMS, "link_id")}
-    found = {name: names.index(heading) for name, heading in told.items() if heading in names}
-    worded = [name for name in names if re.match("[a-z]", name)]
-    record_use((*_FORMS, "link_id"), worded, {name: told[name] for name in found})
-    free = {k: name for k, name in enumerate(names) if k not in found.values() and re.match("[a-z%]", name)}
-    aside = ADVICE.get().unused
-    free = {k: by_content(name, partial(mostly, k=k)) for k, name in free.items() if name not in aside}
-    for name in ("link_id", *_FORMS):
-        if name in found or (name == "speed" and "time" in found) or (name == "segment" and "link_id" in found):
-            continue
-        if name == "link_id":
-            usual = meanings(list(free.values()), [name]).get(name, [])
-            choices = [[k for k in free if free[k] in usual and (free[k] == "id") == vague] for vague in (False, True)]
-            if any(re.fullmatch("|".join(_FORMS["segment"]), each.replace("_", "")) for each in free.values()):
-                choices.pop()  # beside a segment, an id is the row's
-        else:
-            choices = [[k for k in free if _has_form(free[k], name, form)] for form in _FORMS[name]]
-        alike = next(filter(None, choices), [])
-        if name in _UNITS and len({_unit(names[k], name)[1] for k in alike} - {""}) == len(alike):
-            alike = alike[:1]  # one quantity in several units
-        if name in STAMP_FORMS:
-            alike = [k for k in alike if not says_utc(names[k])] or alike
-        if len(alike) > 1 and name not in _OF_A_READING:
-            first, second = (names[k] for k in alike[:2])
-            if first == second:
-                raise InputError(f"{place}: there are two columns named {first!r}")
-            raise InputError(f"{place}: {name} may be {first} or {second}; say which with --columns {name}={first}")
-        if alike:
-            found[name] = alike[0]
-            del free[alike[0]]
-    for pair in (("link_id", "segment"), ("time", "speed")):
-        if told.get(pair[1]) in names and told.get(pair[0]) not in names:
-            found.pop(pair[0], None)
-    return found
+def _columns(names: list[str], rows: Sequence[Sequence[str]], place: str) -> Headings:
+    advice = ADVICE.get()
+    told = {name: names.index(own) for name, own in advice.columns.items() if name in _COLUMNS and own in names}
+    worded = {k: name for k, name in enumerate(names) if re.match("[a-z%]", name) or k in told.values()}
+    record_use(_COLUMNS, worded.values(), {name: names[k] for name, k in told.items()})
+    usable = {k: name for k, name in worded.items() if name not in advice.unused}
+    table = Headings(usable, lambda k: (row[k] for row in rows if k < len(row)), told, place)
+
+    usual, segments = meanings(list(table.free.values()), ["link_id"]).get("link_id", []), _FORMS["segment"]
+    links = [k for k, name in table.free.items() if name in usual]
+    plain = [k for k in links if names[k] != "id"]
+    table.take("link_id", plain if plain or table.alike(segments) else links)  # beside a segment, an id is the row's
+    if "link_id" not in table.found:
+        table.take("segment", table.alike(segments))
+    for measure in _UNITS:
+        alike = table.alike(_FORMS[measure], partial(_stem, measure=measure))
+        in_several_units = len({_unit(names[k], measure)[1] for k in alike} - {""}) == len(alike)
+        if "time" not in table.found:
+            table.take(measure, alike[:1] if in_several_units else alike)
+    for first, second in _PAIRS:
+        if second in told and first not in told:
+            table.found.pop(first, None)
+    return table
 
 
-def _preferred(found: dict[str, int], *names: str) -> str:
-    return next((name for name in names if name in found), "")
-
-
-def _has_form(heading: str, name: str, form: str) -> bool:
-    return bool(re.fullmatch(form, bare(_unit(heading, name)[0] or heading)))
+def _stem(heading: str, measure: str) -> str:
+    return _unit(heading, measure)[0] or heading
 
 
 def _unit(heading: str, measure: str) -> tuple[str, str]:
     """The heading without the unit at its end, and that unit."""
-    for unit, spellings in _UNITS.get(measure, {}).items():
+    for unit, spellings in _UNITS[measure].items():
         if found := re.fullmatch(rf"(.*?)(?:^|_in_|[_(\[]+)(?:{spellings})[)\]]?", heading):
             return found[1], unit
     return heading, ""

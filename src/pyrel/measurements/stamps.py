@@ -1,15 +1,20 @@
-"""Dates and times of day, as people and programs write them."""
+"""Dates and times of day, as people and programs write them.
+
+A stamp is cut into its date, its clock and its zone, and the date is then read by explicit formats. A parser that
+guesses, as that of pandas does, takes 13/01/2024 for a date with the month first, gives UTC+2 the wrong sign, and has
+no 24:00.
+"""
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from contextlib import suppress
+from datetime import UTC, datetime
 from functools import lru_cache
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = ORDERS = "day-first", "month-first", "year-first"
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MINUTE, HOUR, DAY = 60, 3600, 86_400  # seconds
 
-_MONTHS = "january february march april may june july august september october november december"
 _HALF = r"\s*(?:([ap])\.?m\.?)?"
 _SECONDS = r"(?:[.,]\d+)?"
 _CLOCK = rf"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d){_SECONDS})?)?(?:\s*h)?{_HALF}"
@@ -27,14 +32,15 @@ _STAMPS = [
 ]
 _TIME_OF_DAY = re.compile(_CLOCK)
 _NO_DAY = re.compile(r"^(?:0 days?,?|1899-12-3[01]|19(?:00|04|70)-01-01)[t\s]+")  # before a time, in Excel or pandas
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?|((?:19|20)\d\d)(\d\d)(\d\d)")
-_SHORT_FIRST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
-_NAMED = re.compile(
-    r"(?:(\d\d?|\d{4})(?:st|nd|rd|th)?[-\s./]*([a-z]{3,})[-\s.,/]*|([a-z]{3,})[-\s./]*(\d\d?)(?:st|nd|rd|th)?[-\s.,/]+)"
-    r"(\d{4}|\d\d)"
-)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s.,]+")
-_FIRST_SHORT_YEAR = 70  # 1970
+_ORNAMENTS = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s.,]+|(?<=\d)(?:st|nd|rd|th)\b")
+_IN_NUMBERS = re.compile(r"(\d+)[-/.年] ?(\d+)[-/.月] ?(\d+)[.日]?|((?:19|20)\d\d)(\d\d)(\d\d)")
+_IN_WORDS = re.compile(r"(\d+)[-\s./]*([a-z]{3})[a-z]*[-\s.,/]*(\d+)|([a-z]{3})[a-z]*[-\s./]*(\d+)[-\s.,/]+(\d+)")
+_WITH_MONTH_NAMES = ("%d %b %Y", "%d %b %y", "%Y %b %d", "%b %d %Y", "%b %d %y")
+_FORMATS = {
+    DAY_FIRST: ("%Y %m %d", "%d %m %Y", "%d %m %y", *_WITH_MONTH_NAMES),
+    MONTH_FIRST: ("%Y %m %d", "%m %d %Y", "%m %d %y", *_WITH_MONTH_NAMES),
+    YEAR_FIRST: ("%Y %m %d", "%y %m %d", "%y %b %d", *_WITH_MONTH_NAMES),
+}
 _UNIX_TIME = re.compile(r"(1[0-8]\d{8})(?:\d{3}|\.\d*)?")  # seconds or milliseconds, from 2001 to 2030
 IN_UTC = re.compile(r"(?<=\d)\s*(?:z|utc|gmt|\+00(?::?00)?)\s*$", re.IGNORECASE)  # after a time of day
 
@@ -120,24 +126,12 @@ def _second(hour: str, minute: str | None, second: str | None, half: str | None)
 @lru_cache(1 << 15)
 def calendar_day(text: str, order: str) -> int | None:
     """The ordinal of a date. The `order` is for one such as 01/02/2024 or 24/01/02."""
-    text = _WEEKDAY.sub("", text.strip().lower())
-    if found := _YEAR_FIRST.fullmatch(text):
-        year, month, day = filter(None, found.groups())
-    elif found := _SHORT_FIRST.fullmatch(text):
-        places = {DAY_FIRST: (3, 2, 1), MONTH_FIRST: (3, 1, 2), YEAR_FIRST: (1, 2, 3)}[order]
-        year, month, day = (found[k] for k in places)
-    elif found := _NAMED.fullmatch(text):
-        month = str(next((k for k, name in enumerate(_MONTHS.split(), 1) if name.startswith(found[2] or found[3])), 0))
-        day, year = found[1] or found[4], found[5]
-        if len(day) == 4 or (order == YEAR_FIRST and found[1] and len(year) == 2):
-            day, year = year, day
-    else:
-        return None
-    century = 0 if len(year) == 4 else 1900 if int(year) >= _FIRST_SHORT_YEAR else 2000
-    try:
-        return date(century + int(year), int(month), int(day)).toordinal() if len(year) > 1 else None
-    except ValueError:
-        return None
+    text = _ORNAMENTS.sub("", text.strip().lower())
+    if found := _IN_NUMBERS.fullmatch(text) or _IN_WORDS.fullmatch(text):
+        for form in (form for form in _FORMATS[order] if ("%b" in form) == (found.re is _IN_WORDS)):
+            with suppress(ValueError):
+                return datetime.strptime(" ".join(filter(None, found.groups())), form).toordinal()
+    return None
 
 
 def is_date(text: str) -> bool:
