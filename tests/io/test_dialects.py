@@ -121,7 +121,8 @@ def test_taplites_value_of_time(read, files, cost):
     "files",
     [
         {"settings_yml": "agents:\n  - type: w\n    vot: 5\n\n  - type: a  # cars\n    vot: 30\nother:\n  vot: 1"},
-        {"settings_yml": "mode_types:\n- mode_type: auto\n  vot: 30"},
+        {"settings_yml": "mode_types:\n- mode_type: auto\n  vot:\t30"},
+        {"settings_yml": "agents: [{type: a, vot: 30, links: [1, 2]}]\nother: !!python/name:os.getcwd"},
         {"settings": "[assignment],,mode\n,,ue\n[agent_type],agent_type,name,,VOT\n,p,passenger,,30\n,,,,\n[x],y\n,1"},
         {"agent_type": "agent_type,vot\nauto,30"},
     ],
@@ -131,6 +132,11 @@ def test_the_value_of_time_of_path4gmns_and_dtalite(read, files):
     assert pyrel.assign(read(links, **files), trips(1e-6)).od.cost[0] == pytest.approx(6)
     with pytest.raises(pyrel.InputError, match=r"value.of.time"):
         minutes(read(links))
+
+
+def test_settings_that_are_no_yaml_are_named(read):
+    with pytest.raises(pyrel.InputError, match=r"settings\.yml, line 3: cannot be read as YAML"):
+        read(f"{DTALITE}\n1,1,2,3,1,1000,60,0.15,4\n", settings_yml="agents:\n  - type: a\n vot: 30")
 
 
 PERIODS = "demand_periods:\n- period: AM\n  time_period: 0700_0800\n- period: PM\n  time_period: 1500_1800\n"

@@ -10,6 +10,7 @@ from pyrel.arrays import Flags, Integers, totals
 from pyrel.errors import counted, first_few
 from pyrel.network.demand import Demand
 from pyrel.network.network import Network
+from pyrel.network.topology import neighbours
 from pyrel.network.zones import nodes_of_zones
 
 TRANSPOSED = "the demand looks transposed, with origins and destinations exchanged"
@@ -36,13 +37,6 @@ def _all_on(marked: Flags, nodes: Integers) -> bool:
     return bool(np.append(marked, False)[nodes].all())
 
 
-def _spurs(network: Network) -> Flags:
-    """Nodes with one neighbour, as a centroid with one connector has."""
-    count, ends = len(network.node_id), np.sort([network.tail, network.head], axis=0).astype(np.int64)
-    roads = np.unique(ends[0] * count + ends[1])
-    return np.asarray(np.bincount(np.concatenate(np.divmod(roads, count)), minlength=count) == 1)
-
-
 def _shift(network: Network, demand: Demand, loaded: Flags) -> str:
     zones = demand.zone_id
     if zones.dtype.kind != "i":
@@ -50,7 +44,8 @@ def _shift(network: Network, demand: Demand, loaded: Flags) -> str:
     by_zone = bool(network.zoning and network.zoning.used)
     targets = [(network.is_blocked, "a centroid")] if network.is_blocked.any() and not by_zone else []
     if not targets and not by_zone and len(zones) >= _LEAST_SPURS:
-        targets.append((_spurs(network), "a node at the end of a connector"))
+        spurs = neighbours(network.tail, network.head, len(network.node_id)) == 1
+        targets.append((spurs, "a node at the end of a connector"))
     if by_zone or zones[0] == 0 or int(zones[-1]) - int(zones[0]) == len(zones) - 1 > 1:
         targets.append((np.ones(len(network.node_id), bool), "a zone" if by_zone else "a node"))
     for marked, what in targets:

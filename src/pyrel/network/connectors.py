@@ -16,6 +16,7 @@ from pyrel.network.ground import in_metres
 from pyrel.network.lines import distances
 from pyrel.network.network import Network, road_classes_of, text_column
 from pyrel.network.nodes import Coordinates, Zoning
+from pyrel.network.topology import parts
 from pyrel.network.well_known import Geometries
 
 _CLASS_COLUMNS = ("road_class", "facility_type", "link_type_name", "link_type", "highway")
@@ -109,13 +110,9 @@ def _streets(network: Network) -> Flags:
 
 def _candidates(network: Network, streets: Flags, placed: Flags) -> Flags:
     """Nodes of the largest part in which every node can reach every other."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     free, size = ~network.is_blocked, len(network.node_id)
     links = network.is_open & free[network.tail] & free[network.head]
-    arcs = network.tail[links].astype(np.int32), network.head[links].astype(np.int32)
-    part = connected_components(coo_array((np.ones(links.sum()), arcs), shape=(size, size)), connection="strong")[1]
+    part = parts(network.tail[links], network.head[links], size, "strong")
     main = part == np.bincount(part).argmax()
     if main.sum() < 2 or not (main & placed).any():
         raise InputError(

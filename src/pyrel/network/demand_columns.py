@@ -47,7 +47,7 @@ _ADDED = re.compile(r".*(?:purpose|activity|income|development|land_?use)(?:_.*)
 _RECORD = re.compile(r"(?:trip|tour|person|agent|veh|vehicle|household|hh|record)_?(?:id|no|number)")
 _DESCRIPTIVE = re.compile(
     r"(?:.*_)?(?:name|label|notes?|comments?|remarks?|description|geometry|geom|wkt|x|y|coord|lon|lat)"
-    r"|(?:od|pair|row|object|f)?_?id|index|row|column_1|unnamed:_0|shape_metres"
+    r"|(?:od|pair|row|object|f)?_?id|index|row|column_1|unnamed:_0"
 )
 _TRIPS = re.compile(
     r"(?<![a-z])(?:trips?|demand|vol(?:ume)?|flow|veh(?:icles?)?|total|pcu|cars?|autos?|pkw|sov|hov|base|future|forecast"

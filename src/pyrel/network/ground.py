@@ -1,7 +1,7 @@
 """Coordinate systems, and distances on the ground."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def check_crs(crs: str | None) -> None:
         system(crs)
 
 
-def is_on_earth(crs: str | None) -> bool:
+def is_on_earth(crs: str | None) -> TypeGuard[str]:
     """Not so for an unknown system, nor for a site's own grid."""
     try:
         return crs is not None and bool(system(crs).is_projected or system(crs).is_geographic)
@@ -50,10 +50,11 @@ def converted(xy: Floats, source: str, target: str) -> Floats:
 
 def in_metres(xy: Floats, crs: str | None) -> Floats:
     """Points in space, whose distances are metres. Those of an unknown system stay, unless they look like degrees."""
-    if not (is_on_earth(crs) or in_degrees(xy)):
+    if is_on_earth(crs):
+        xy = _degrees(xy, crs)
+    elif not in_degrees(xy):
         return xy
-    degrees = _degrees(xy, crs) if crs and is_on_earth(crs) else xy
-    points = converted(np.column_stack([degrees, np.zeros(len(xy))]), WGS84, _IN_SPACE)
+    points = converted(np.column_stack([xy, np.zeros(len(xy))]), WGS84, _IN_SPACE)
     return np.where(np.isfinite(points), points, np.nan)
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, Integers
+from pyrel.arrays import Flags, Floats, Integers
 from pyrel.network.ground import in_metres
 from pyrel.network.lines import Lines, distances
+from pyrel.network.topology import are_linked, neighbours, parts
 from pyrel.network.well_known import Geometries
 
 SNAP, NEAR = 0.1, 2.0  # metres: ends this close are one node, and ends this close are doubted
@@ -25,8 +26,6 @@ class Junctions(NamedTuple):
 
 def junctions(lines: Lines, shapes: Geometries, crs: str | None) -> Junctions:
     """Every line must have points. The `shapes` are the same lines."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     codes, distinct = pd.factorize(_keys(np.vstack(lines.ends())))
@@ -35,14 +34,13 @@ def junctions(lines: Lines, shapes: Geometries, crs: str | None) -> Junctions:
     points = in_metres(xy, crs)
     pairs = KDTree(points, balanced_tree=False, compact_nodes=False).query_pairs(NEAR, output_type="ndarray")
     if len(touching := pairs[distances(points[pairs[:, 0]], points[pairs[:, 1]]) <= SNAP]):
-        graph = coo_array((np.ones(len(touching)), tuple(touching.T.astype(np.int32))), shape=(len(xy), len(xy)))
-        group = pd.factorize(connected_components(graph, directed=False)[1])[0]
+        group = pd.factorize(parts(touching[:, 0], touching[:, 1], len(xy), "weak"))[0]
         first = np.unique(group, return_index=True)[1]
         xy, points, node, pairs = xy[first], points[first], group[node], np.sort(group[pairs])
     tail, head = node.reshape(2, -1)
-    roads = pd.unique(np.minimum(tail, head) * len(xy) + np.maximum(tail, head))
-    pairs = np.unique(pairs[(pairs[:, 0] != pairs[:, 1]) & ~pd.Index(pairs @ [len(xy), 1]).isin(roads)], axis=0)
-    dead_ends = np.flatnonzero(np.bincount(np.concatenate(np.divmod(roads, len(xy))), minlength=len(xy)) == 1)
+    joined = are_linked(pairs[:, 0], pairs[:, 1], np.minimum(tail, head), np.maximum(tail, head))
+    pairs = np.unique(pairs[(pairs[:, 0] != pairs[:, 1]) & ~joined], axis=0)
+    dead_ends = np.flatnonzero(neighbours(tail, head, len(xy)) == 1)
     passed = np.vstack([_at_bends(lines, xy), _beside(shapes, xy, dead_ends, _scale(xy, points, crs), tail, head)])
     passed = passed[(tail[passed[:, 1]] != passed[:, 0]) & (head[passed[:, 1]] != passed[:, 0])]
     return Junctions(tail, head, xy, pairs, passed[np.unique(passed[:, 0], return_index=True)[1]])
@@ -81,4 +79,5 @@ def _beside(shapes: Geometries, xy: Floats, nodes: Integers, scale: Floats, tail
     apart = np.minimum(*(distances(spots[node], spots[end[line]]) for end in (tail, head))) > NEAR
     node, line = np.unique([node[apart], line[apart]], axis=1)
     flat = shapely.transform(shapes[line], lambda points: points * scale)
-    return np.column_stack([node, line])[shapely.dwithin(flat, shapely.points(spots[node]), NEAR)]
+    is_near: Flags = shapely.dwithin(flat, shapely.points(spots[node]), NEAR)
+    return np.column_stack([node, line])[is_near]

@@ -52,9 +52,7 @@ def link_table(links: Columns, accepted: Collection[str] = ()) -> Table:
         elif not meanings(list(accepted), ["lanes"]):
             refuse_capacity_of_lanes(table)
         take_modes(table, None, "a_node" in headings)
-        take_general_toll(table, None)
-        restrict(table, "free_flow_time", None, "link")
-        flags = close_flagged(table, None)
+        flags = apply_access(table, None)
         refuse_unused(table, {*link_form().columns, *flags}, "|".join(map(re.escape, accepted)))
     return table
 
@@ -74,6 +72,13 @@ def _with_headings(links: Columns, headings: set[str]) -> Table:
 def is_of_lane(heading: str) -> bool:
     """Whether a capacity is that of one lane, by a heading such as capacity (veh/h/lane)."""
     return bool(re.search(r"per_?lane|phpl|[(\[].*(?:lane|/ln)", heading))
+
+
+def apply_access(links: Table, use: str | None, written: Table | None = None) -> dict[str, str]:
+    """Give general traffic, of this `use`, its tolls and its closed links. The rest is as for `close_flagged`."""
+    take_general_toll(links, use)
+    restrict(links, "free_flow_time", use, "link")
+    return close_flagged(links, use, written)
 
 
 def take_general_toll(links: Table, use: str | None) -> None:
@@ -96,7 +101,7 @@ def link_ids_of(table: Table) -> Ids:
     return ids
 
 
-def refuse_changes(table: Table, name: str) -> None:
+def _refuse_changes(table: Table, name: str) -> None:
     """A plus sign is somebody's way to add to a value, unless a program has put one on all of a long column."""
     if table.frame[name].dtype.kind in "iuf":
         return
@@ -115,7 +120,7 @@ def refuse_changes(table: Table, name: str) -> None:
 def link_values(table: Table, name: str) -> Floats:
     if name not in table:
         return np.full(len(table), USUAL_DEFAULTS[name])
-    refuse_changes(table, name)
+    _refuse_changes(table, name)
     if name in ("cycle", "green") and (stated := heading_unit(table, name, SECONDS)):
         return table.numbers(name, blank=True) * SECONDS[unit(stated, SECONDS, f"{table.source}: the unit of {name}")]
     if name in FILLED_PARAMETERS:

@@ -12,7 +12,7 @@ from pyrel.arrays import Flags, Floats, Ids, Integers, frozen
 from pyrel.errors import InputError, check_number, counted, first_few
 from pyrel.inputs import forms
 from pyrel.inputs.headings import column_name, cure_by_setting_aside, is_set_aside
-from pyrel.inputs.ids import id_text, locate
+from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Columns, Table, id_list
 from pyrel.network.columns import (
     CONDITION,
@@ -274,7 +274,7 @@ class Network(ReadOnly):
         """
         numbers, columns = link_form().numbers, dict(self._values)
         if link_ids is self.link_id:
-            rows = np.arange(len(self.link_id))
+            rows: Integers = np.arange(len(self.link_id))
         else:
             rows = road_rows(self, id_list(link_ids)) if all(map(np.isscalar, values.values())) else self.rows(link_ids)
         for name, value in values.items():
@@ -405,10 +405,7 @@ class Network(ReadOnly):
 def text_column(network: Network, name: str) -> Ids:
     """Any column of the link table, spelt as ids are. It is blank where a cell is, or if there is no such column."""
     links = network._other if (name := column_name(name)) in network._other else network.links
-    if name not in links:
-        return np.full(len(links), "", object)
-    codes, cells = pd.factorize(links[name])
-    return np.array([*map(id_text, cells), ""], object)[codes]
+    return Table(links, network.source).texts(name)
 
 
 def road_classes_of(network: Network) -> Ids:

@@ -52,7 +52,7 @@ def link_lines(network: Network) -> Lines:
     )
     same, turned = (tail == was_tail) & (head == was_head), (tail == was_head) & (head == was_tail)
     lines = shapes.lines.take(np.where(same | turned, rows, -1), ~same)
-    if shapes.crs and places.crs and shapes.crs != places.crs and is_on_earth(shapes.crs) and is_on_earth(places.crs):
+    if shapes.crs != places.crs and is_on_earth(shapes.crs) and is_on_earth(places.crs):
         lines = Lines(converted(lines.xy, shapes.crs, places.crs), lines.bounds)
     (first, last), xy = lines.ends(), places.of(network.node_id)
     start, end = xy[network.tail], xy[network.head]

@@ -14,6 +14,7 @@ from pyrel.inputs.headings import ADVICE, cure_by_setting_aside, meanings, set_a
 from pyrel.inputs.ids import as_ids, locate
 from pyrel.inputs.table import Table
 from pyrel.network.columns import LINK_IDS, link_form
+from pyrel.network.topology import are_linked
 from pyrel.network.way_back import way_back
 
 AB, BOTH, BA = 1, 0, -1
@@ -44,6 +45,7 @@ _DIRECTIONS: dict[str, tuple[Mapping[str, int], ...]] = {
 }
 _JOINED = "cap|capacity|time|fftime|fftt|speed|lanes"  # may touch their side, as in ABCapacity
 _SIDED = re.compile(rf"(ab|ba)(?:_|(?=(?:{_JOINED})$))(.+)|(.+(?=_)|{_JOINED})_?(ab|ba)")
+_RULE = "and should be 0 for both ways, 1 for a to b, or -1 for b to a"
 GIVEN_TIMES = ("travel_time", "time")  # stand for free_flow_time in a table that has none
 TIME_WITH_UNIT = re.compile(r"(?:travel_)?time_?[(\[]?(?:s|secs?|seconds|mins?|minutes|h|hrs?|hours)[)\]]?")
 
@@ -102,7 +104,7 @@ def one_way_rows(links: Table, certain: bool = False) -> tuple[Table, Flags]:
     if sides is None and name and values:
         words = words_in(links, name)
         links.refuse(~np.isin(words, list(_DIRECTIONS[name][-1])), lambda row: f"{name} is {words[row]!r}, {_RULE}")
-    if sides is None and name and not values:
+    elif sides is None and name:
         _refuse_unread(links, name)
     if sides is None and values:
         given = [pd.to_numeric(links.frame[own["ba"]].astype(object), errors="coerce") > 0
@@ -137,7 +139,7 @@ def one_way_rows(links: Table, certain: bool = False) -> tuple[Table, Flags]:
 def _with_way_back(links: Table) -> tuple[Table, Flags] | None:
     """The same for a table with columns such as R_CAPPRT. None if it has none, or lists the ways back as rows too."""
     columns, exists = way_back(links)
-    if not columns or (exists.any() and _has_opposite(links)[exists].mean() > 0.5 and "link_id" not in columns):
+    if not columns or (exists.any() and has_opposite(links)[exists].mean() > 0.5 and "link_id" not in columns):
         return None
     if "link_id" not in links and "no" in columns:
         links.rename("no", "link_id")
@@ -179,7 +181,7 @@ def doubted(links: Table, name: str, sides: Integers) -> Integers:
     if not (marked := sides != AB).any():
         return sides
     is_sure = name not in ("direction", "dir", "dir_flag")  # else the numbers may only label the two sides of a road
-    listed = _has_opposite(links, sides == BOTH if is_sure else None)
+    listed = has_opposite(links, sides == BOTH) if is_sure else has_opposite(links)
     if listed[marked].mean() > 0.5:
         links.facts.append(f"{name} adds no link where the opposite one has a row of its own")
         links.refuse(
@@ -195,16 +197,15 @@ def doubted(links: Table, name: str, sides: Integers) -> Integers:
     return sides
 
 
-def _has_opposite(links: Table, among: Flags | None = None) -> Flags:
+def has_opposite(links: Table, among: Flags | slice = slice(None)) -> Flags:
     """For each row: whether another, `among` these, joins the same nodes the other way."""
-    ids, (tail, head) = links.ids("from_node", "to_node")
-    ahead, back = tail.astype(np.int64) * len(ids) + head, head.astype(np.int64) * len(ids) + tail
-    return pd.Index(back).isin(ahead if among is None else ahead[among])
+    tail, head = links.ids("from_node", "to_node")[1]
+    return are_linked(head, tail, tail[among], head[among])
 
 
 def opposed_share(links: Table) -> float:
     """The share of the rows that have an opposite row."""
-    return float(_has_opposite(links).mean())
+    return float(has_opposite(links).mean())
 
 
 def _refuse_unread(links: Table, name: str) -> None:
@@ -245,9 +246,6 @@ def by_direction(links: Table, sides: Integers) -> tuple[Table, Flags]:
 
 def words_in(table: Table, name: str) -> np.ndarray:
     return words_of(table.frame[name])
-
-
-_RULE = "and should be 0 for both ways, 1 for a to b, or -1 for b to a"
 
 
 def _directions(links: Table) -> tuple[str, Integers | None]:

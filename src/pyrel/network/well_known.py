@@ -31,11 +31,11 @@ def geometries(cells: np.ndarray) -> Geometries:
     import shapely
 
     shapes, kinds = np.where(shapely.is_geometry(cells), cells, None), np.fromiter(map(type, cells), object)
-    is_text = np.equal(kinds, str)
+    is_text = kinds == np.array(str)
     texts = [_SRID.sub("", cell) * (cell.upper().count("COLLECTION") < _DEEPEST) for cell in cells[is_text]]
     with quietly():
         shapes[is_text] = _parsed(shapely.from_wkt, np.array(texts, object))
-        is_binary = np.equal(kinds, bytes) | (is_text & shapely.is_missing(shapes))
+        is_binary = (kinds == np.array(bytes)) | (is_text & shapely.is_missing(shapes))
         shapes[is_binary] = _parsed(shapely.from_wkb, cells[is_binary])
     return shapes
 

@@ -13,6 +13,7 @@ from pyrel.inputs.table import Table
 from pyrel.network.demand import Demand
 from pyrel.network.network import Network, other_columns, text_column
 from pyrel.network.stated import is_crossing_stated
+from pyrel.network.topology import are_linked, neighbours
 from pyrel.uncertainty.road_classes import is_connector
 
 # A "freeway connector" is a ramp, so only the words that belong with a zone may stand beside "connector".
@@ -73,7 +74,8 @@ def with_centroids_blocked(network: Network, demands: Iterable[Demand]) -> Netwo
     zones = all_zones(network, demands)
     connectors = _named_connectors(network, "")
     off_road = _touched_only_by(network, connectors)
-    if not (off_road & (zones | (_neighbours(network, connectors) != 2))).any():  # they may be ramps or streets
+    passed = neighbours(network.tail[connectors], network.head[connectors], len(zones)) == 2
+    if not (off_road & (zones | ~passed)).any():  # they may be ramps or streets
         connectors = _named_connectors(network, _OF_ZONES) | _unnamed_connectors(network, zones)
         off_road = _touched_only_by(network, connectors)
     centroids = off_road & (zones | _is_idle_zone(network, off_road)) | (marked & (marked.mean() <= 0.9))
@@ -120,12 +122,6 @@ def _touched_by(network: Network, links: Flags) -> Flags:
 
 def _touched_only_by(network: Network, links: Flags) -> Flags:
     return _touched_by(network, links) & ~_touched_by(network, ~links)
-
-
-def _neighbours(network: Network, links: Flags) -> Integers:
-    """For each node, the number of nodes that these links join it to."""
-    count, tail, head = len(network.node_id), network.tail[links].astype(np.int64), network.head[links].astype(np.int64)
-    return np.bincount(np.union1d(tail * count + head, head * count + tail) // count, minlength=count)
 
 
 def _columns(network: Network, heading: re.Pattern[str]) -> list[tuple[Integers, list[str]]]:
@@ -183,9 +179,8 @@ def _is_idle_zone(network: Network, off_road: Flags) -> Flags:
 
     That tells it from a node within a ramp, or within a connector of several links.
     """
-    count = len(network.node_id)
-    tail, head = network.tail.astype(np.int64), network.head.astype(np.int64)
-    two_way = np.isin(tail * count + head, head * count + tail)
+    tail, head = network.tail, network.head
+    two_way = are_linked(head, tail, tail, head)
     unlimited = network.column("capacity") >= _NO_LIMIT
     passing = ~(two_way | unlimited) | (off_road[tail] & off_road[head])
     return ~_touched_by(network, passing)

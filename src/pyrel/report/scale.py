@@ -46,7 +46,7 @@ def scale_of(
         if crs or _are_degrees(some, _drawn(some, stretch), known, length_unit):
             return stretch, Scale(_units(1 / METRES_IN_A_DEGREE, length_unit))
     drawn = _drawn(some, (1.0, 1.0))
-    if crs and is_on_earth(crs) and (metre := _typical(drawn, ground_lengths(some, crs))):
+    if is_on_earth(crs) and (metre := _typical(drawn, ground_lengths(some, crs))):
         return (1.0, 1.0), Scale(_units(metre, length_unit))
     if known is None or not (size := _typical(drawn, known)):
         return (1.0, 1.0), Scale([("coordinate units", 1.0)])

@@ -43,7 +43,7 @@ def read_network(source: Source, reading: Reading) -> Network:
     if unreadable.any() and not len(lines.xy):
         links.fail("this layer has no lines, and a network needs them; FILE#LAYER names another layer")
     crs = _system(links, source.crs, crs_name(reading.crs))
-    if crs and is_on_earth(crs):
+    if is_on_earth(crs):
         links.frame[SHAPE_METRES] = _lengths(links, lines, crs)
         links.frame["geometry"] = np.where(unreadable, cells, shapes)  # so that they are parsed only once
     if gaps.any():
@@ -98,10 +98,10 @@ def _given_nodes(links: Table, table: Table, own: str | None, crs: str | None) -
     """In the system of the lines."""
     nodes = Coordinates.read(table, crs)
     links.notes += table.notes
-    if not own and crs and is_on_earth(crs) and system(crs).is_projected and in_degrees(nodes.xy):
+    if not own and is_on_earth(crs) and system(crs).is_projected and in_degrees(nodes.xy):
         own = WGS84
         links.note(f"{table.source}: its coordinates are taken as longitudes and latitudes")
-    if own and crs and is_on_earth(own) and is_on_earth(crs):
+    if is_on_earth(own) and is_on_earth(crs):
         return replace(nodes, xy=converted(nodes.xy, own, crs))
     return nodes
 

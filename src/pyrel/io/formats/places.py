@@ -66,7 +66,7 @@ def read_zones(path: PathLike, network: Network) -> Zones:
     if not crs and in_degrees(xy) and not in_degrees(places.xy) and is_on_earth(target):
         crs = WGS84
         table.note(f"{table.source}: its coordinates are taken as longitudes and latitudes")
-    if crs and target and is_on_earth(crs) and is_on_earth(target):
+    if is_on_earth(crs) and is_on_earth(target):
         xy = converted(xy, crs, target)
         shapes = shapely.transform(shapes, lambda points: converted(points, crs, target)) if drawn else None
     rows = np.unique(codes, return_index=True)[1]
@@ -75,7 +75,7 @@ def read_zones(path: PathLike, network: Network) -> Zones:
 
 def chosen_system(table: Table, own: str | None, told: str | None) -> str | None:
     """The user's word comes before the file's."""
-    if own and told and is_on_earth(own) and not system(own).equals(system(told), ignore_axis_order=True):
+    if told and is_on_earth(own) and not system(own).equals(system(told), ignore_axis_order=True):
         table.note(f"{table.source}: it says that it is in {title(own)}; --crs puts it in {title(told)}")
     return told or own
 

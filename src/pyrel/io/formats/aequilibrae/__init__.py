@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,13 @@ import pandas as pd
 from pyrel.errors import InputError, counted, first_few
 from pyrel.inputs.headings import ADVICE
 from pyrel.inputs.table import Table
+from pyrel.io import limits, packed
 from pyrel.io.formats import omx
 from pyrel.io.formats.aequilibrae.modes import Modes
 from pyrel.io.formats.aequilibrae.turns import turns_of
 from pyrel.io.formats.link_table import links_in, network_of
 from pyrel.io.formats.reading import Reading
-from pyrel.io.limits import MOST_ROWS
-from pyrel.io.source import Source, open_source
+from pyrel.io.source import SQLITE, Source, open_source
 from pyrel.network import Demand, Network
 from pyrel.network.modes import with_modes
 from pyrel.network.nodes import Coordinates
@@ -28,7 +29,6 @@ from pyrel.network.uses import USES
 from pyrel.network.zones import with_centroids
 
 _DATABASE = "project_database.sqlite"
-_SQLITE = b"SQLite format 3\0"
 _BOOKKEEPING = ("ogc_fid", "osm_id")
 _FIXED_COSTS = ["fixed_cost_ab", "fixed_cost_ba"]
 _LINES = (2, 1002, 2002, 3002)  # the SpatiaLite classes of plain lines, whose coordinates are laid out as in WKB
@@ -36,7 +36,7 @@ _HEADER = 39  # the bytes before a SpatiaLite geometry's class
 
 
 def recognises(source: Source) -> bool:
-    return (source.path / _DATABASE).is_file() if source.path.is_dir() else (source.data or b"").startswith(_SQLITE)
+    return (source.path / _DATABASE).is_file() if source.path.is_dir() else (source.data or b"").startswith(SQLITE)
 
 
 def read_demand(source: Source) -> Demand:
@@ -108,9 +108,9 @@ def _with_tolls(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, list[str]
 @contextmanager
 def _opened(name: str, source: Source) -> Iterator[sqlite3.Connection]:
     """Only to read, and with nothing run that the file itself defines."""
-    try:
+    with packed.reading(name, "an AequilibraE project", sqlite3.Error):
         with Path(name).open("rb") as file:
-            is_packed = source.data is not None and file.read(len(_SQLITE)) != _SQLITE
+            is_packed = source.data is not None and file.read(len(SQLITE)) != SQLITE
         address = ":memory:" if is_packed else f"{Path(name).resolve().as_uri()}?mode=ro"
         with closing(sqlite3.connect(address, uri=True)) as database:
             if is_packed:
@@ -118,8 +118,6 @@ def _opened(name: str, source: Source) -> Iterator[sqlite3.Connection]:
             database.text_factory = lambda data: data.decode(errors="replace")
             database.execute("PRAGMA trusted_schema = OFF")
             yield database
-    except (sqlite3.Error, OSError, UnicodeError) as error:
-        raise InputError(f"{name}: cannot be read as an AequilibraE project: {error}") from None
 
 
 def _table(database: sqlite3.Connection, name: str, required: bool = False) -> pd.DataFrame:
@@ -129,8 +127,7 @@ def _table(database: sqlite3.Connection, name: str, required: bool = False) -> p
         if required:
             raise sqlite3.DatabaseError(f"it has no table {name}")
         return pd.DataFrame()
-    if (count := database.execute(f"SELECT count(*) FROM {name}").fetchone()[0]) > MOST_ROWS:
-        raise sqlite3.DatabaseError(f"{name} has {count:,} rows, and the most is {MOST_ROWS:,}")
+    limits.check_rows(database.execute(f"SELECT count(*) FROM {name}").fetchone()[0])
     rows = database.execute(f"SELECT * FROM {name}")
     return pd.DataFrame(rows.fetchall(), columns=[column[0].lower() for column in rows.description])
 
@@ -146,15 +143,10 @@ def _places(nodes: Table, crs: str | None) -> tuple[Coordinates | None, str | No
     return Coordinates.read(Table(nodes.frame[["node_id"]].assign(x=xy[:, 0], y=xy[:, 1]), nodes.source), crs), crs
 
 
-def _line(blob: object) -> bytes | None:
+def _line(blob: Any) -> bytes | None:
     """As WKB."""
-    if (
-        isinstance(blob, bytes)
-        and _is_geometry(blob)
-        and struct.unpack_from(f"{_order(blob)}i", blob, _HEADER)[0] in _LINES
-    ):
-        return blob[1:2] + blob[_HEADER:-1]
-    return None
+    is_line = _is_geometry(blob) and struct.unpack_from(f"{_order(blob)}i", blob, _HEADER)[0] in _LINES
+    return blob[1:2] + blob[_HEADER:-1] if is_line else None
 
 
 def _is_geometry(blob: object) -> bool:

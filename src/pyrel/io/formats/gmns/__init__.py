@@ -7,11 +7,11 @@ from pyrel.errors import InputError, counted, first_few
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.io.formats import plain
-from pyrel.io.formats.column_notes import refuse_telling
+from pyrel.io.formats.column_notes import refuse_telling, report_columns
 from pyrel.io.formats.defaults import values_in
 from pyrel.io.formats.gmns.dialects import DIALECTS, dialect_of
 from pyrel.io.formats.gmns.folder import ENDS, Folder, without_nan
-from pyrel.io.formats.gmns.links import links_of, read_rows, report, shapes_of
+from pyrel.io.formats.gmns.links import links_of, read_rows, shapes_of
 from pyrel.io.formats.gmns.lists import Lists
 from pyrel.io.formats.gmns.movements import turns_of
 from pyrel.io.formats.gmns.zones import HUB, zoning_of
@@ -73,7 +73,8 @@ def read_network(source: Source, reading: Reading) -> Network:
     row = np.repeat(np.arange(len(rows)), 1 + (sides == BOTH))
     turns, shapes = turns_of(dialect, links, written_id[row], dialect.bans_u_turns()[row]), shapes_of(dialect)
     links.facts += [f"{counted(len(turns), 'turn')} banned or penalised"] if turns else []
-    report(dialect)
+    report_columns(rows, dialect.meanings, dialect.idle_columns())
+    dialect.check_side_files()
 
     is_zone = dialect.is_zone(words_in(nodes, "zone_id")) if "zone_id" in nodes else np.zeros(len(nodes), bool)
     zoning, connectors = zoning_of(nodes, is_zone, linked, reading.zones, dialect.zones_load)

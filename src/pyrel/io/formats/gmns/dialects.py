@@ -27,7 +27,7 @@ def dialect_of(folder: Folder) -> type[Standard]:
         return Path4Gmns
     if "directed" in headings:
         return Standard
-    return Dtalite if re.search(r"^mode_types:", folder.settings_text[1], re.M) else Path4Gmns
+    return Dtalite if "mode_types" in folder.yaml else Path4Gmns
 
 
 def _as_written(source: Source) -> str:

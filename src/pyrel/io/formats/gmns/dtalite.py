@@ -1,6 +1,5 @@
 """The dialects of Path4GMNS and DTALite."""
 
-import re
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +9,7 @@ from pyrel.arrays import Flags, Floats, Integers
 from pyrel.inputs.table import Table
 from pyrel.io.formats.column_notes import MEANINGS
 from pyrel.io.formats.gmns.standard import Standard
-from pyrel.network.two_way import AB, BA, BOTH, doubted, words_in
+from pyrel.network.two_way import AB, BA, BOTH, doubted, has_opposite, words_in
 
 _PRELOADS = ("vdf_preload", "vdf_preload1", "vdf_preload_p1")
 _PEAK_FACTORS = ("vdf_plf", "vdf_peak_load_factor")
@@ -42,10 +41,8 @@ class Path4Gmns(Standard):
             other = ~np.isin(words_in(self.links, "dir_flag"), ["", "1"])
             self.links.facts += ["dir_flag is not read, so each row is one link as written"] * bool(other.any())
             if other.any() and not self._is_sure():
-                _, (tail, head) = self.links.ids("from_node", "to_node")
-                opposed = pd.MultiIndex.from_arrays([head, tail]).isin(pd.MultiIndex.from_arrays([tail, head]))
                 self.links.refuse(
-                    other & (opposed[other].mean() < 0.5),
+                    other & (has_opposite(self.links)[other].mean() < 0.5),
                     lambda _: (
                         "by its dir_flag this row may be two-way or reversed, or one link as written; add a column "
                         "directed, which is false for both ways, or give --dialect path4gmns for one link as written"
@@ -55,11 +52,7 @@ class Path4Gmns(Standard):
 
     def _is_sure(self) -> bool:
         """A folder with no sign of any program is taken as Path4GMNS's too."""
-        return bool(
-            self.reading.dialect
-            or self.name != Path4Gmns.name
-            or re.search(r"(?m)^agents:", self.folder.settings_text[1])
-        )
+        return bool(self.reading.dialect) or self.name != Path4Gmns.name or "agents" in self.folder.yaml
 
     def centroids(self, nodes: Table, is_zone: Flags) -> Flags:
         """With the zones that only links of the types that the settings call connectors touch."""

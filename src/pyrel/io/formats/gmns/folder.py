@@ -4,13 +4,14 @@ import re
 from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pyrel.errors import InputError
 from pyrel.inputs.headings import column_name
 from pyrel.inputs.table import Table
+from pyrel.io.packed import first_bytes
 from pyrel.io.source import Source, open_source
 from pyrel.network.stated_units import heading_unit
 from pyrel.network.units import SECONDS, unit
@@ -65,9 +66,23 @@ class Folder:
         if file is None or not has_rows(file):
             return "", ""
         source = open_source(file)
-        return str(file), "\n".join(
-            text.content for text in source.texts
-        ) if source.frame is None else source.frame.to_csv()
+        texts = [text.content for text in source.texts] if source.frame is None else [source.frame.to_csv()]
+        return str(file), "\n".join(texts)
+
+    @cached_property
+    def yaml(self) -> dict[str, Any]:
+        """The settings, if they are in YAML. Every value is text, and no tag is obeyed."""
+        file, text = self.settings_text
+        if not file.lower().endswith("ml"):
+            return {}
+        import yaml
+
+        try:
+            settings = yaml.load(text.expandtabs(), yaml.BaseLoader)  # the programs' own parser allows tabs
+        except (yaml.YAMLError, RecursionError) as error:
+            place = f", line {mark.line + 1}" if (mark := getattr(error, "problem_mark", None)) else ""
+            raise InputError(f"{file}{place}: cannot be read as YAML: {getattr(error, 'problem', error)}") from None
+        return settings if isinstance(settings, dict) else {}
 
     def sets(self, names: Collection[str]) -> bool:
         """Whether the settings have any of these headings."""
@@ -103,24 +118,16 @@ def seconds_in(table: Table, name: str, usual: str) -> float:
 
 def has_rows(file: Path) -> bool:
     """Whether a side file has more than a header."""
-    if file.suffix.lower() in (".parquet", ".xlsx", ".gz"):
-        return True
-    try:
-        with file.open("rb") as opened:
-            return len([line for line in opened.read(1 << 16).splitlines() if line.strip(b" ,;\t\0")]) > 1
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+    lines = (line for line in first_bytes(file, 1 << 16).splitlines() if line.strip(b" ,;\t\0"))
+    return file.suffix.lower() in (".parquet", ".xlsx") or len(list(lines)) > 1
 
 
 def without_nan(table: Table) -> Table:
     """In every table of the standard, NaN is a missing value."""
-    for name in (name for name in table.frame.columns.unique() if table.frame.columns.is_unique):
-        cells = table.frame[name]
+    for name, cells in table.frame.items() if table.frame.columns.is_unique else ():
         if isinstance(cells.dtype, pd.CategoricalDtype):
             words = cells.cat.categories
-            if len(
-                missing := words[np.array([len(word) < 6 and word.strip().lower() in _MISSING for word in words], bool)]
-            ):
+            if missing := [word for word in words if len(word) < 6 and word.strip().lower() in _MISSING]:
                 table.frame[name] = cells.cat.remove_categories(missing)
         elif cells.dtype.kind == "O":
             table.frame[name] = cells.mask(cells.isin(["NaN", "nan"]))

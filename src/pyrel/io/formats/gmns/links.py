@@ -8,20 +8,19 @@ import pandas as pd
 from pyrel.arrays import Ids
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
-from pyrel.io.formats.column_notes import MEANINGS, report_columns
+from pyrel.io.formats.column_notes import MEANINGS
 from pyrel.io.formats.defaults import ROAD_TYPES, values_in
 from pyrel.io.formats.gmns.folder import ENDS, Folder, without_nan
 from pyrel.io.formats.gmns.standard import Standard
 from pyrel.io.formats.link_table import texts_told
 from pyrel.io.formats.link_values import complete
 from pyrel.network.columns import USUAL_DEFAULTS, link_defaults
-from pyrel.network.flags import close_flagged
-from pyrel.network.link_rows import take_general_toll
+from pyrel.network.link_rows import apply_access
 from pyrel.network.nodes import Coordinates
 from pyrel.network.two_way import BACK
 from pyrel.network.units import METRES, spelt_as
 from pyrel.network.unused_columns import refuse_capacity_of_lanes
-from pyrel.network.uses import USES, restrict, take_modes
+from pyrel.network.uses import USES, take_modes
 
 _FIRST = ("link_id", "from_node", "to_node", "capacity", "free_flow_time", "length", "alpha", "beta", "toll")
 _DESCRIPTIVE = ("name", "facility_type", "link_type", USES, "allowed_use")
@@ -63,11 +62,9 @@ def links_of(dialect: Standard, places: Coordinates | None) -> tuple[Table, Ids,
     length_unit = complete(links, reading, units, places) or spelt_as(units.length or "", METRES)
     frame["capacity"] *= np.where(for_period, 1, dialect.period_factor())
     length_unit = dialect.finish(links, length_unit)
-    take_general_toll(links, reading.use)
-    restrict(links, "free_flow_time", reading.use, "link")
+    dialect.meanings |= apply_access(links, reading.use, rows)
     if np.isinf(frame["free_flow_time"]).all() and USES in frame:
         rows.fail("every link is closed; --use names the use that the links allow")
-    dialect.meanings |= close_flagged(links, reading.use, rows)
     for name, usual in (USUAL_DEFAULTS | {"lanes": 1.0}).items():
         frame[name] = frame[name].fillna(usual)
     dialect.meanings |= {name: MEANINGS[name] for name in _FIRST[:3]}
@@ -90,11 +87,6 @@ def shapes_of(dialect: Standard) -> tuple[np.ndarray, np.ndarray] | None:
         return None
     flags = pd.to_numeric(rows.frame["dir_flag"].astype(object), errors="coerce") if "dir_flag" in rows else 1
     return cells, np.broadcast_to((flags == -1) & ("dir_flag" not in dialect.meanings), len(rows))
-
-
-def report(dialect: Standard) -> None:
-    report_columns(dialect.links, dialect.meanings, dialect.idle_columns())
-    dialect.check_side_files()
 
 
 def _carried_over(dialect: Standard) -> dict[str, np.ndarray]:

@@ -5,7 +5,9 @@ Each may be in settings.yml, in a section of settings.csv that starts with its n
 
 import csv
 import re
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,6 @@ from pyrel.inputs.table import Table
 from pyrel.io.formats.gmns.folder import Folder
 
 _PERIOD = re.compile(r"(\d\d):?(\d\d)[_-](\d\d):?(\d\d)")
-_ENTRY = re.compile(r"\s*(- )?\s*(\w+):\s*(.*?)\s*(?:#.*)?")
 
 
 class Lists:
@@ -69,19 +70,15 @@ class Lists:
             if table := self._folder.table(name, (), numbers, (name,)):
                 return table
         file, text = self._folder.settings_text
-        rows = _in_yaml(text, names) if file.lower().endswith("ml") else _in_section(text, names)
+        rows = _in_yaml(self._folder.yaml, names) or _in_section(text, names)
         frame = pd.DataFrame(rows, dtype=object).replace(["", "null", "~"], None)
         return Table(frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name=names[0])), file)
 
 
-def _in_yaml(text: str, names: tuple[str, ...]) -> list[dict[str, str]]:
-    """A list of flat mappings in block style, which is what the programs write."""
-    block = re.search(rf"(?m)^(?:{'|'.join(names)})s?:.*\n((?:(?:[ \t#-].*)?\n)*)", text + "\n")
-    rows: list[dict[str, str]] = []
-    for entry in filter(None, map(_ENTRY.fullmatch, block[1].splitlines() if block else ())):
-        rows += [{}] if entry[1] or not rows else []
-        rows[-1][column_name(entry[2])] = entry[3].strip("'\"")
-    return rows
+def _in_yaml(settings: Mapping[str, Any], names: tuple[str, ...]) -> list[dict[str, str]]:
+    listed: Any = next((own for key, own in settings.items() if key.removesuffix("s") in names), [])
+    rows = (row for row in (listed if isinstance(listed, list) else [listed]) if isinstance(row, dict))
+    return [{column_name(key): cell for key, cell in row.items() if isinstance(cell, str)} for row in rows]
 
 
 def _in_section(text: str, names: tuple[str, ...]) -> list[dict[str, str]]:

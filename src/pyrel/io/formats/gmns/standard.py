@@ -212,14 +212,18 @@ class Standard:
             self.links.fail(f"its files give {column} in both {units[0]} and {units[1]}; correct the one that is wrong")
         return next(iter(units), None)
 
+    def _unchecked_units(self, usual_length: str) -> tuple[str, str]:
+        """Of length and of free_speed, by the user's word or the files', and with no look at the coordinates."""
+        place = f"{self.links.source}: a unit"
+        length = unit(self.reading.length_unit or self._length_unit or usual_length, METRES, place)
+        fitting = "mph" if "length" in self.links and length in ("mile", "foot") else "km/h"
+        return length, unit(self._speed_unit or fitting, METRES_AN_HOUR, place)
+
     def _are_minutes(self, values: dict[str, np.ndarray]) -> bool:
         """Whether travel_time is a free-flow time, as the RDR tool suite has it."""
         if "travel_time" not in self.links:
             return False
-        stated, place = self.units(), f"{self.links.source}: a unit"
-        length = unit(self.reading.length_unit or stated.length or stated.usual_length, METRES, place)
-        speed = self.reading.speed_unit or stated.speed or ("km/h" if length in ("metre", "km") else "mph")
-        hours = pd.Series(values["length"] * METRES[length]) / values["free_speed"]
-        hours /= METRES_AN_HOUR[unit(speed, METRES_AN_HOUR, place)]
+        length, speed = self._unchecked_units(self.units().usual_length)
+        hours = pd.Series(values["length"] * METRES[length] / METRES_AN_HOUR[speed]) / values["free_speed"]
         ratios = (self.links.numbers("travel_time", blank=True, infinite=True) / (60 * hours)).dropna()
         return ratios.empty or bool(_TIME_RATIO[0] < ratios.median() < _TIME_RATIO[1])

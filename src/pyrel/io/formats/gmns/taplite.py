@@ -13,7 +13,7 @@ from pyrel.io.formats.defaults import values_in
 from pyrel.io.formats.gmns.dtalite import Dtalite, Path4Gmns
 from pyrel.io.formats.gmns.side_files import NAMED_FILES
 from pyrel.network.two_way import words_in
-from pyrel.network.units import METRES, METRES_AN_HOUR, unit
+from pyrel.network.units import METRES, METRES_AN_HOUR
 
 _HOURS = ("demand_period_starting_hours", "demand_period_ending_hours")
 SETTINGS = (*_HOURS, "first_through_node_id", "added_delay_per_mile")
@@ -117,12 +117,7 @@ class Taplite(Dtalite):
 
     @cached_property
     def _units(self) -> tuple[str, str]:
-        """Of length and of free_speed."""
-        stated, place = self.units(), f"{self.links.source}: a unit"
-        usual = "metre" if "length" in self.links else "mile"
-        length = unit(self.reading.length_unit or stated.length or usual, METRES, place)
-        fitting = "mph" if "length" in self.links and length in ("mile", "foot") else "km/h"
-        return length, unit(self.reading.speed_unit or stated.speed or fitting, METRES_AN_HOUR, place)
+        return self._unchecked_units("metre" if "length" in self.links else "mile")
 
     def _miles(self) -> Floats:
         own, length = values_in(self.links, "vdf_length_mi"), values_in(self.links, "length")
