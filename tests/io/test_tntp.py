@@ -1,11 +1,11 @@
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyrel
-from pyrel._core.tntp_trips import plain_entries
 
 HEADER = "~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time\tb\tpower\tspeed\ttoll\tlink_type\t;\n"
 NET = f"""<NUMBER OF ZONES> 2
@@ -211,7 +211,6 @@ def test_a_broken_node_file_stops_only_one_who_asked_for_it(write, nodes):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_trips_are_read_to_the_last_bit_however_they_are_written(tmp_path, seed):
-    """Plain decimals of up to 15 digits take the compiled parser, and any other number sends the file another way."""
     rng, expected, lines = np.random.default_rng(seed), {}, ["<NUMBER OF ZONES> 6", "<END OF METADATA>"]
     forms = [["{:.0f}", "{:.0f}.", "{:.3f}", "{:.9f}"], ["{:.3f}", "{:.17f}", "{:.6e}"]][seed % 4 == 3]
     for origin in range(1, 7):
@@ -225,7 +224,15 @@ def test_trips_are_read_to_the_last_bit_however_they_are_written(tmp_path, seed)
     assert dict(zip(zip(read.origin, read.destination, strict=True), read.demand, strict=True)) == expected
 
 
-@pytest.mark.parametrize("end", ["Origin", "Origin 2 O", "2", "2 :", "2 : 1", "2 : 1.5.5;", ": 4;", "9" * 30 + " : 1;"])
-def test_the_compiled_parser_leaves_a_file_that_ends_badly_to_the_careful_one(end):
-    assert plain_entries("Origin 1\n2 : 3;\n", 0) is not None
-    assert plain_entries("Origin 1\n2 : 3;\n" + end, 0) is None
+BAD_ENDS = ["Origin", "Origin 1.5", "Origin 2 O", "2", "2 :", "2 : 1.5.5;", "2 : 1e;", "2 : nan;", "2 : 1,5;", ": 4;"]
+
+
+@pytest.mark.parametrize("end", [*BAD_ENDS, "9" * 30 + " : 1;", "-2 : 1;", "2 : ٣;"])
+def test_an_entry_that_cannot_be_read_is_named(write, end):
+    with pytest.raises(pyrel.InputError, match=rf"line 4: expected .*, and found '.*{re.escape(end[-1])}'"):
+        pyrel.read_demand(write("~ é\nOrigin 1\n2 : 3;\n" + end))
+
+
+def test_entries_may_be_spelt_in_any_way(write):
+    text = "ORIGIN 1.0;\n2:.5 3\u00a0:\n+1E1;; ~ 4 : 9;\norigin2\n01 : 7"
+    assert pyrel.read_demand(write(text, "a.tntp")).pairs.values.tolist() == [[1, 2, 0.5], [1, 3, 10], [2, 1, 7]]

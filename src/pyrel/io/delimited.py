@@ -3,12 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pyrel.arrays import Flags
 from pyrel.errors import InputError, ignoring
@@ -76,13 +78,14 @@ def read_delimited(
     _refuse_typed_points(
         table, {names[k]: cells for k, cells in text.typed.items() if names[k:] and names[k] in numbers}
     )
-    normalise_decimal_marks(table, [name for name in numbers if name in table], delimiter)
-    _normalise_ids(table, [name for name in ids if name in table])
+    normalise_decimal_marks(table, numbers, delimiter)
+    _normalise_ids(table, _textual(table, ids))
     if "#" in text.content:
         _refuse_errors(table, ids, texts)
     if "'" in text.content:
-        for name in [name for name in table.frame if name not in numbers and _matching(table.frame[name], "'.*").any()]:
-            table.frame[name] = table.frame[name].map(unguarded, "ignore")
+        for name in _textual(table, table.frame):
+            if name not in numbers and _matching(table.frame[name], "'.*").any():
+                table.frame[name] = table.frame[name].map(unguarded, "ignore")
     return table
 
 
@@ -112,6 +115,7 @@ def find_header(text: Text, wanted: Collection[str]) -> tuple[int, str, list[str
     options = [
         (skipped, delimiter, [column_name(unguarded(cell)) for cell in cells[:1000]])
         for skipped, delimiter, cells in first_lines(text)
+        if len(cells) > 1 or delimiter == DELIMITERS[0]
     ]
     return max(options, key=lambda option: (len(meanings(option[2], wanted)), -option[0], len(option[2])))
 
@@ -124,20 +128,20 @@ class _Rows:
         self._body = text.below(skipped)
 
     def of_numbers(self, names: list[str], ids: Collection[str]) -> pd.DataFrame | None:
-        """The quick way, for rows of nothing but plain numbers, whose ids are whole and have no zeros in front."""
+        """Rows of nothing but plain numbers, whose ids are whole, need no look at each cell."""
         data = self._body.encode()
         codes = np.frombuffer(data, np.uint8)
-        if data.translate(None, b"0123456789,\n.e-") or (data[:1] == b"0" and data[1:2].isdigit()):
+        if data.translate(None, b"0123456789,\n.e-") or (b"-" in data and re.search(rb"(?<!e)-0", data)):
             return None
-        if b"-" in data and re.search(rb"(?<!e)-0", data):
+        padded = (codes[:-2] <= ord(",")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))
+        if padded.any() or re.match(rb"0[0-9]", data):  # as an id, 007 keeps its zeros
             return None
-        if ((codes[:-2] <= ord(",")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))).any():
-            return None
-        frame = numbers_in(data, len(names), skip_blank_lines=False)
-        whole = frame is not None and all(
-            frame[k].dtype == np.int64 and frame[k].min() >= 0 for k, name in enumerate(names) if name in ids
-        )
-        return frame.set_axis(names, axis=1) if frame is not None and whole else None
+        with suppress(ValueError, OverflowError), ignoring(category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(io.BytesIO(data), header=None, na_filter=False, skip_blank_lines=False, **EXACT_FLOATS)
+            frame.columns = pd.Index(names)
+            if all(frame[name].dtype.kind in ("i" if name in ids else "if") for name in names):
+                return pd.DataFrame(frame)
+        return None
 
     def frame(self, names: list[str], textual: list[str]) -> pd.DataFrame:
         # A first row of the full width keeps pandas from guessing the width from the data.
@@ -147,7 +151,7 @@ class _Rows:
                 source,
                 header=None,
                 names=names,
-                dtype=dict.fromkeys(textual, object),
+                dtype=dict.fromkeys(textual, pd.ArrowDtype(pa.large_string())),
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
@@ -162,7 +166,7 @@ class _Rows:
             raise self._text.error(self._starts[-1], "a quote opens in this row, and never closes") from None
         # Categories keep later work to one step for each distinct cell. The parser's own would turn 007 into 7.
         rows = pd.DataFrame(frame).iloc[1:]
-        return rows.assign(**{name: pd.Categorical.from_codes(*pd.factorize(rows[name])) for name in textual})
+        return rows.assign(**{name: _categories(rows[name]) for name in textual})
 
     def line(self, row: int) -> int:
         return self._starts[row] if self._quoted else self._skipped + 1 + int(row)
@@ -187,20 +191,17 @@ class _Rows:
             raise self._text.error(line, "a quote opens in this row, and the cell is far too long") from None
 
 
-def numbers_in(data: bytes, columns: int, **options: Any) -> pd.DataFrame | None:
-    """Rows of so many numbers, divided by commas. None if they are anything else."""
-    try:
-        with ignoring(category=pd.errors.DtypeWarning):
-            frame: pd.DataFrame = pd.read_csv(
-                io.BytesIO(data), header=None, na_filter=False, quoting=csv.QUOTE_NONE, **options, **EXACT_FLOATS
-            )
-    except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError):
-        return None
-    return frame if frame.shape[1] == columns and all(kind in (np.int64, np.float64) for kind in frame.dtypes) else None
+def _categories(column: pd.Series) -> pd.Categorical:
+    codes, cells = pd.factorize(column)
+    return pd.Categorical.from_codes(codes, pd.Index(cells, object), validate=False)
 
 
 def _dialect(delimiter: str) -> dict[str, Any]:
     return {"delimiter": delimiter, "skipinitialspace": True}
+
+
+def _textual(table: Table, names: Iterable[Any]) -> list[str]:
+    return [name for name in names if name in table and isinstance(table.frame[name].dtype, pd.CategoricalDtype)]
 
 
 def _filled(column: pd.Series) -> np.ndarray:
@@ -218,7 +219,7 @@ def _matching(column: pd.Series, pattern: str) -> Flags:
 
 def _refuse_errors(table: Table, ids: Collection[str], texts: Collection[str]) -> None:
     """A spreadsheet's error is no id. As text it may do no harm."""
-    for name in (name for name in (*ids, *texts) if name in table):
+    for name in _textual(table, [*ids, *texts]):
         column = table.frame[name]
         if (faulty := _matching(column, SPREADSHEET_ERROR.pattern)).any() and name in ids:
             table.refuse(faulty, partial(_error, column), "correct it")
@@ -244,7 +245,7 @@ def normalise_text_numbers(table: Table, numbers: Collection[str]) -> None:
     names = [name for name in dict.fromkeys(numbers) if name in table and table.frame[name].dtype.kind == "O"]
     names = [name for name in names if pd.api.types.infer_dtype(table.frame[name].astype(object)) == "string"]
     for name in names:
-        table.frame[name] = pd.Categorical.from_codes(*pd.factorize(table.frame[name].astype(object)))
+        table.frame[name] = _categories(table.frame[name].astype(object))
     normalise_decimal_marks(table, names, ";")
 
 
@@ -261,9 +262,9 @@ def _normalise_ids(table: Table, names: list[str]) -> None:
             table.frame[name] = column.map(lambda cell: re.sub(r"^\s*([0-9]+),00?\s*$", r"\1", cell), "ignore")
 
 
-def normalise_decimal_marks(table: Table, names: list[str], delimiter: str) -> None:
+def normalise_decimal_marks(table: Table, names: Collection[str], delimiter: str) -> None:
     """Turn decimal commas into points. A number that may as well have a thousands mark is refused."""
-    columns = [table.frame[name] for name in names if isinstance(table.frame[name].dtype, pd.CategoricalDtype)]
+    columns = [table.frame[name] for name in _textual(table, names)]
     # A mark is decimal for certain if some number has it in a place where no thousands mark could be.
     marked = {mark: rf"[+-]?[0-9]*[{mark}][0-9]*(?:[eE][+-]?[0-9]+)?" for mark in ".,"}
     certain = {

@@ -4,24 +4,24 @@ from contextlib import suppress
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
-from pyrel.errors import InputError, optional
 from pyrel.io.limits import check_rows, check_size
+from pyrel.io.packed import reading
 
 
 def read_parquet(name: str, data: bytes) -> tuple[pd.DataFrame, pd.Index | None]:
     """The columns, among them any index that has a name; and the rows' labels, if pandas had other than its own."""
-    parquet, arrow = optional("pyarrow.parquet", f"{name}: Parquet"), optional("pyarrow", "Parquet")
-    try:
-        file = parquet.ParquetFile(arrow.BufferReader(data))
+    from pyarrow import parquet
+
+    with reading(name, "Parquet", pa.ArrowException):
+        file = parquet.ParquetFile(pa.BufferReader(data))
         check_rows(file.metadata.num_rows)
         check_size(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
         table = file.read()
         names = table.column_names  # they may be repeated
         numbered = table.rename_columns([str(k) for k in range(len(names))]).replace_schema_metadata(None)
         frame: pd.DataFrame = numbered.to_pandas().set_axis(names, axis=1)
-    except (arrow.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{name}: cannot be read as Parquet: {error}") from None
     labels = _labels(frame, table.schema)
     frame = frame.drop(columns=[column for column in names if column.startswith("__index_level")])
     if labels is not None and labels.name and labels.name not in frame:

@@ -1,17 +1,20 @@
 """A result's tables as CSV or Parquet, such that they read back the same."""
 
-import importlib.util
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
 
-from pyrel.errors import optional
 from pyrel.io.delimited import EXACT_FLOATS, FORMULA, guarded, unguarded
-from pyrel.io.large_csv import write_rows
+from pyrel.runtime import thread_count
 
 TABLE_FORMATS = ("csv", "parquet")
-MANY_ROWS = 10_000  # from which pyarrow writes a CSV file, if it is installed
+MANY_ROWS = 10_000  # from which pyarrow writes a CSV file
+_ROWS_AT_ONCE = 1 << 13
+_MOST_THREADS = 8  # more would only wait for the disk
 
 
 def text_and_float_columns(table: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -23,7 +26,6 @@ def text_and_float_columns(table: pd.DataFrame) -> tuple[list[str], list[str]]:
 def write_table(table: pd.DataFrame, path: Path) -> None:
     text = text_and_float_columns(table)[0]
     if path.suffix == ".parquet":
-        optional("pyarrow", "Parquet")
         table.astype(dict.fromkeys(text, "str")).to_parquet(path, index=False)
         return
     for name in text:
@@ -31,19 +33,29 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         if risky:
             cells = table[name].astype(object)
             table = table.assign(**{name: cells.map(risky).where(cells.isin(risky), cells)})
-    if any(guarded(name) != name for name in table):
-        table = table.rename(columns=guarded)
-    if len(table) < MANY_ROWS or not importlib.util.find_spec("pyarrow"):
-        table.to_csv(path, index=False, lineterminator="\n")
-        return
-    with path.open("wb") as file:
-        file.write(table[:0].to_csv(index=False, lineterminator="\n").encode())
-        write_rows(table, file)
+    is_large = len(table) >= MANY_ROWS
+    (table[:0] if is_large else table).to_csv(path, header=list(map(guarded, table)), index=False, lineterminator="\n")
+    if is_large:
+        _append_rows(table, text, path)
+
+
+def _append_rows(table: pd.DataFrame, text: list[str], path: Path) -> None:
+    """pyarrow writes on one thread, so each thread gives it some of the rows."""
+    rows = pa.Table.from_pandas(table.astype(dict.fromkeys(text, "string[pyarrow]")), preserve_index=False, nthreads=1)
+    options = arrow_csv.WriteOptions(include_header=False, batch_size=_ROWS_AT_ONCE)
+
+    def lines(first: int) -> pa.Buffer:
+        arrow_csv.write_csv(rows.slice(first, _ROWS_AT_ONCE), written := pa.BufferOutputStream(), options)
+        return written.getvalue()
+
+    firsts, threads = range(0, len(table), _ROWS_AT_ONCE), min(thread_count(None), _MOST_THREADS)
+    with path.open("ab") as file, ThreadPoolExecutor(threads, "pyrel") as pool:
+        for k in range(0, len(firsts), 16 * threads):  # a slow disk must not let the text pile up
+            file.writelines(pool.map(lines, firsts[k : k + 16 * threads]))
 
 
 def read_back(path: Path, text: list[str], floats: list[str]) -> pd.DataFrame:
     if path.suffix == ".parquet":
-        optional("pyarrow", f"{path}: Parquet")
         return pd.read_parquet(path)
     kinds: dict[str, Any] = dict.fromkeys(map(guarded, text), str) | dict.fromkeys(map(guarded, floats), float)
     blank = {guarded(name): [""] for name in floats}

@@ -65,14 +65,14 @@ def read_text(path: PathLike) -> Text:
 
 def decoded(name: str, file: IO[bytes]) -> Text:
     """All of a file that is open."""
-    pieces = text_pieces(name, io.BufferedReader(file), ADVICE.get().encoding)  # type: ignore[type-var]
+    pieces = text_pieces(name, io.BufferedReader(file), ADVICE.get().encoding, -1)  # type: ignore[type-var]
     content = "".join(piece.content for piece in pieces).lstrip("\ufeff").rstrip("\x1a")
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty")
     return Text(name, content)
 
 
-def text_pieces(name: str, file: io.BufferedReader, encoding: str | None = None) -> Iterator[Text]:
+def text_pieces(name: str, file: io.BufferedReader, encoding: str | None = None, size: int = _PIECE) -> Iterator[Text]:
     """From UTF-8, UTF-16 or UTF-32, with any line ends. A piece ends with a line, unless that is very long.
 
     The `encoding` is for text that is none of those. Without it, such bytes become U+FFFD. They do no harm in a
@@ -80,7 +80,7 @@ def text_pieces(name: str, file: io.BufferedReader, encoding: str | None = None)
     """
     line = 1
     with io.TextIOWrapper(file, json.detect_encoding(file.peek(4)), "surrogateescape") as stream, reading(name, "text"):
-        while content := stream.read(_PIECE) + stream.readline(_PIECE):
+        while content := stream.read(size) + stream.readline(size):
             if not content.isascii() and _UNDECODED.search(content):
                 content = content.encode(errors="surrogateescape").decode(encoding or "utf-8", "replace")
             piece = Text(name, content, line)

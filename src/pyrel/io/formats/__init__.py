@@ -20,8 +20,9 @@ from pyrel.network import Demand, Network
 from pyrel.network.access import with_general_use
 from pyrel.network.connectors import with_connectors
 from pyrel.network.ground import check_crs
-from pyrel.network.network import with_blocked, with_length_unit, with_more_turns
+from pyrel.network.stated import with_length_unit, with_more_turns
 from pyrel.network.uses import restrict, take_modes
+from pyrel.network.zones import with_blocked
 from pyrel.runtime import PathLike
 from pyrel.settings import Form, Setting, takes
 

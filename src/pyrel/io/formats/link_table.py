@@ -18,9 +18,9 @@ from pyrel.network import Network
 from pyrel.network.columns import REQUIRED_COLUMNS, link_form
 from pyrel.network.flags import close_flagged
 from pyrel.network.link_rows import is_of_lane, take_general_toll
-from pyrel.network.network import with_node_data
 from pyrel.network.nodes import Coordinates
 from pyrel.network.shapes import has_shapes, with_shapes
+from pyrel.network.stated import with_node_data
 from pyrel.network.stated_units import agreed_unit, heading_unit
 from pyrel.network.two_way import GIVEN_TIMES, TIME_WITH_UNIT, direction_column, one_way_rows, opposed_share, sided
 from pyrel.network.units import METRES, METRES_AN_HOUR, SECONDS, spelt_as, unit, unit_in

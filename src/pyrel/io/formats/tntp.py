@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from pyrel._core.tntp_trips import plain_entries
+from pyrel._core.tntp_entries import read_entries
 from pyrel.errors import InputError, warn
 from pyrel.inputs.column_use import record_use
 from pyrel.inputs.forms import DEMAND, NODES
-from pyrel.inputs.table import NUMBER, PROBLEMS, Table
-from pyrel.io.delimited import guarded, numbers_in
+from pyrel.inputs.table import PROBLEMS, Table
+from pyrel.io.delimited import guarded
 from pyrel.io.formats.column_notes import MEANINGS
 from pyrel.io.formats.plain import read_nodes
 from pyrel.io.formats.reading import Reading
@@ -20,10 +19,11 @@ from pyrel.io.formats.tntp_tags import FACTORS, MULTIPLIER, Tags
 from pyrel.io.source import Source
 from pyrel.io.text import Text
 from pyrel.network import Demand, Network
-from pyrel.network.modes import Mode, with_mode
-from pyrel.network.network import with_crossing_stated
+from pyrel.network.modes import with_mode
 from pyrel.network.nodes import Coordinates
+from pyrel.network.stated import with_crossing_stated
 from pyrel.network.units import METRES, SECONDS, spelt_as
+from pyrel.network.uses import Mode
 
 _COLUMNS = (
     "from_node",
@@ -49,13 +49,6 @@ _HEADINGS = {
     "toll": r"toll.*",
     "link_type": r"(link_?)?type",
 }
-
-_Entries = tuple[dict[str, Any], list[int], list[int]]  # the columns, and for each origin its offset and its entries
-
-_ORIGIN = re.compile(r"origin", re.IGNORECASE)
-_ZONE = r"[0-9]{1,18}"
-_ENTRY = re.compile(rf"\s*+{_ZONE}\s*+:\s*+(?>{NUMBER})(?![^\s;])[\s;]*+")
-_BLOCK = re.compile(rf"\s*+({_ZONE})(?![^\s;])[\s;]*+((?:{_ENTRY.pattern})*+)")
 
 
 def recognises(source: Source) -> bool:
@@ -151,13 +144,8 @@ def _stated_unit(headers: list[tuple[int, str]], heading: str, known: Iterable[s
 
 def read_demand(source: Source) -> Demand:
     record_use(DEMAND.columns)
-    body = (tags := Tags(text := source.texts[0])).body
-    if text.content.find("~", body) >= 0:
-        head = text.content[:body]
-        tags.text = text = Text(text.name, head + re.sub(r"~[^\n]*", "", text.content[body:]))
-    columns, starts, counts = _plain_entries(text, body) or _entries_as_csv(text, body) or _entries(text, tags, body)
-    table = Table(pd.DataFrame(columns, copy=False), text.name, _EntryLines(text, starts, counts))
-
+    tags = Tags(text := source.texts[0])
+    table = _entries(text, tags)
     tags.refuse_others((*FACTORS, MULTIPLIER))
     tags.check_trips(table)
     if (multiplier := tags.number(MULTIPLIER)) == 0:
@@ -170,91 +158,20 @@ def read_demand(source: Source) -> Demand:
     return with_mode(Demand(table), Mode(toll_factor=toll, distance_factor=distance))
 
 
-def _plain_entries(text: Text, body: int) -> _Entries | None:
-    """The quickest way, for a file whose trips have up to 15 digits."""
-    if (found := plain_entries(text.content, body)) is None:
-        return None
-    origins, starts, counts, destinations, trips = found
-    columns = {"origin": np.repeat(origins, counts), "destination": destinations, "demand": trips}
-    return columns, starts.tolist(), counts.tolist()
-
-
-def _entries_as_csv(text: Text, body: int) -> _Entries | None:
-    """For any numbers: with each entry on a line of its own, it is a CSV file."""
-    content = text.content
-    starts: list[int] = []
-    while (at := content.find("Origin", starts[-1] if starts else body)) >= 0:
-        starts.append(at + len("Origin"))
-    if not starts or content.find(",", body) >= 0:
-        return None
-    data = content[body:].encode().replace(b"Origin", b"-1,").translate(bytes.maketrans(b";:\t", b"\n, "))
-    rows = numbers_in(data, 2)
-    if rows is None or rows[0].dtype != np.int64:
-        return None
-    zone, value = rows[0].to_numpy(), rows[1].to_numpy(float)
-    marks = np.flatnonzero(zone < 0)
-    origins, counts = value[marks], np.diff(marks, append=len(zone)) - 1
-    if (
-        len(marks) != len(starts)
-        or marks[0]
-        or not np.all((origins >= 0) & (origins < 2**53) & (origins == np.floor(origins)))
-    ):
-        return None
-    columns = {
-        "origin": np.repeat(origins.astype(np.int64), counts),
-        "destination": zone[zone >= 0],
-        "demand": value[zone >= 0],
-    }
-    return columns, starts, counts.tolist()
-
-
-def _entries(text: Text, tags: Tags, body: int) -> _Entries:
-    content = text.content
-    words = list(_ORIGIN.finditer(content, body))
-    if not words and ("NUMBER OF LINKS" in tags or "FIRST THRU NODE" in tags):
+def _entries(text: Text, tags: Tags) -> Table:
+    body, first_line = tags.rows, text.line_at(tags.body)
+    origin, destination, trips, lines, origins, end = read_entries(body.encode("ascii", "replace"), first_line)
+    if not origins and ("NUMBER OF LINKS" in tags or "FIRST THRU NODE" in tags):
         raise InputError(f"{text.name}: this is a network file, where the demand belongs; the network comes first")
-    stray = re.compile(r"[^\s;]").search(content, body, words[0].start() if words else len(content))
-    if stray:
-        _unexpected(text, stray.start(), "a line such as 'Origin 1'")
-    if not words:
+    if end < len(body):
+        found = body[end : end + 40].partition("\n")[0].strip()
+        expected = "'destination : trips;'" if origins else "a line such as 'Origin 1'"
+        expected = "the origin's number" if found.lower().startswith("origin") else expected
+        raise text.error(first_line + body.count("\n", 0, end), f"expected {expected}, and found {found!r}")
+    if not origins:
         raise InputError(f"{text.name}: there are no origins")
-
-    origins, destinations, trips, starts = [], [], [], []
-    for word, end in zip(words, [*(word.start() for word in words[1:]), len(content)], strict=True):
-        block = _BLOCK.match(content, word.end(), end)
-        if block is None:
-            _unexpected(text, word.start(), "the origin's number")
-        if block.end() < end:
-            _unexpected(text, block.end(), "'destination : trips;'")
-        cells = block[2].replace(":", " ").replace(";", " ").split()
-        origins.append(int(block[1]))
-        destinations.append(np.array(cells[::2], np.int64))
-        trips.append(np.array(cells[1::2], np.float64))
-        starts.append(block.start(2))
-    counts = [len(part) for part in trips]
-    columns = {"origin": np.repeat(origins, counts), "destination": np.concatenate(destinations)}
-    destinations.clear()
-    columns["demand"] = np.concatenate(trips)
-    trips.clear()
-    return columns, starts, counts
-
-
-class _EntryLines:
-    """The line of each entry of a demand file, found when asked for."""
-
-    def __init__(self, text: Text, starts: list[int], counts: list[int]) -> None:
-        self._content, self._starts, self._first = text.content, starts, np.cumsum([0, *counts])
-        breaks = [text.content.count("\n", *span) for span in zip([0, *starts], starts, strict=False)]
-        self._lines = 1 + np.cumsum(breaks)
-        self._known: tuple[int, list[int]] = (-1, [])
-
-    def __call__(self, row: int) -> int:
-        block = int(np.searchsorted(self._first, row, side="right")) - 1
-        if self._known[0] != block:
-            end = self._starts[block + 1] if block + 1 < len(self._starts) else None
-            lines = self._content[self._starts[block] : end].split("\n")
-            self._known = block, [k for k, line in enumerate(lines) for _ in range(line.count(":"))]
-        return int(self._lines[block]) + self._known[1][row - int(self._first[block])]
+    columns = {"origin": origin, "destination": destination, "demand": trips}
+    return Table(pd.DataFrame(columns, copy=False), text.name, lambda row: int(lines[row]))
 
 
 def _column_names(text: Text, comments: list[tuple[int, str]]) -> list[str]:
@@ -302,8 +219,3 @@ def _fields(text: Text, line: int, row: str, expected: int) -> list[str]:
         if "" in between_tabs[: len(cells)]:
             raise text.error(line, f"the fields do not match the {expected} columns: {row.strip()[:60]!r}")
     return cells
-
-
-def _unexpected(text: Text, offset: int, expected: str) -> NoReturn:
-    found = text.content[offset : offset + 40].partition("\n")[0].strip()
-    raise text.error(text.line_at(offset), f"expected {expected}, and found {found!r}")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from functools import cached_property
 
 from pyrel.errors import counted
 from pyrel.inputs.table import NUMBER, Table
@@ -21,7 +21,8 @@ class Tags(dict[str, tuple[int, str]]):
 
     def __init__(self, text: Text) -> None:
         self.text, self.body = text, 0
-        for number, (line, end) in enumerate(_lines(text.content), 1):
+        for number, found in enumerate(re.finditer(r"(?m)^.*$", text.content), 1):
+            line, end = found[0], found.end()
             if tag := _TAG.match(line):
                 name = " ".join(tag[1].upper().replace("_", " ").split()).replace("THROUGH", "THRU")
                 if name == "END OF METADATA":
@@ -33,6 +34,13 @@ class Tags(dict[str, tuple[int, str]]):
                     raise text.error(number, f"<{name}> is also in an earlier line, with another value; remove one")
             elif re.match(r"(?i)\s*([0-9]|origin\b)", line):
                 break
+
+    @cached_property
+    def rows(self) -> str:
+        """What follows the tags, with no comments, and with ASCII's spaces for all others."""
+        rows = self.text.content[self.body :]
+        rows = re.sub(r"~[^\n]*", "", rows) if "~" in rows else rows
+        return rows if rows.isascii() else re.sub(r"[^\S\n ]", " ", rows)
 
     def number(self, name: str) -> float | None:
         if name not in self:
@@ -71,7 +79,7 @@ class Tags(dict[str, tuple[int, str]]):
 
     def _reaches_its_end(self, trips: Table) -> bool:
         """Whether the last entry is whole, and is the last pair of the zones that the header counts."""
-        if not len(trips) or not self.text.content[-1000:].rstrip().endswith(";"):
+        if not len(trips) or not self.rows[-1000:].rstrip().endswith(";"):
             return False
         zones, last = self.number("NUMBER OF ZONES"), trips.frame.iloc[-1]
         return zones is not None and last["origin"] == zones and last["destination"] >= zones - 1
@@ -84,7 +92,3 @@ class Tags(dict[str, tuple[int, str]]):
 
     def _value(self, name: str) -> str:
         return self[name][1].partition("~")[0].strip(" \t;")
-
-
-def _lines(content: str) -> Iterator[tuple[str, int]]:
-    return ((line[0], line.end()) for line in re.finditer(r"(?m)^.*$", content))

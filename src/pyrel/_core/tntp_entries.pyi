@@ -1,0 +1,3 @@
+from pyrel.arrays import Floats, Integers
+
+def read_entries(content: bytes, line: int) -> tuple[Integers, Integers, Floats, Integers, int, int]: ...

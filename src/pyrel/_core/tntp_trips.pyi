@@ -1,3 +1,0 @@
-from pyrel.arrays import Floats, Integers
-
-def plain_entries(content: str, start: int) -> tuple[Integers, Integers, Integers, Integers, Floats] | None: ...
