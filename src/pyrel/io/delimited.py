@@ -133,8 +133,8 @@ class _Rows:
         codes = np.frombuffer(data, np.uint8)
         if data.translate(None, b"0123456789,\n.e-") or (b"-" in data and re.search(rb"(?<!e)-0", data)):
             return None
-        padded = (codes[:-2] <= ord(",")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))
-        if padded.any() or re.match(rb"0[0-9]", data):  # as an id, 007 keeps its zeros
+        is_padded = ((codes[:-2] <= ord(",")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))).any()
+        if is_padded or re.match(rb"0[0-9]", data):  # as an id, 007 keeps its zeros
             return None
         with suppress(ValueError, OverflowError), ignoring(category=pd.errors.DtypeWarning):
             frame = pd.read_csv(io.BytesIO(data), header=None, na_filter=False, skip_blank_lines=False, **EXACT_FLOATS)

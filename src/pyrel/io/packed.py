@@ -100,13 +100,3 @@ class _Limited(io.RawIOBase):
                 raise ValueError(f"to judge by the rate at which it unpacks, {self._refusal}")
             self._size_before, self._read_before = self._size, read
         return count
-
-
-def start_of(file: io.BufferedReader, count: int) -> bytes:
-    with opened(file.name) as content:
-        return content.read(count)
-
-
-def parts(file: io.BufferedReader) -> Iterator[bytes]:
-    with opened(file.name) as content:
-        yield from iter(lambda: content.read(1 << 20), b"")

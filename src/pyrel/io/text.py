@@ -88,7 +88,3 @@ def text_pieces(name: str, file: io.BufferedReader, encoding: str | None = None,
                 raise piece.error(piece.line_at(content.index("\0")), NOT_TEXT)
             yield piece
             line += content.count("\n")
-
-
-def wide_encoding(data: bytes) -> str | None:
-    return None if (encoding := json.detect_encoding(data)).startswith("utf-8") else encoding
