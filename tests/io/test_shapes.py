@@ -40,7 +40,7 @@ def drawn(folder):
 
 def test_every_spelling_of_a_line():
     line, high = shapely.from_wkt("LINESTRING (1 2, 3 4.5)"), shapely.from_wkt("LINESTRING Z (1 2 9, 3 4.5 9)")
-    cells = ["linestring(1 2,3 4.5)", "SRID=4326;LINESTRING ZM (1 2 0 0, 3 45e-1 0 0)", line.wkb_hex, high.wkt]
+    cells = ["linestring(1\xa02,3 4.5)", "SRID=4326;LINESTRING ZM (1 2 0 0, 3 45e-1 0 0)", line.wkb_hex, high.wkt]
     for shape in (line, high, shapely.MultiLineString([line]), shapely.MultiLineString([high])):
         cells += [shapely.to_wkb(shape, byte_order=o, flavor=f) for o in (0, 1) for f in ("iso", "extended")]
     cells += [shapely.to_wkb(shapely.set_srid(line, 4326), include_srid=True), "MULTILINESTRING ((1 2, 3 4.5))"]

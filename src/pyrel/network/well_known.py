@@ -30,12 +30,13 @@ def geometries(cells: np.ndarray) -> Geometries:
     """From WKT, from WKB that may be in hexadecimal, or from geometries. Any other cell gives None."""
     import shapely
 
-    shapes, kinds = np.where(shapely.is_geometry(cells), cells, None), np.fromiter(map(type, cells), object)
-    is_text = kinds == np.array(str)
-    texts = [_SRID.sub("", cell) * (cell.upper().count("COLLECTION") < _DEEPEST) for cell in cells[is_text]]
+    is_text, is_binary = np.zeros((2, len(cells)), bool)
+    unread = ~shapely.is_geometry(cells)
+    kinds, shapes = np.fromiter(map(type, cells[unread]), object), np.where(unread, None, cells)
+    is_text[unread], is_binary[unread] = kinds == np.array(str), kinds == np.array(bytes)
     with quietly():
-        shapes[is_text] = _parsed(shapely.from_wkt, np.array(texts, object))
-        is_binary = (kinds == np.array(bytes)) | (is_text & shapely.is_missing(shapes))
+        shapes[is_text] = _parsed(shapely.from_wkt, np.array(list(map(_plain_text, cells[is_text])), object))
+        is_binary[is_text] = shapely.is_missing(shapes[is_text])
         shapes[is_binary] = _parsed(shapely.from_wkb, cells[is_binary])
     return shapes
 
@@ -46,10 +47,11 @@ def read_lines(cells: np.ndarray) -> Parsed:
 
     shapes, gaps = geometries(cells), np.zeros(len(cells))
     kinds = shapely.get_type_id(shapes)
-    unreadable = ~np.isin(kinds, (_LINE, _MULTI_LINE))
+    unreadable = (kinds != _LINE) & (kinds != _MULTI_LINE)
     unreadable[kinds < 0] = [not _is_blank(cell) for cell in cells[kinds < 0]]
     shapes[unreadable] = None
-    for row in np.flatnonzero(shapely.get_num_geometries(shapes) > 1):
+    multiple = np.flatnonzero(kinds == _MULTI_LINE)
+    for row in multiple[shapely.get_num_geometries(shapes[multiple]) > 1]:
         if parts := [shapely.get_coordinates(part) for part in shapes[row].geoms if not part.is_empty]:
             with quietly():
                 points, gaps[row] = _chained(parts)
@@ -74,6 +76,10 @@ def as_text(lines: Lines) -> list[str]:
     import shapely
 
     return [text or "" for text in shapely.to_wkt(as_geometries(lines), rounding_precision=20)]
+
+
+def _plain_text(cell: str) -> str:
+    return _SRID.sub("", cell.replace("\xa0", " ")) if cell.upper().count("COLLECTION") < _DEEPEST else ""
 
 
 def _parsed(read: Callable[..., Geometries], cells: np.ndarray) -> Geometries:

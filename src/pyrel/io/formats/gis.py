@@ -23,7 +23,7 @@ from pyrel.network.well_known import Geometries, read_lines
 from pyrel.network.zones import with_centroids
 
 _ENDS = ("from_node", "to_node")
-_SAMPLE = 2000  # lines
+_SAMPLE = 500  # lines
 
 
 def recognises(source: Source) -> bool:
