@@ -184,6 +184,7 @@ def test_an_interval_that_lacks_a_lane_is_no_count():
         ),
         ({"link_id": [1, 1, 3], "date": [DAY, "2024-05-15", None]}, [], [250, 20]),
         ({"date": [1, 1, 2], "count": [400, 400, 100]}, [], [250]),
+        ({"day": 14, "count_date": [DAY, "2024-06-14", "2024-07-14"]}, [], [520 / 3]),
     ],
 )
 def test_what_adds_up_and_what_does_not(columns, classes, flows):

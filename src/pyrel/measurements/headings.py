@@ -13,9 +13,10 @@ _START, _END = "(?:start|starting|begin|beginning|from)", "(?:end|ending|to)"
 _SPAN = "(?:time|hour|hr|period|interval|timeperiod|timeinterval|datetime|timestamp)"
 _HOUR = "(?:hour|hr|hh?|hhmm)"
 _ZONE = "(?:local|utc|gmt)?"
+_STAMP = f"{_OF}(?:timestamp|tstamp|date/?time){_ZONE}"
 # Headings without their underscores. Of a column's forms, the first that any heading has is used.
 STAMP_FORMS = {
-    "date": [f"{_OF}(?:timestamp|tstamp|date/?time){_ZONE}", f"date{_ZONE}", f"day|{_OF}date|startdate|dateofcount"],
+    "date": [_STAMP, f"date{_ZONE}", f"{_OF}date|startdate|dateofcount", "day"],
     "period": ["period", "(?:time)?period(?:name)?", "(?:time)?periodid"],
     "time_of_day": ["timeofday|clock", f"{_OF}{_HOUR}{_ZONE}|{_HOUR}(?:ofday|{_START})|{_START}(?:{_HOUR}|time)|tod"],
     "end_time": ["endclock", f"{_END}(?:{_HOUR}|time)|{_HOUR}{_END}"],

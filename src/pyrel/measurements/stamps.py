@@ -35,10 +35,10 @@ _NO_DAY = re.compile(r"^(?:0 days?,?|1899-12-3[01]|19(?:00|04|70)-01-01)[t\s]+")
 _ORNAMENTS = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s.,]+|(?<=\d)(?:st|nd|rd|th)\b")
 _IN_NUMBERS = re.compile(r"(\d+)[-/.年] ?(\d+)[-/.月] ?(\d+)[.日]?|((?:19|20)\d\d)(\d\d)(\d\d)")
 _IN_WORDS = re.compile(r"(\d+)[-\s./]*([a-z]{3})[a-z]*[-\s.,/]*(\d+)|([a-z]{3})[a-z]*[-\s./]*(\d+)[-\s.,/]+(\d+)")
-_WITH_MONTH_NAMES = ("%d %b %Y", "%d %b %y", "%Y %b %d", "%b %d %Y", "%b %d %y")
+_WITH_MONTH_NAMES = ("%d %b %Y", "%Y %b %d", "%b %d %Y", "%b %d %y")
 _FORMATS = {
-    DAY_FIRST: ("%Y %m %d", "%d %m %Y", "%d %m %y", *_WITH_MONTH_NAMES),
-    MONTH_FIRST: ("%Y %m %d", "%m %d %Y", "%m %d %y", *_WITH_MONTH_NAMES),
+    DAY_FIRST: ("%Y %m %d", "%d %m %Y", "%d %m %y", "%d %b %y", *_WITH_MONTH_NAMES),
+    MONTH_FIRST: ("%Y %m %d", "%m %d %Y", "%m %d %y", "%d %b %y", *_WITH_MONTH_NAMES),
     YEAR_FIRST: ("%Y %m %d", "%y %m %d", "%y %b %d", *_WITH_MONTH_NAMES),
 }
 _UNIX_TIME = re.compile(r"(1[0-8]\d{8})(?:\d{3}|\.\d*)?")  # seconds or milliseconds, from 2001 to 2030
