@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import pyrel
-from tests.compatibility.surface import command
+from tests.compatibility.running import command
 from tests.support import assert_same_answer, crossing, two_routes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no value_of_time|a rough default)")

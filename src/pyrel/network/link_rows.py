@@ -1,5 +1,6 @@
-"""From a table of links to the checked columns of a network."""
+"""From a table of links, or of changes to them, to the checked columns of a network."""
 
+import difflib
 import math
 import re
 from collections.abc import Collection, Mapping
@@ -9,12 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pyrel.arrays import Flags, Floats, Ids
-from pyrel.errors import InputError, counted
+from pyrel.errors import InputError, counted, first_few
 from pyrel.inputs.cells import numbers_in
-from pyrel.inputs.headings import meanings
+from pyrel.inputs.headings import cure_by_setting_aside, is_set_aside, meanings
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Columns, Table, id_list
 from pyrel.network.columns import (
+    CONDITION,
     FILLED_PARAMETERS,
     LINK_IDS,
     REQUIRED_COLUMNS,
@@ -161,3 +163,18 @@ def changed_values(link_ids: Ids, name: str, value: ArrayLike) -> Floats:
 def changed_links(link_ids: Ids, **columns: Floats) -> Table:
     """For messages that name a link."""
     return Table(pd.DataFrame(columns, pd.Index(link_ids, name="link")), "the changed network")
+
+
+def links_in_condition(table: Table, link_id: Ids, given_columns: Collection[str], source: str) -> Ids:
+    """The ids in a table of the wear model's columns, which is checked against a network's links and columns."""
+    ids, lacking = link_ids_of(table), [name for name in CONDITION.numbers if name not in table]
+    table.refuse(locate(ids, link_id) < 0, lambda row: f"link_id {ids[row]} is not in {source}")
+    for name in (name for name in map(str, table.frame) if name not in CONDITION.columns and not is_set_aside(name)):
+        for meant in difflib.get_close_matches(name, lacking, 1, 0.75):
+            table.fail(f"the column {name} would not be used. Name it {meant}, or {cure_by_setting_aside(name)}")
+    absent = link_id[locate(link_id, ids) < 0].tolist()
+    if absent and (new := [name for name in CONDITION.numbers if name in table and name not in given_columns]):
+        if "unit_cost" in new:
+            table.fail(f"every link needs a unit_cost, and these have none: {first_few(absent)}")
+        table.note(f"{table.source}: {counted(len(absent), 'link')} not in it keep the default {new[0]}")
+    return ids

@@ -1,6 +1,5 @@
 """The road network."""
 
-import difflib
 from collections.abc import Iterable
 from functools import partial
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from pyrel.arrays import Flags, Floats, Ids, Integers, frozen
 from pyrel.errors import InputError, check_number, counted, first_few
 from pyrel.inputs import forms
-from pyrel.inputs.headings import column_name, cure_by_setting_aside, is_set_aside
+from pyrel.inputs.headings import column_name
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Columns, Table, id_list
 from pyrel.network.columns import (
@@ -31,6 +30,7 @@ from pyrel.network.link_rows import (
     link_ids_of,
     link_table,
     link_values,
+    links_in_condition,
     open_links,
 )
 from pyrel.network.nodes import Coordinates, Zoning, marked_centroids
@@ -329,20 +329,7 @@ class Network(ReadOnly):
         names = [name for name in CONDITION.numbers if name in table]
         if table.lists_nothing(["link_id", *(names or ["age"])]):
             return self
-        ids = link_ids_of(table)
-        table.refuse(locate(ids, self.link_id) < 0, lambda row: f"link_id {ids[row]} is not in {self.source}")
-        for name in (
-            name for name in map(str, table.frame) if name not in ("link_id", *names) and not is_set_aside(name)
-        ):
-            for meant in difflib.get_close_matches(name, set(CONDITION.numbers) - set(names), 1, 0.75):
-                table.fail(f"the column {name} would not be used. Name it {meant}, or {cure_by_setting_aside(name)}")
-        if new := [name for name in names if name not in self.given_columns and len(ids) < len(self.link_id)]:
-            if "unit_cost" in new:
-                absent = self.link_id[locate(self.link_id, ids) < 0].tolist()
-                table.fail(f"every link needs a unit_cost, and these have none: {first_few(absent)}")
-            table.note(
-                f"{table.source}: {counted(len(self.link_id) - len(ids), 'link')} not in it keep the default {new[0]}"
-            )
+        ids = links_in_condition(table, self.link_id, self.given_columns, self.source)
         changed = self.changed(ids, **{name: table.numbers(name) for name in names})
         return changed._replaced(notes=(*self.notes, *table.notes))
 
