@@ -13,10 +13,9 @@ from tests.compatibility.running import read_json
 
 # How an answer was reached, and in which words. These must be there, and may have any value.
 _INCIDENTAL = re.compile(
-    r"(equilibrium_)?gap(_[ab]|_change)?|(solve_)?seconds|iterations|evaluations|equilibria|plans_priced|tasks_resumed"
+    r"(equilibrium_)?gap(_[ab]|_change)?|(solve_|phase_)?seconds|iterations|evaluations|equilibria|plans_priced|tasks_resumed"
     r"|(time|gain)_error|notes|undetermined"
 )
-_CORRECTED = ("dispersion_se", "count_error_se")  # cec10db's were too small, and are now ..._likelihood_se
 _IN_ANY_ORDER = ("paths", "guidance", "plan")
 _LEAST_FLOW = 1e-3  # of a path or a turn that every solver must find
 
@@ -44,9 +43,10 @@ EXACT = Closeness(0, ())
 def read_table(path):
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
-    summary = read_json(path.parent / "summary.json")
-    readers = dict.fromkeys(summary["text_columns"][path.stem], lambda cell: re.sub(r"^'(?==)", "", cell))
-    readers |= dict.fromkeys(summary["float_columns"][path.stem], lambda cell: float(cell or "nan"))
+    summary = read_json(path.parents[path.parent.name == "model"] / "summary.json")
+    name = "model/" * (path.parent.name == "model") + path.stem
+    readers = dict.fromkeys(summary["text_columns"][name], lambda cell: re.sub(r"^'(?==)", "", cell))
+    readers |= dict.fromkeys(summary["float_columns"][name], lambda cell: float(cell or "nan"))
     return pd.read_csv(path, converters=readers, keep_default_na=False)
 
 
@@ -91,16 +91,19 @@ def of_tables(then, now, closeness, name):
             yield from of_values(then.to_dict("list"), now.to_dict("list"), closeness, name)
 
 
+def with_todays_keys(summary):
+    """cec10db's standard errors were the likelihood's. 4b2a174 had a setting that its manual did not show."""
+    moved = {f"{name}_se": f"{name}_likelihood_se" for name in ("dispersion", "count_error")}
+    summary = {moved[key] if moved.get(key, key) not in summary else key: value for key, value in summary.items()}
+    return summary | {"settings": {key: value for key, value in summary["settings"].items() if key != "rough"}}
+
+
 def of_folders(then, now, closeness):
     old, new = (read_json(folder / "summary.json") for folder in (then, now))
     files, listed = old.pop("files"), new.pop("files")
     for key in ("pyrel_version", "format_version", "text_columns", "float_columns"):  # these describe the writing
         old[key] = new[key]
-    for key in _CORRECTED:
-        if key in old and (kept := key.replace("_se", "_likelihood_se")) in new.keys() - old.keys():
-            old[kept] = old.pop(key)
-    old.pop("digests", None)
-    yield from of_values(old, new, closeness, "summary")
+    yield from of_values(with_todays_keys(old), new, closeness, "summary")
     for name in files:
         a, b = then / name, now / name
         if name not in listed or not b.is_file():

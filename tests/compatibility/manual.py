@@ -4,7 +4,7 @@ import re
 
 
 def _sections(page, level):
-    """The text under each heading that is a name."""
+    """The text under each heading, down to this level."""
     parts = re.split(rf"(?m)^#{{2,{level}}} (.*)$", page)
     return dict(zip(parts[1::2], parts[2::2], strict=True))
 
@@ -31,11 +31,13 @@ def options(page):
     """For each command of options.md, and each kind of table in a study: its options, with the defaults as shown."""
     found = {}
     for heading, text in _sections(page, 2).items():
-        own = {row[0]: row[1] if "| Default |" in text else "" for row in _rows(text, "Option", "Key")}
+        own = {
+            row[0].partition("`")[0]: row[1] if "| Default |" in text else "" for row in _rows(text, "Option", "Key")
+        }
         named = re.findall(r"`(--[\w-]+|[A-Z]+)`", text.strip().splitlines()[0])
         if "It takes all options of" in text:
             own = {key: value for key, value in found["assign"].items() if key not in named} | own
         elif "It shares these options" in text:
-            own = {key: found["assign"][key] for key in named} | own
+            own = {key: value for key, value in found["assign"].items() if key in named} | own
         found[re.search("`(.*)`", heading)[1]] = own
     return found

@@ -1,16 +1,19 @@
-"""All that a recorded release offered is still there. Additions are free."""
+"""All that a release's manual showed is still there. Additions are free, and so is whatever it did not show."""
 
-from functools import partial
+import ast
+import inspect
+from pathlib import Path
 
 import pytest
 
 import pyrel
-from tests.compatibility import surface
+from tests.compatibility import manual
 from tests.compatibility.running import RELEASES, read_json
+from tests.support import two_routes
 
-INTERFACES = {path.parent.name: read_json(path) for path in sorted(RELEASES.glob("*/interface.json"))}
-# Their old defaults gave wrong answers. The job now decides, or asks; the changelog has the steps.
-DECIDED_BY_THE_JOB = (
+MANUALS = {path.parent.name: read_json(path) for path in sorted(RELEASES.glob("*/manual.json"))}
+# Their defaults gave wrong answers, so the job decides or asks. The changelog has the steps.
+DECIDED_BY_THE_JOB = [
     "block_zones",
     "certify",
     "delay",
@@ -20,134 +23,75 @@ DECIDED_BY_THE_JOB = (
     "theta",
     "toll_factor",
     "value_of_time",
-)
-POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+]
 
 
 def each_of(part):
-    found = [(release, name, own) for release, whole in INTERFACES.items() for name, own in whole[part].items()]
-    cases = [pytest.param(name, own, id=f"{release}-{name or 'pyrel'}") for release, name, own in found]
-    return pytest.mark.parametrize(("name", "then"), cases)
+    found = [(release, name, own) for release, whole in MANUALS.items() for name, own in whole[part].items()]
+    return pytest.mark.parametrize(
+        ("name", "then"), [pytest.param(name, own, id=f"{release}-{name}") for release, name, own in found]
+    )
 
 
-def lacking(then, now):
-    return [each for each in then if each not in now]
-
-
-def same(name, then, now):
-    """Whether a default has stayed. 0 is not False, but it is 0.0."""
-    if now is None and name.removeprefix("--").replace("-", "_") in DECIDED_BY_THE_JOB:
-        return True
-    return then == now and isinstance(then, bool) == isinstance(now, bool)
-
-
-def broken_calls(then, now):
-    """How a call that fitted some parameters may fail, or mean something else, with others."""
-    by_name, found = {each["name"]: each for each in now}, []
-    for place, old in enumerate(then):
-        name, kind = old["name"], old["kind"]
-        if kind == "VAR_KEYWORD":
-            continue  # what it took is tested by calls
-        if kind in ("POSITIONAL_ONLY", "VAR_POSITIONAL"):
-            new = now[place] if place < len(now) else None
-        else:
-            new = by_name.get(name)
-        if new is None:
-            found.append(f"{name} is gone")
-        elif new["kind"] != kind and (new["kind"] != "POSITIONAL_OR_KEYWORD" or kind == "VAR_POSITIONAL"):
-            found.append(f"{name} was {kind}, and is {new['kind']}")
-        elif kind in POSITIONAL and now.index(new) != place:
-            found.append(f"{name} has moved")
-        elif "default" in old and not same(name, old["default"], new.get("default", "none")):
-            found.append(f"the default of {name} was {old['default']!r}, and is {new.get('default', 'none')!r}")
-    for place, new in enumerate(now):
-        unnamed = place < len(then) and then[place]["kind"] == "POSITIONAL_ONLY"
-        known = unnamed or any(old["name"] == new["name"] for old in then)
-        if not (known or "default" in new or new["kind"].startswith("VAR_")):
-            found.append(f"{new['name']} is new, and required")
-    return found
-
-
-def broken_values(name, then, now):
-    """The same for a command's argument or flag."""
-    if now is None:
-        return [f"{name} is gone"]
-    wider = (then["type"], now["type"]) in (("int", "float"), ("choice", "str"), ("path", "str"))
-    faults = {
-        "has another type": then["type"] != now["type"] and not wider,
-        "has lost choices": "choices" in now and lacking(then.get("choices", ()), now["choices"]),
-        "is required": now["required"] and not then["required"],
-        "has another default": not (then["required"] or same(name, then["default"], now["default"])),
-        "cannot be repeated": then.get("repeats") and not now.get("repeats"),
-    }
-    return [f"{name} {fault}: it was {then}, and is {now}" for fault, found in faults.items() if found]
-
-
-def refusals(refusal, groups):
-    """A group's values are tried at once, which is quick, and if some exclude each other, then one by one."""
-    found = {}
-    for group in groups:
-        if refusal(group["needs"] | group["values"]) is not None:
-            tried = {key: refusal(group["needs"] | {key: value}) for key, value in group["values"].items()}
-            found |= {key: cause for key, cause in tried.items() if cause is not None}
-    return found
+def broken_calls(shown, function):
+    """How a call that fitted the signature as it was shown may fail, or mean something else."""
+    then = ast.parse(f"def function{shown}: pass").body[0].args
+    now = {name: each for name, each in inspect.signature(function).parameters.items() if name != "self"}
+    positional = [each.arg for each in then.posonlyargs + then.args]
+    if [name for name, each in now.items() if each.kind < each.VAR_POSITIONAL][: len(positional)] != positional:
+        yield f"the first parameters were {positional}"
+    defaults = dict(zip(reversed(positional), reversed(then.defaults), strict=False))
+    defaults |= {each.arg: default for each, default in zip(then.kwonlyargs, then.kw_defaults, strict=True)}
+    for name, default in defaults.items():
+        if name not in now:
+            yield f"{name} is gone"
+        elif default and now[name].default not in (ast.literal_eval(default), *[None] * (name in DECIDED_BY_THE_JOB)):
+            yield f"the default of {name} was {ast.unparse(default)}"
+    named = (each for each in now.values() if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY))
+    for each in () if then.kwarg else named:  # the page of options has those of a job
+        if each.default is each.empty and each.name not in (*positional, *defaults):
+            yield f"{each.name} is new, and required"
 
 
 @pytest.fixture(scope="module")
 def objects():
-    with surface.scratch():
-        return {name: surface.object_described(value) for name, value in surface.objects().items()}
-
-
-def test_the_first_release_is_recorded():
-    assert "cec10db" in INTERFACES
+    """One of each class whose attributes are set when it is made."""
+    network, demand = two_routes()
+    made = (
+        pyrel.assign(network, demand),
+        pyrel.sensitivities(network, demand, theta=1),
+        pyrel.demand_limit(network, demand),
+    )
+    return {type(each).__name__: each for each in (network, demand, *made)}
 
 
 @each_of("names")
-def test_a_name_keeps_its_parameters_and_bases(name, then):
+def test_a_name_keeps_its_parameters_and_members(name, then, objects):
     assert name in pyrel.__all__
-    now = surface.name_described(name)
-    assert broken_calls(then.get("parameters", []), now.get("parameters", [])) == []
-    assert lacking(then.get("bases", ()), now.get("bases", ())) == []
+    owner = objects.get(name, getattr(pyrel, name))
+    faults = list(broken_calls(then["signature"], getattr(pyrel, name))) if then["signature"] else []
+    for member, bracket, rest in (each.partition("(") for each in then["members"]):
+        if not hasattr(owner, member):
+            faults.append(f"{member} is gone")
+        elif bracket:
+            faults += broken_calls(bracket + rest, getattr(owner, member))
+    assert faults == []
 
 
-@pytest.mark.xdist_group("compatible objects")
-@each_of("objects")
-def test_an_object_keeps_its_members(name, then, objects):
-    now = objects[name]
-    assert now.get("fields") == then.get("fields") or "fields" not in then  # one more would break unpacking
-    for part in then:
-        assert lacking(then[part], now[part]) == [], part
-    for method, parameters in then.get("methods", {}).items():
-        assert broken_calls(parameters, now["methods"][method]) == [], method
-    for table, columns in then.get("tables", {}).items():
-        assert lacking(columns, now["tables"][table]) == [], table
+def test_a_signature_that_breaks_a_call_is_noticed():
+    assert list(broken_calls("(a, b=1, *, c=2, d=3)", lambda b, a=1, *, c=5, e: None)) == [
+        "the first parameters were ['a', 'b']",
+        "the default of b was 1",
+        "the default of c was 2",
+        "d is gone",
+        "e is new, and required",
+    ]
 
 
-@each_of("keywords")
-def test_a_function_takes_its_options(name, then):
-    with surface.scratch():
-        assert refusals(partial(surface.call_refusal, name), then) == {}
-
-
-@each_of("commands")
-def test_a_command_keeps_its_arguments_and_flags(name, then):
-    now = surface.command_described(name)
-    assert lacking(then.get("commands", ()), now.get("commands", ())) == []
-    found = [each for flag, old in then["flags"].items() for each in broken_values(flag, old, now["flags"].get(flag))]
-    for place, old in enumerate(then["arguments"]):
-        found += broken_values(old["name"], old, dict(enumerate(now["arguments"])).get(place))
-    added = {each["name"]: each for each in now["arguments"][len(then["arguments"]) :]}
-    added |= {flag: now["flags"][flag] for flag in lacking(now["flags"], then["flags"])}
-    assert found + [f"{key} is new, and required" for key, own in added.items() if own["required"]] == []
-
-
-@each_of("study_keys")
-def test_a_study_takes_its_keys(name, then):
-    with surface.scratch():
-        assert refusals(partial(surface.study_refusal, name), then) == {}
-
-
-@pytest.mark.parametrize("release", INTERFACES)
-def test_the_examples_stay(release):
-    assert lacking(INTERFACES[release]["examples"], surface.examples()) == []
+@each_of("options")
+def test_a_command_keeps_its_options_and_their_defaults(name, then):
+    """The manual's own tests hold today's page to the commands, study files and functions."""
+    now = manual.options((Path(__file__).parents[2] / "docs" / "options.md").read_text("utf-8"))[name]
+    assert then.keys() - now.keys() == set()
+    changed = {option.strip("-").replace("-", "_") for option, default in then.items() if now[option] != default}
+    assert changed <= set(DECIDED_BY_THE_JOB)

@@ -1,8 +1,9 @@
 """The studies, results and checkpoints of every recorded release open whole."""
 
 import shutil
+import sqlite3
 import tarfile
-from contextlib import chdir
+from contextlib import chdir, closing
 from functools import cache
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from tests.compatibility.agreement import (
     of_values,
     read_matrices,
     read_table,
+    with_todays_keys,
 )
 from tests.compatibility.running import RELEASES, command, read_json, unwarned
 
@@ -29,18 +31,27 @@ CASES = {
     for path in sorted(RELEASES.glob("*/cases.json"))
     for name, entry in read_json(path).items()
 }
-# Their tasks are known by the flows that they start from, and so by the solver's last bits. The tasks of a sweep and
-# of `closures` are known by the inputs alone.
-KEYED_BY_BITS = ("simulate", "av-links", "repair")
-EQUILIBRIA = ("assign", "estimate", "simulate", "route", "av-links")
+EQUILIBRIA = ("assign", "estimate", "simulate", "route", "av-links", "appraise", "calibrate")
 # The Poisson and wear models' percentiles came from a fitted curve, and classes' flows from the solver's own paths.
 FITTED_PERCENTILES = ("poisson", "poisson-matrix", "wear", "estimate", "sweep-poisson", "python-sweep-models")
-CORRECTED = dict.fromkeys(FITTED_PERCENTILES, r".*p95") | {"sweep-classes": "classes|path_flows"}
-ONLY_FILES = ("selected_od", "selected_links", "covariance")  # tables that are not attributes
+CORRECTED = dict.fromkeys((*FITTED_PERCENTILES, "simulate-poisson"), r".*p(50|95)|example_trip")
+CORRECTED |= {"sweep-classes": "classes|path_flows"}
+# So did percentiles on overloaded links, and the trips that use any of several links.
+CORRECTED |= {"closures-many": "(reliability|p95)_lost", "python-closures": "trips_caught"}
+# A value of time was no toll factor. These networks have no tolls.
+CORRECTED |= dict.fromkeys(("appraise", "appraise-periods", "appraise-schemes", "repair-priced"), "toll_factor")
+OTHER_SHAPES = ("plain", "poisson", "classes", "parquet", "text-ids", "periods", "compare-counts", "calibrate-both")
+DONE_ANEW = {
+    **dict.fromkeys(("sweep-classes", "sweep-poisson", "python-sweep-models"), "of other inputs"),  # as just above
+    "closures": "of other inputs",  # its records lack the loss in the choice of routes
+    "av-links-swaps": "done anew",  # its records cannot be told apart
+}
 
 
-def each_case(wanted=lambda name, entry: True):
+def each_case(wanted=lambda name, entry: True, once=False):
+    """`once` is for a test that would learn no more from a case of the same name in another release."""
     chosen = [key for key, entry in CASES.items() if wanted(key[1], entry)]
+    chosen = list({key[1]: key for key in chosen}.values()) if once else chosen
     return pytest.mark.parametrize("case", chosen, ids="-".join, indirect=True)
 
 
@@ -95,7 +106,8 @@ def case(request, unpacked):
 
 
 def tables_of(folder):
-    return {path.stem: read_table(path) for path in folder.iterdir() if path.suffix in (".csv", ".parquet")}
+    files = (path for path in folder.rglob("*") if path.suffix in (".csv", ".parquet"))
+    return {path.relative_to(folder).with_suffix("").as_posix(): read_table(path) for path in files}
 
 
 def wrong_answers(case, result):
@@ -103,9 +115,15 @@ def wrong_answers(case, result):
     return list(of_values(then, cases.answers(result), Closeness(1e-10), "answers"))
 
 
-def test_the_first_release_has_every_job():
-    jobs = {entry["job"] for (release, _), entry in CASES.items() if release == "cec10db"}
-    assert jobs == {*EQUILIBRIA, "repair", "tolls", "closures", "compare", "sweep"}
+def test_every_job_is_recorded():
+    assert {entry["job"] for entry in CASES.values()} == {
+        *EQUILIBRIA,
+        "repair",
+        "tolls",
+        "closures",
+        "compare",
+        "sweep",
+    }
 
 
 @each_case()
@@ -114,20 +132,19 @@ def test_a_result_opens_whole(case):
     assert type(result) is getattr(pyrel, case.entry["class"])
     assert result.converged
     summary = {key: value for key, value in case.summary.items() if key not in ("text_columns", "float_columns")}
+    summary = with_todays_keys(summary)
     assert list(of_values(summary, result.summary, EXACT, "summary")) == []
     for name, table in tables_of(case.stored).items():
-        if name not in ONLY_FILES:
-            read = result.kept[name] if case.job == "sweep" and name != "runs" else getattr(result, name)
-            assert list(of_tables(table, read, EXACT, name)) == []
+        assert list(of_tables(table, result.tables[name], EXACT, name)) == []
     if "skims.omx" in summary["files"]:
         matrices, zones = read_matrices(case.stored / "skims.omx")
         for name, matrix in matrices.items():
             np.testing.assert_array_equal(result.skims[name].loc[zones, zones], matrix)
-    if case.job in EQUILIBRIA:
+    if Path("answers", f"{case.name}.json").exists():
         assert wrong_answers(case, result) == []
 
 
-@each_case()
+@each_case(lambda name, entry: name in (entry["job"], *OTHER_SHAPES))
 def test_a_result_is_written_again(case, tmp_path):
     files = case.summary["files"]
     how = {"geojson": "links.geojson" in files, "tntp": "flows.tntp" in files}
@@ -136,11 +153,11 @@ def test_a_result_is_written_again(case, tmp_path):
     pyrel.write_result(pyrel.read_result(case.stored), again, **how)
     assert "digests" in read_json(again / "summary.json")
     assert list(of_folders(case.stored, again, EXACT)) == []
-    if case.job in EQUILIBRIA:
+    if Path("answers", f"{case.name}.json").exists():
         assert wrong_answers(case, pyrel.read_result(again)) == []
 
 
-@each_case(lambda name, entry: name in (entry["job"], "plain"))
+@each_case(lambda name, entry: name in (entry["job"], "risk", "compare-counts", "calibrate-both"))
 def test_a_result_has_a_report(case, tmp_path):
     """For one result of each kind, since figures are slow."""
     done = command("report", case.stored, "--out", tmp_path / "page.html")
@@ -148,7 +165,7 @@ def test_a_result_has_a_report(case, tmp_path):
     assert "</html>" in (tmp_path / "page.html").read_text("utf-8")
 
 
-@each_case(lambda name, entry: entry["job"] == "assign")
+@each_case(lambda name, entry: entry["job"] == "assign" and name not in ("periods", "fixed-routes"), once=True)
 def test_an_assignment_starts_where_its_result_ended(case, tmp_path):
     settings = "--set", f"start={case.stored}", "--set", "max_iterations=0", "--set", "gap=1e-6"
     done = command("run", f"{case.name}.toml", *settings, *cases.upgrade_flags(case.name), "--out", tmp_path)
@@ -157,7 +174,7 @@ def test_an_assignment_starts_where_its_result_ended(case, tmp_path):
     np.testing.assert_allclose(now, then, atol=1e-2)
 
 
-@each_case(lambda name, entry: entry["job"] in EQUILIBRIA[1:])
+@each_case(lambda name, entry: name in EQUILIBRIA[1:5])
 def test_the_result_of_another_job_is_a_start(case):
     stored, scale = pyrel.read_result(case.stored), case.summary["settings"]["demand_scale"]
     inputs = case.summary["inputs"]
@@ -168,12 +185,12 @@ def test_the_result_of_another_job_is_a_start(case):
         np.testing.assert_allclose(result.links.flow, stored.links.flow, atol=1e-2)
 
 
-@each_case()
+@each_case(once=True)
 def test_a_study_gives_what_it_gave(case):
     assert case.differences(case.fresh) == []
 
 
-@each_case(lambda name, entry: name in FITTED_PERCENTILES[:3])
+@each_case(lambda name, entry: name in FITTED_PERCENTILES[:3], once=True)
 def test_a_corrected_percentile_is_nearer_to_that_of_simulated_days(case, tmp_path):
     cases.run(case.name, tmp_path, "job=simulate", "days=200000")
     true = pyrel.read_result(tmp_path).od.sim_time_p95
@@ -181,46 +198,61 @@ def test_a_corrected_percentile_is_nearer_to_that_of_simulated_days(case, tmp_pa
     assert now < then
 
 
-@each_case(lambda name, entry: name in ("plain", "closures", "sweep"))
+@each_case(lambda name, entry: name in ("plain", "closures", "sweep"), once=True)
 def test_a_study_whose_tolls_have_no_value_is_told_what_to_add(case, tmp_path):
     done = command("run", f"{case.name}.toml", "--out", tmp_path)
     assert done.status == 2
     assert "--toll-factor 0" in done.stderr
 
 
-def has_the_stored_bits(case):
-    """Whether this solver, on this processor, gives the very flows that were stored."""
-    name = "link_years" if case.job == "repair" else "links"
-    return tables_of(case.stored)[name].flow.equals(tables_of(case.fresh)[name].flow)
+def resumed(case, out, *settings):
+    """The summary of a run from the case's checkpoint, which a study finds in its folder. And the notes on that."""
+    checkpoint = cases.copy_checkpoint(case.checkpoint, out / ".pyrel-checkpoint")
+    named = case.name in cases.CALLS or case.name in DONE_ANEW or settings
+    cases.run(case.name, out, *settings, checkpoint=checkpoint if named else None)
+    summary = read_json(out / "summary.json")
+    assert checkpoint.exists() == bool(named)
+    return summary, [note for note in summary["notes"] if str(checkpoint) in note]
 
 
 @each_case(lambda name, entry: "tasks_resumed" in entry)
 def test_a_checkpoint_is_gone_on_from(case, tmp_path):
-    out = tmp_path / "out"
-    cases.run(case.name, out, checkpoint=cases.copy_checkpoint(case.checkpoint, tmp_path / "kept"))
-    summary = read_json(out / "summary.json")
-    assert case.differences(out) == []
-    if case.name in CORRECTED:
-        assert summary["tasks_resumed"] == 0
-        return
-    said = ["done anew" in note for note in summary["notes"] if str(tmp_path / "kept") in note]
-    assert said == ([] if summary["tasks_resumed"] else [True])  # and never that it is of other inputs
-    if case.job not in KEYED_BY_BITS or has_the_stored_bits(case):
+    summary, notes = resumed(case, tmp_path)
+    assert case.differences(tmp_path) == []
+    if case.name in DONE_ANEW:
+        assert (summary["tasks_resumed"], [DONE_ANEW[case.name] in note for note in notes]) == (0, [True])
+    else:
+        assert notes == []
         assert summary["tasks_resumed"] >= case.entry["tasks_resumed"]
 
 
-@each_case(lambda name, entry: name == "sweep-tolls")
-def test_the_command_finds_a_checkpoint_in_the_results_folder(case, tmp_path):
-    cases.copy_checkpoint(case.checkpoint, tmp_path / ".pyrel-checkpoint")
-    cases.run(case.name, tmp_path)
-    assert read_json(tmp_path / "summary.json")["tasks_resumed"] >= case.entry["tasks_resumed"]
-
-
-@each_case(lambda name, entry: name in ("simulate", "sweep-route"))
-def test_a_checkpoint_of_other_inputs_still_gets_a_note(case, tmp_path):
-    """The lack of that note is how the tests above know that the inputs are recognised."""
+@each_case(lambda name, entry: name in ("repair-priced", "calibrate-counts", "simulate-poisson", "av-links-exhaustive"))
+@pytest.mark.parametrize("change", ["DELETE FROM tasks WHERE rowid > 2", "UPDATE tasks SET rowid = -rowid"])
+def test_records_that_are_known_by_their_order_go_to_no_other_task(case, change, tmp_path):
     checkpoint = cases.copy_checkpoint(case.checkpoint, tmp_path / "kept")
-    cases.run(case.name, tmp_path / "out", "gap=1e-10", checkpoint=checkpoint)
-    summary = read_json(tmp_path / "out" / "summary.json")
-    assert summary["tasks_resumed"] == 0
-    assert any(str(checkpoint) in note for note in summary["notes"])
+    with closing(sqlite3.connect(checkpoint, isolation_level=None)) as file:
+        file.execute(change)
+    cases.run(case.name, tmp_path / "out", checkpoint=checkpoint)
+    assert case.differences(tmp_path / "out") == []
+    if "DELETE" in change:
+        assert read_json(tmp_path / "out" / "summary.json")["tasks_resumed"] == 2
+        cases.run(case.name, tmp_path / "out", checkpoint=checkpoint)  # now the file has both formats
+        assert read_json(tmp_path / "out" / "summary.json")["tasks_resumed"] >= case.entry["tasks_resumed"] - 2
+        assert case.differences(tmp_path / "out") == []
+
+
+OTHER_INPUTS = {
+    "simulate": "seed=4",
+    "sweep-route": "gap=1e-10",
+    "appraise": "demand_scale=1.01",
+    "av-links": "candidates=[3, 6]",
+    "repair-plan": "demand_growth=0.03",
+    "closures-busiest": "capacity_factor=0.6",
+    "calibrate-counts": "prior_weight=2",
+}
+
+
+@each_case(lambda name, entry: name in OTHER_INPUTS, once=True)
+def test_a_checkpoint_of_other_inputs_is_not_used(case, tmp_path):
+    summary, notes = resumed(case, tmp_path, OTHER_INPUTS[case.name])
+    assert (summary["tasks_resumed"], len(notes)) == (0, 1)

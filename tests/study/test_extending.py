@@ -15,7 +15,7 @@ from pyrel.jobs import JOBS, Listing
 from pyrel.settings import Setting, check_declared
 from pyrel.uncertainty import MODELS
 from pyrel.uncertainty.model import IndependentTimes
-from tests.compatibility.surface import command
+from tests.compatibility.running import command
 from tests.study import spare_capacity
 from tests.support import two_routes
 

@@ -6,23 +6,23 @@ ever replaced or removed, and of them none that the job reads.
 
 import json
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyrel.errors import InputError, first_few
 from pyrel.io.atomic import copy_whole, files_in, replacing, settled, unused
-from pyrel.io.authorship import BLANK_SEAL, file_digest, is_sealed, saved_later, sealed
+from pyrel.io.authorship import BLANK_SEAL, file_digest, is_sealed, sealed
 from pyrel.io.report_file import Page, state_of
-from pyrel.io.result_files import REPORT, SUMMARY, files_of, possible
+from pyrel.io.result_files import REPORT, SUMMARY, possible
 from pyrel.io.text import file_and_part
 from pyrel.jobs import JOBS, job_named
 from pyrel.jobs.common.record import Job
+from pyrel.migrations.authorship import guessed_digests
 from pyrel.runtime import StopReason
 
 _EARLIER = "earlier-"
-_EDITED = "edited"  # in place of a digest that is not known
 
 
 class OccupiedError(InputError):
@@ -30,14 +30,15 @@ class OccupiedError(InputError):
 
 
 class Earlier(NamedTuple):
-    """The result that is in a folder. Its `digests` are None for the files of a result of format 1."""
+    """The result that is in a folder. If it is `doubtful`, not every change to it can be seen."""
 
     summary: dict[str, Any]
-    digests: dict[str, str | None]
+    digests: dict[str, str]
     changed: set[str]
+    doubtful: bool = False
 
     @property
-    def model(self) -> dict[str, str | None]:
+    def model(self) -> dict[str, str]:
         return _model_of(self.digests)
 
 
@@ -90,7 +91,7 @@ class Destination:
             self.kept = unused(self.folder, f"{_EARLIER}{earlier.summary['job']}")
         if earlier.summary and _is_plain_file(self.folder, REPORT):
             page = state_of(self.folder / REPORT)
-            going |= {REPORT} if page is Page.UNTOUCHED or (page is Page.UNSEALED and keep) else set()
+            going |= {REPORT} if page is Page.UNTOUCHED or (page is Page.DOUBTFUL and keep) else set()
         if self.kept:
             own = going | {SUMMARY, *possible(earlier.summary["files"])}
             copy_whole(self.folder, [name for name in own if (self.folder / name).is_file()], self.kept)
@@ -102,15 +103,15 @@ class Destination:
     def _staying(self, earlier: Earlier, going: Collection[str]) -> dict[str, str]:
         """The digests of the earlier files that stay, such as a model or an input, for a job that writes them anew."""
         return {
-            name: digest or (_EDITED if name in earlier.changed else self._digest(name))
+            name: digest
             for name, digest in earlier.digests.items()
             if name not in going and os.path.lexists(self.folder / name)
         }
 
     def _is_worth_keeping(self, earlier: Earlier, digests: Mapping[str, str], summary: Mapping[str, Any]) -> bool:
         """A result in which edits cannot be seen is. So is a calibration, unless it is finished or made again."""
-        if "digests" not in earlier.summary:
-            return bool(earlier.summary)
+        if earlier.doubtful or not earlier.summary:
+            return earlier.doubtful
         is_calibration = bool(job_named(earlier.summary["job"]).folder)
         if not is_calibration and not (
             self._job.folder and any((self.folder / name).exists() for name in earlier.model)
@@ -165,29 +166,18 @@ class Destination:
             summary = dict(json.loads(content))
             if "pyrel_version" not in summary or summary["job"] not in JOBS:
                 return Earlier({}, {}, set())
-            listed = possible(summary["files"])
-            recorded = dict(summary["digests"]) if "digests" in summary else dict.fromkeys([*listed, SUMMARY])
-            digests = {name: recorded[name] for name in possible(recorded)}
+            digests = dict(summary.get("digests", {}))
+            names = possible([*summary["files"], SUMMARY, *digests])
         except (ValueError, KeyError, TypeError, RecursionError):
             return Earlier({}, {}, set())
-        there = [name for name in digests if os.path.lexists(self.folder / name)]
+        there = [name for name in names if os.path.lexists(self.folder / name)]
         plain = [name for name in there if _is_plain_file(self.folder, name)]
-        if "digests" in summary:
-            changed = {name for name in plain if name != SUMMARY and self._digest(name) != digests[name]}
-            is_whole = is_sealed(content)
-        else:
-            changed = self._saved_later(summary, plain) if SUMMARY in plain else set()
-            is_whole = content.splitlines() == json.dumps(summary, indent=2).encode().splitlines()
-        return Earlier(summary, digests, changed | {*there} - {*plain} | (set() if is_whole else {SUMMARY}))
-
-    def _saved_later(self, summary: Mapping[str, Any], names: Iterable[str]) -> set[str]:
-        """An empty file holds no one's work."""
-        found = {name: status for name in names if (status := (self.folder / name).stat()).st_size}
-        suffix = "parquet" if any(name.endswith(".parquet") for name in found) else "csv"
-        options = {"table_format": suffix, "skims": True, "geojson": True, "geopackage": True, "tntp": True}
-        order = files_of(summary.get("text_columns", ()), True, options)
-        first = [name for name in found if name not in order]
-        return saved_later({name: found[name].st_mtime for name in (*first, *order) if name in found}, SUMMARY)
+        recorded = digests or guessed_digests(self.folder, content, plain, self._digest)
+        known = {name: recorded.get(name, "") for name in names}
+        whole = {
+            name for name in plain if known[name] == self._digest(name) or (name == SUMMARY and is_sealed(content))
+        }
+        return Earlier(summary, known, {*there} - whole, doubtful=not digests)
 
     def _digest(self, name: str) -> str:
         """A large file is read only once, unless it changes."""
@@ -220,7 +210,7 @@ def _place(path: Path) -> object:
         return real
 
 
-def _model_of(digests: Mapping[str, str | None]) -> dict[str, str | None]:
+def _model_of(digests: Mapping[str, str]) -> dict[str, str]:
     return {name: digest for name, digest in digests.items() if "/" in name}
 
 

@@ -8,14 +8,14 @@ from pathlib import Path
 from pyrel.errors import InputError
 from pyrel.io.atomic import unused, write_whole
 from pyrel.io.authorship import is_sealed, sealed
+from pyrel.migrations.authorship import seems_a_whole_report
 
 _START = b'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<meta name="generator" content="pyrel">\n'
-_AFTER_START_IF_UNSEALED = b'<meta http-equiv="Content-Security-Policy"'
 
 
 class Page(Enum):
     UNTOUCHED = auto()
-    UNSEALED = auto()  # it looks whole, but its release gave it no digest
+    DOUBTFUL = auto()  # it seems untouched, but that cannot be proven
     EDITED = auto()
     FOREIGN = auto()
 
@@ -29,7 +29,7 @@ def state_of(path: Path) -> Page:
         rest = file.read()
     if is_sealed(_START + rest):
         return Page.UNTOUCHED
-    return Page.UNSEALED if rest.startswith(_AFTER_START_IF_UNSEALED) and rest.endswith(b"</html>") else Page.EDITED
+    return Page.DOUBTFUL if seems_a_whole_report(rest) else Page.EDITED
 
 
 def write_page(path: Path, content: bytes) -> Path | None:
@@ -43,7 +43,7 @@ def write_page(path: Path, content: bytes) -> Path | None:
                 f"{path}: the report cannot be written, since this file {why}; "
                 "name another file with --out, or move this one"
             )
-        if state is Page.UNSEALED:
+        if state is Page.DOUBTFUL:
             shutil.copy2(file, copy := unused(path.parent, f"earlier-{path.stem}", path.suffix))
         write_whole(file, sealed(content))
     except OSError as error:

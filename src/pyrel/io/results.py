@@ -33,7 +33,7 @@ from pyrel.io.result_tables import TABLE_FORMATS, read_back, text_and_float_colu
 from pyrel.jobs import job_named
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.result import JobResult
-from pyrel.migrations.studies import calibrated_model
+from pyrel.migrations.results import upgrade_result
 from pyrel.runtime import PathLike
 from pyrel.settings import Setting, documented
 
@@ -135,8 +135,6 @@ def _read(folder: Path, whole: bool) -> JobResult:
         summary = dict(json.loads((folder / SUMMARY).read_text("utf-8")))
         if summary["format_version"] > FORMAT_VERSION:
             raise InputError(f"{folder}: this result has format {summary['format_version']}; a newer pyrel wrote it")
-        if summary["format_version"] == 1 and "model" in summary:
-            summary["model"] = calibrated_model(summary["model"])
         summary.pop("digests", None)
         text, floats = summary.pop("text_columns"), summary.pop("float_columns")
         suffix = "parquet" if any(name.endswith(".parquet") for name in summary["files"]) else "csv"
@@ -146,6 +144,7 @@ def _read(folder: Path, whole: bool) -> JobResult:
             if name in text
         }
         kind = job_named(summary["job"]).result
+        upgrade_result(summary, made)
         if not issubclass(kind, Result):
             return kind(summary, made)
         with np.load(folder / ROUTES, allow_pickle=False) as file:

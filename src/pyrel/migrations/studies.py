@@ -5,7 +5,7 @@ meant it, and a calibrated model keeps all that it was fitted with.
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 _CALIBRATED = "# A model that pyrel calibrate fitted"
@@ -13,10 +13,25 @@ _THETA = 0.1  # of the human drivers, with an av_share
 _PLAIN_CHOICE = {"method": "newton", "path_size": 0, "path_set": "auto"}
 
 
-def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str]) -> dict[str, Any]:
-    """The values that the file's `text` had without saying so. `replaced` has the keys that are set from outside."""
+def upgraded_study(
+    written: dict[str, Any], text: str, outside: Mapping[str, Any], multiplier_of: Callable[[str], float | None]
+) -> dict[str, Any]:
+    """A file's values as today's format has them, with those that are set from `outside`.
+
+    `multiplier_of` gives the demand multiplier that a TNTP file states, by its name in the study.
+    """
+    if (written | dict(outside)).get("format_version", 1) != 1:
+        return written | dict(outside)
+    if re.search("demand[-_]scale", text) and (multiplier := multiplier_of(str(written.get("demand")))):
+        written = _scaled_by_hand(written, multiplier)
+    values = written | dict(outside)
+    return _implied(values, text, outside) | values
+
+
+def _implied(values: Mapping[str, Any], text: str, replaced: Collection[str]) -> dict[str, Any]:
+    """The values that the file had without saying so."""
     if text.startswith(_CALIBRATED):
-        implied = _fitted_with(values)
+        implied = fitted_with(values)
         if {"job", "value_of_time"} & {*replaced} or "value_of_time" in values:  # tolls may be the very question then
             del implied["toll_factor"]
         return implied
@@ -32,7 +47,7 @@ def from_format_1(values: Mapping[str, Any], text: str, replaced: Collection[str
     return implied
 
 
-def scaled_by_hand(values: Mapping[str, Any], multiplier: float) -> dict[str, Any]:
+def _scaled_by_hand(values: Mapping[str, Any], multiplier: float) -> dict[str, Any]:
     """A TNTP file's demand `multiplier` was not read, so a `demand_scale` beside it had to include it."""
 
     def divided(part: Any) -> Any:
@@ -46,12 +61,8 @@ def scaled_by_hand(values: Mapping[str, Any], multiplier: float) -> dict[str, An
     return dict(divided(values)) | inner
 
 
-def calibrated_model(study: Mapping[str, Any]) -> dict[str, Any]:
-    """The study in the summary of a calibration."""
-    return _fitted_with(study) | dict(study)
-
-
-def _fitted_with(study: Mapping[str, Any]) -> dict[str, Any]:
+def fitted_with(study: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults that a calibrated model's study was fitted with."""
     implied: dict[str, Any] = {"block_zones": False, "toll_factor": 0.0, "delay": "bpr", "period": 60.0}
     implied["columns"] = "capacity=capacity"  # whatever its lanes are
     if study.get("uncertainty") == "empirical":

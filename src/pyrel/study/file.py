@@ -16,7 +16,7 @@ from pyrel.jobs import commands, job_named
 from pyrel.jobs.common.record import Job
 from pyrel.jobs.common.study_text import FORMAT_VERSION
 from pyrel.jobs.sweep.runs import CHANGES, listed
-from pyrel.migrations.studies import from_format_1, scaled_by_hand
+from pyrel.migrations.studies import upgraded_study
 from pyrel.settings import REQUIRED, Declared
 from pyrel.study.options import (
     RUNNING,
@@ -60,18 +60,14 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
         raise InputError(f"{_place(text, 'scheduler')}: a file may not send its data away; use --scheduler")
     texts = dict(map(_split, settings))
     outside = {key: value_of(value) for key, value in texts.items()} | dict(overrides or {})
-    if values.get("format_version", 1) == 1 and re.search("demand[-_]scale", text.content):
-        values = _with_multiplier_apart(values, path.parent / str(values.get("demand")))
-    values |= outside
+    values = upgraded_study(values, text.content, outside, lambda name: _multiplier(path.parent / name))
 
     def refuse(key: str, cause: str) -> InputError:
         return InputError(f"{f'--set {key}' if key in texts else _place(text, key)}: {cause}")
 
-    version = values.pop("format_version", 1)
+    version = values.pop("format_version", FORMAT_VERSION)
     if version not in range(1, FORMAT_VERSION + 1):
         raise refuse("format_version", f"format_version is {version!r}, and this pyrel reads 1 to {FORMAT_VERSION}")
-    if version == 1:
-        values = from_format_1(values, text.content, outside) | values
     name = values.pop("job", _USUAL_JOB)
     if not isinstance(name, str) or name not in commands():
         raise refuse("job", f"job is {name!r}, and must be one of: {', '.join(commands())}")
@@ -118,11 +114,8 @@ def read_study(path: Path, settings: Iterable[str] = (), overrides: Mapping[str,
         raise refuse(*complaint(name, known, error)) from None
 
 
-def _with_multiplier_apart(values: dict[str, Any], demand: Path) -> dict[str, Any]:
-    if ".tntp" not in demand.name.lower() or not demand.is_file():
-        return values
-    multiplier = Tags(read_text(demand)).number(MULTIPLIER)
-    return values if multiplier in (None, 0, 1) else scaled_by_hand(values, multiplier or 1)
+def _multiplier(demand: Path) -> float | None:
+    return Tags(read_text(demand)).number(MULTIPLIER) if ".tntp" in demand.name.lower() and demand.is_file() else None
 
 
 def _run_of(

@@ -53,7 +53,7 @@ def ranking(result: Any) -> list[ReportTable]:
 
 
 def maps(result: Any) -> LinkMaps | None:
-    if (links := result.map_links) is None:  # an older result
+    if (links := result.map_links).empty:
         return None
     unit, table = Units.named(result.summary).vehicle_time, result.closures
     by_link = table.assign(link_id=table["links"].map(words)).explode("link_id")
@@ -71,8 +71,7 @@ def maps(result: Any) -> LinkMaps | None:
 
 
 def _has_further_costs(result: Any) -> bool:
-    """An older result has no such columns."""
-    return bool(result.closures.filter(["charges_lost", "choice_lost"]).any(axis=None))
+    return any(each["charges_lost"] or each["choice_lost"] for each in result.summary["worst"])
 
 
 def _varies(result: Any) -> bool:

@@ -20,7 +20,7 @@ def headline(summary: Summary) -> str:
         text += f" That cuts off {counted(worst['trips_cut_off'], 'trip')}."
     change = f"{roughly(abs(worst['time_lost']), unit)} {'more' if worst['time_lost'] >= 0 else 'less'}"
     text += f" {'The other trips' if worst['trips_cut_off'] else 'Trips'} then take {change} in all."
-    if further := worst.get("charges_lost", 0) + worst.get("choice_lost", 0):
+    if further := sum(worst[key] or 0 for key in _FURTHER):
         loss = worst["time_lost"] + further
         change = f"{'gain' if loss < 0 else 'loss'} of {roughly(abs(loss), unit)}"
         return f"{text} With all else that drivers weigh, that is a {change}."
@@ -32,7 +32,9 @@ def summary_lines(summary: Summary) -> Lines:
         (f"Rank {rank}", _loss(summary, each) + _on_fixed_routes(summary, each))
         for rank, each in enumerate(summary["worst"][:5], 1)
     ]
-    if not summary["settings"]["capacity_factor"] and any("trips_caught" in each for each in summary["worst"]):
+    if not summary["settings"]["capacity_factor"] and any(
+        each["trips_caught"] is not None for each in summary["worst"]
+    ):
         worst.append(("Fixed routes", "a closed link has no time, so the trips caught on it are given instead"))
     before = "none of these closed" if summary["settings"].get("close") else "all open"
     unit = Units.of(summary).vehicle_time
@@ -42,9 +44,8 @@ def summary_lines(summary: Summary) -> Lines:
 
 
 def _on_fixed_routes(summary: Summary, closure: Summary) -> str:
-    """An older result has neither figure."""
     if (time := closure.get("time_lost_fixed_routes")) is None:
-        return f"; {counted(closure['trips_caught'], 'trip')} caught" if "trips_caught" in closure else ""
+        return f"; {counted(closure['trips_caught'], 'trip')} caught" if closure["trips_caught"] is not None else ""
     lost = f"; on fixed routes, time {number(time)}"
     if summary["settings"]["uncertainty"] != "none":
         lost += f", reliability {number(closure['reliability_lost_fixed_routes'])}"
@@ -56,7 +57,7 @@ def _loss(summary: Summary, closure: Summary) -> str:
     lost = f"{_links(closure)}: time {amount(closure['time_lost'], unit)}"
     if summary["settings"]["uncertainty"] != "none":
         lost += f", reliability {number(closure['reliability_lost'])}"
-    lost += "".join(f", {name} {number(closure[key])}" for key, name in _FURTHER.items() if closure.get(key))
+    lost += "".join(f", {name} {number(closure[key])}" for key, name in _FURTHER.items() if closure[key])
     return lost + f", {counted(closure['trips_cut_off'], 'trip')} cut off" * bool(closure["trips_cut_off"])
 
 

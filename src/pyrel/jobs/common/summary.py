@@ -55,11 +55,11 @@ def label_of_key(key: str) -> str:
 
 
 def travel_lines(summary: Summary) -> Lines:
-    """The totals that are not 0, and the road classes with the most time. An older result has none."""
+    """The totals that are not 0, and the road classes with the most time."""
     units = Units.of(summary)
-    parts = [f"{label} {amount(summary[key], units.of_key(key))}" for key, label in _TRAVEL.items() if summary.get(key)]
+    parts = [f"{label} {amount(summary[key], units.of_key(key))}" for key, label in _TRAVEL.items() if summary[key]]
     lines = [("All vehicles", ", ".join(parts))] * bool(parts)
-    times = {name: time for name, each in summary.get("by_road_class", {}).items() if (time := each["vehicle_time"])}
+    times = {name: time for name, each in summary["by_road_class"].items() if (time := each["vehicle_time"])}
     if len(times) > 1:
         most = sorted(times, key=lambda name: -times[name])[:_MOST_ROAD_CLASSES]
         shares = ", ".join(f"{name}: {times[name] / summary['vehicle_time']:.0%}" for name in most)
@@ -83,7 +83,7 @@ def convergence_lines(summary: Summary) -> Lines:
     left_out = {"within a zone": summary["trips_within_zones"], "with no path": summary["trips_without_path"]}
     trips = [f"{counted(summary['trips'], 'trip')}", *(f"{number(n)} {why}" for why, n in left_out.items() if n)]
     lines.append(("Loaded", trips[0] + (f" (not loaded: {', '.join(trips[1:])})" if trips[1:] else "")))
-    if len(functions := summary.get("delay_functions", {})) > 1:
+    if len(functions := summary["delay_functions"]) > 1:
         most = sorted(functions, key=functions.get, reverse=True)
         lines.append(("Delay", first_few([f"{name} on {counted(functions[name], 'link')}" for name in most])))
     return lines

@@ -10,7 +10,6 @@ from pyrel.jobs.common.figures import Caption, scatter
 from pyrel.jobs.common.maps import LinkMaps, Panel, link_maps, numbers_in, on_links, two_sided
 from pyrel.jobs.common.report_tables import ReportTable, report_table
 from pyrel.jobs.common.units import Units, amount
-from pyrel.measurements.counts.sites import LINK
 
 
 def fit(result: Any, axes: Any) -> Caption | None:
@@ -19,7 +18,7 @@ def fit(result: Any, axes: Any) -> Caption | None:
     if "flow_a" in links:
         dots = scatter(axes, links["flow_a"], links["flow_b"], ("first result", "second result"), "vehicles", "a link")
         return Caption("Link flows", f"{dots} Those above the line carry more in the second result.")
-    sites = result.tables.get("count_fit", links)
+    sites = result.count_fit
     dots = scatter(axes, sites["count"], sites["flow"], ("count", "modelled flow"), "vehicles", "a count")
     return Caption("Flows against counts", f"{dots} On the line, the model agrees with it.")
 
@@ -71,10 +70,6 @@ def maps(result: Any) -> LinkMaps | None:
 
 def _beside_counts(result: Any, counted: pd.DataFrame) -> LinkMaps:
     links, sites = result.map_links, result.count_fit
-    if links is None:  # an older result has only the counted links
-        links = result.geometry.assign(flow=counted["flow"])
-    if sites is None:
-        sites = counted.assign(kind=LINK, site=counted["link_id"], links=counted["link_id"].map(lambda x: [x]))
     links = links.assign(count=on_links(links, counted["link_id"], counted["count"]))
     panel = count_panel(links, sites, {"flow": "modelled flow"})
     return link_maps(links, links, [panel], named=worst_links(sites, result.summary), shown=["count"])

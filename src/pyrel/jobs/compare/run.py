@@ -82,10 +82,9 @@ def _changes(a: JobResult, b: JobResult) -> tuple[dict[str, Any], dict[str, pd.D
     summary["uncalibrated_models"] = uncalibrated_models(a.summary, b.summary)
     keys, more, cautions = stranded_trips(a, b, names)
     summary, tables = summary | keys, tables | more
-    if names:
-        keys, noisy = noise_of(a.summary, b.summary, summary.get("totals_served", summary["totals"])[0])
-        summary, cautions = summary | keys, cautions + noisy
-    notes += cautions + notes_on_models(a.summary, b.summary)
+    keys, noisy = noise_of(a.summary, b.summary, summary.get("totals_served", summary["totals"])[0])
+    summary |= keys
+    notes += cautions + noisy + notes_on_models(a.summary, b.summary)
     summary["other_weights"] = other_weights(a.summary, b.summary) if "total_cost" in names else []
     if "od" in tables:
         od = tables["od"]

@@ -14,12 +14,12 @@ def headline(summary: Summary) -> str:
     label, noise = label_of_key(first["name"]), " That change is within the solver's noise."
     if stranded := _stranded(summary):
         label = f"{stranded.capitalize()}. For the trips that have a path in both, {label.lower()}"
-    return f"{label} goes from {_change(summary, first)}.{noise * summary.get('within_noise', False)}"
+    return f"{label} goes from {_change(summary, first)}.{noise * summary['within_noise']}"
 
 
 def summary_lines(summary: Summary) -> Lines:
     if "rmse" in summary:
-        share, regression = summary["geh_below_5"], "slope" in summary and regression_text(summary)
+        share, regression = summary["geh_below_5"], regression_text(summary)
         return [
             ("Counts", _counts(summary)),
             *reading_lines(summary),
@@ -27,19 +27,19 @@ def summary_lines(summary: Summary) -> Lines:
             ("RMSE", f"{amount(summary['rmse'], 'vehicles')}, or {summary['rmse_share']:.0%} of the mean count"),
             ("Bias", f"flows less counts are {amount(summary['bias'], 'vehicles')} on average"),
             *([("Regression", regression)] if regression else []),
-            *worst_lines(summary.get("worst", [])),
+            *worst_lines(summary["worst"]),
         ]
     totals = summary["totals"]
     lines = []
     if stranded := _stranded(summary):
         lines.append(("Stranded", f"{stranded}; the totals below are of the trips that have a path in both"))
         totals = summary["totals_served"] + [total for total in totals if total["name"] == "gap"]
-    unlike = " and ".join(summary.get("other_weights", ()))
+    unlike = " and ".join(summary["other_weights"])
     for total in totals:
         apart = unlike and total["name"] == "total_cost"
         text = f"not comparable, since the results differ in {unlike}" if apart else _change(summary, total)
         lines.append((label_of_key(total["name"]), text))
-    if summary.get("within_noise"):
+    if summary["within_noise"]:
         name = label_of_key(totals[0]["name"]).lower()
         lines.append(("Noise", f"up to about {number(summary['noise'])} in {name}, which is more than its change"))
     largest = ", ".join(f"link {row['link_id']} {row['flow_change']:+,.1f}" for row in summary["largest_changes"][:3])
@@ -52,7 +52,7 @@ def _stranded(summary: Summary) -> str:
 
 
 def _counts(summary: Summary) -> str:
-    return counted(summary["counted_links"], "link" if summary.get("only_links", True) else "count")
+    return counted(summary["counted_links"], "link" if summary["only_links"] else "count")
 
 
 def _change(summary: Summary, total: Summary) -> str:

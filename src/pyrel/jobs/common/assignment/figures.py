@@ -18,7 +18,7 @@ _POINTS, _ROUTES_DRAWN = 300, 5
 def trip(result: Any, axes: Any) -> Caption | None:
     """The mixture of one pair's routes, over its days if it has any."""
     summary, unit = result.summary, Units.named(result.summary).time
-    if (own := summary.get("example_trip") or _one_distribution(result)) is None:
+    if (own := summary["example_trip"]) is None:
         return None
     days, (times, densities) = own.get("days"), _densities(own)
     if days:
@@ -68,14 +68,13 @@ def _about(summary: Summary, own: Summary) -> str:
     days, shares = own.get("days"), own["routes"]["share"]
     among = " of those whose roads were measured" * bool(days and days["kind"] == "measured")
     text = f"This is the OD pair that loses most to bad days{among}."
-    if "periods" in summary and "routes_used" in own:
+    if "periods" in summary:
         text += f" The period is {summary['periods'][0]['period']}."
-    if len(summary.get("classes", ())) > 1:
+    if len(summary["classes"]) > 1:
         text += f" The class is {own['class']}."
-    if "routes_used" not in own:
-        return f"{text} The result does not hold its routes apart, so they are drawn as one."
-    text += f" It has {counted(round(own['demand'], 1), 'trip')} on {counted(own['routes_used'], 'route')}."
-    if len(shares) < own["routes_used"]:
+    routes = counted(own["routes_used"], "route") if own["routes_used"] else "routes that are drawn as one"
+    text += f" It has {counted(round(own['demand'], 1), 'trip')} on {routes}."
+    if len(shares) < (own["routes_used"] or 0):
         text += f" The curve is that of the {len(shares)} busiest, which carry {sum(shares):.0%}."
     if len(shares) > 1:
         average = amount(own["time_p95"], Units.named(summary).time, 3)
@@ -86,18 +85,6 @@ def _about(summary: Summary, own: Summary) -> str:
         if days["unmeasured_share"] >= 0.005:
             text += f" Links with no measurement take their mean, which is {days['unmeasured_share']:.0%} of the time."
     return text
-
-
-def _one_distribution(result: Any) -> Summary | None:
-    """For a result that has no example trip. The shift is the one that gives the table's percentile."""
-    od = result.od
-    if not (od["time_sd"] > 0).any():
-        return None
-    own = od.loc[(od["demand"] * od["time_sd"] * od["time_mean"]).idxmax()].to_dict()
-    mean, sd = own["time_mean"], own["time_sd"]
-    shifts = mean * np.linspace(0, 0.999, 1000)
-    shift = shifts[np.abs(chance_within(shifts, mean - shifts, np.full(1000, sd), own["time_p95"]) - 0.95).argmin()]
-    return {**own, "routes": {"share": [1.0], "shift": [shift], "delay": [mean - shift], "sd": [sd]}}
 
 
 def trip_times(result: Any, axes: Any) -> Caption | None:

@@ -31,7 +31,7 @@ def summary_lines(summary: Summary) -> Lines:
     if worst := summary["least_reliable_links"][:3]:
         shares = ", ".join(f"link {each['link_id']} {each['variance_share']:.1%}" for each in worst)
         lines.append(("Most variance", shares))
-    if phases := summary.get("phase_seconds"):  # an older result has none
+    if phases := summary["phase_seconds"]:
         lines.append(
             (PHASES_LABEL, ", ".join(f"{name.replace('_', ' ')} {own:.2f}" for name, own in phases.items() if own))
         )
