@@ -7,7 +7,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from pyrel._core.costs cimport CostFunction, PathCost, variance_of
-from pyrel._core.path_store cimport PathStore, Workspace, Workspaces, leaf_of, reserve, sum_cost_terms
+from pyrel._core.path_store cimport PathStore, Workspace, Workspaces, leaf_of, reserve, sum_cost_terms, sum_steps
 
 cdef int BLOCKS_A_THREAD = 6
 
@@ -75,20 +75,24 @@ cdef void load_joints(
         branching[tree.branch[path]] += carried
 
 
+cdef inline double by_variance(const CostFunction* cost_fn, const double* sums) noexcept nogil:
+    """Return the derivative of a path's cost by its variance, from its `sums` (width,)."""
+    cdef double variance = variance_of(sums, cost_fn.width)
+    return cost_fn.risk_variance + (cost_fn.risk_sd / (2 * sqrt(variance)) if variance > 0 else 0)
+
+
 cdef void load_gradient(
-    const Tree* tree, const CostFunction* cost_fn, Workspace* workspace, double* total, size_t arcs
+    const Tree* tree, const double* amount, const CostFunction* cost_fn, Workspace* workspace, double* total,
+    size_t arcs,
 ) noexcept nogil:
     """Add one tree's part of `risk_gradient` to `total` (rows, arcs), or (arcs, 2). Overwrites the workspace."""
     cdef double* branching = workspace.sums + <size_t>(tree.steps + 1) * cost_fn.width
     cdef const double* sums
-    cdef double variance
     cdef int path, k
     sum_cost_terms(tree, cost_fn, workspace)
-    for path in range(tree.paths):  # flow times the cost's derivative by the variance
-        variance = variance_of(workspace.sums + <size_t>leaf_of(tree, path) * cost_fn.width, cost_fn.width)
-        workspace.flow[path] = tree.flow[path] * cost_fn.risk_variance
-        if variance > 0:
-            workspace.flow[path] += tree.flow[path] * cost_fn.risk_sd / (2 * sqrt(variance))
+    for path in range(tree.paths):
+        sums = workspace.sums + <size_t>leaf_of(tree, path) * cost_fn.width
+        workspace.flow[path] = amount[path] * by_variance(cost_fn, sums)
     if in_pairs(cost_fn):
         for path in range(tree.paths):
             workspace.cost[path] = 2 * workspace.flow[path] * workspace.sums[3 * <size_t>leaf_of(tree, path) + 2]
@@ -112,7 +116,7 @@ cdef load_in_blocks(
 ):
     """Load some origins, and return the sum (rows, arcs).
 
-    What is loaded is the gradient of `cost_fn`; if that is NULL, `amount` (paths,); if that is too, the path flows.
+    What is loaded is `amount` (paths,), or the path flows if that is NULL. A `cost_fn` weighs them by its gradient.
     """
     cdef long long count = origins.shape[0]
     cdef int blocks = block_count(count)
@@ -123,6 +127,7 @@ cdef load_in_blocks(
     summed, of_blocks = np.zeros((rows, store.graph.arcs)), np.empty((at_once, rows, store.graph.arcs))
     cdef double[:, :, ::1] total = of_blocks
     cdef const Tree* tree
+    cdef const double* own
     cdef Workspace* workspace
     cdef int first, taken, block, k, failed = 0
     cdef long long[::1] offset = np.zeros(store.origins + 1, np.int64)
@@ -138,15 +143,13 @@ cdef load_in_blocks(
             memset(&total[block, 0, 0], 0, rows * total.shape[2] * sizeof(double))
             for k in range((first + block) * count // blocks, (first + block + 1) * count // blocks):
                 tree = &store.trees[origins[k]]
+                own = <const double*>tree.flow if amount == NULL else amount + offset[origins[k]]
                 if not reserve(workspace, tree.steps, tree.paths):
                     failed += 1
                 elif cost_fn == NULL:
-                    load_tree(
-                        tree, tree.flow if amount == NULL else amount + offset[origins[k]], workspace.sums,
-                        &total[block, 0, 0],
-                    )
+                    load_tree(tree, own, workspace.sums, &total[block, 0, 0])
                 else:
-                    load_gradient(tree, cost_fn, workspace, &total[block, 0, 0], total.shape[2])
+                    load_gradient(tree, own, cost_fn, workspace, &total[block, 0, 0], total.shape[2])
         for block in range(taken):
             summed += of_blocks[block]
     if failed:
@@ -159,23 +162,76 @@ def arc_flows(PathStore store not None, origins, int threads):
     return load_in_blocks(store, origins, NULL, NULL, threads)[0]
 
 
-def load(PathStore store not None, const double[::1] amount, int threads):
-    """Return each arc's sum (arcs,) of `amount` (paths,) over the paths that use it."""
-    cdef long long paths = 0
-    for o in range(store.origins):
-        paths += store.trees[o].paths
-    if amount.shape[0] != paths:
+cdef const double* by_path(PathStore store, const double[::1] amount) except? NULL:
+    """Return the start of `amount` (paths,), after checking its length. NULL if it is None or empty."""
+    if amount is not None and amount.shape[0] != store.sizes()[0].sum():
         raise ValueError("one amount is needed for each path")
-    origins = np.arange(store.origins, dtype=np.int32)
-    return load_in_blocks(store, origins, NULL, &amount[0] if paths else NULL, threads)[0]
+    return &amount[0] if amount is not None and amount.shape[0] else NULL
 
 
-def risk_gradient(PathStore store not None, PathCost cost not None, int threads):
-    """Return the derivatives of Σ flow · path cost, as (1 + factors, arcs).
+def load(PathStore store not None, const double[::1] amount not None, int threads):
+    """Return each arc's sum (arcs,) of `amount` (paths,) over the paths that use it."""
+    return load_in_blocks(store, np.arange(store.origins, dtype=np.int32), NULL, by_path(store, amount), threads)[0]
+
+
+def risk_gradient(PathStore store not None, PathCost cost not None, int threads, const double[::1] amount=None):
+    """Return the derivatives of Σ amount · path cost, as (1 + factors, arcs). By default `amount` (paths,) is the flow.
 
     Row 0 is by each arc's own variance, and the later rows are by its shared factors, of which there is at least one.
     A cost with an adjacency has one more row, by each link's loading while its own variance stays as it is.
     """
     if cost.additive or cost.arcs != store.graph.arcs:
         raise ValueError("this cost has no risk, or is for another graph")
-    return load_in_blocks(store, np.arange(store.origins, dtype=np.int32), &cost.cost_fn, NULL, threads)
+    origins = np.arange(store.origins, dtype=np.int32)
+    return load_in_blocks(store, origins, &cost.cost_fn, by_path(store, amount), threads)
+
+
+def cost_rises(PathStore store not None, PathCost cost not None, const double[:, ::1] rise, int threads):
+    """Return how much each path's cost (paths,) rises to first order, for a cost that does not add over arcs.
+
+    `rise` (arcs, columns) is that of each arc's additive cost, and then of what the rows of `risk_gradient` are by.
+    """
+    cdef int o, failed = 0, columns = cost.cost_fn.width + (cost.adjacency is not None)
+    if cost.additive or not (cost.arcs == store.graph.arcs == rise.shape[0] and rise.shape[1] == columns):
+        raise ValueError("this cost has no risk, or these rises do not fit it")
+    cdef Workspaces workspaces = Workspaces(threads, cost.cost_fn.width + columns)
+    cdef const long long[::1] offset = np.append(0, np.cumsum(store.sizes()[0])).astype(np.int64)
+    cdef double[::1] result = np.empty(offset[store.origins] + 1)
+    for o in prange(store.origins, nogil=True, num_threads=threads, schedule="dynamic"):
+        if reserve(&workspaces.each[threadid()], store.trees[o].steps, 0):
+            sum_rises(
+                &store.trees[o], &cost.cost_fn, &rise[0, 0], columns, &workspaces.each[threadid()], &result[offset[o]]
+            )
+        else:
+            failed += 1
+    if failed:
+        raise MemoryError
+    return np.asarray(result[:offset[store.origins]])
+
+
+cdef void sum_rises(
+    const Tree* tree, const CostFunction* cost_fn, const double* rise, size_t columns, Workspace* workspace,
+    double* result,
+) noexcept nogil:
+    """Write one tree's `cost_rises` to `result` (paths,). Overwrites the workspace."""
+    cdef size_t k, step, leaf, before, last = columns - 1, width = cost_fn.width
+    cdef double* rises = workspace.sums + (tree.steps + 1) * width
+    cdef const double* loading = cost_fn.loading
+    cdef double variance
+    cdef int path, arc, link
+    sum_cost_terms(tree, cost_fn, workspace)
+    sum_steps(tree, rise, columns, rises)
+    for path in range(tree.paths):
+        before = tree.branch[path]
+        # With joint terms, the last column is written again, as the sum of their rises.
+        for step in range(tree.end[path - 1] + 1, tree.end[path] + 1 if loading != NULL else 0):
+            arc, link, variance = tree.arc[step], workspace.index[before], rises[columns * before + last]
+            if link >= 0 and loading[arc] >= 0:
+                variance += 2 * loading[link] * rise[columns * arc + last]
+                variance += 2 * loading[arc] * rise[columns * link + last]
+            rises[columns * step + last], before = variance, step
+        leaf = leaf_of(tree, path)
+        variance = rises[columns * leaf + 1] + (rises[columns * leaf + last] if loading != NULL else 0)
+        for k in range(2, width):
+            variance += 2 * workspace.sums[width * leaf + k] * rises[columns * leaf + k]
+        result[path] = rises[columns * leaf] + by_variance(cost_fn, workspace.sums + width * leaf) * variance

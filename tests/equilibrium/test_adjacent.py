@@ -156,14 +156,3 @@ def test_the_covariance_is_that_of_the_node_factors_and_outlives_a_file(common, 
 def test_the_answer_does_not_depend_on_the_threads():
     options = {"uncertainty": NodeModel(0.03), "risk_sd": 1, "tuning": WITH_PHAST}
     assert_same_answer(*(pyrel.assign(*small_city(), threads=threads, **options) for threads in (1, 3)))
-
-
-@each_risk
-def test_sensitivities_refuse_a_price_of_risk(risk):
-    network, demand = with_connectors(0)
-    with pytest.raises(pyrel.InputError, match="adjacent links vary together"):
-        pyrel.sensitivities(network, demand, uncertainty=NodeModel(), theta=0.5, **risk)
-    neutral, certain = (
-        pyrel.sensitivities(network, demand, theta=0.5, **m) for m in ({"uncertainty": NodeModel()}, {})
-    )
-    pd.testing.assert_frame_equal(neutral.gradient(), certain.gradient())

@@ -1,49 +1,245 @@
+"""`pyrel.sensitivities`, against central differences of equilibria that are solved to round-off."""
+
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyrel
-from tests.support import crossing, random_case
+from tests.support import crossing, random_case, small_city, two_routes
+
+VARYING = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
+pytestmark = pytest.mark.filterwarnings("ignore:not converged", "ignore:.*value tolls differently")
+
+
+def one_class(demand):
+    return [pyrel.VehicleClass("car", demand)]
+
+
+def with_lorries(**own):
+    def classes(demand):
+        lorries = pyrel.VehicleClass("lorry", demand, share=0.1, pce=2.5, toll_factor=2, **own)
+        return [pyrel.VehicleClass("car", demand, share=0.75), lorries]
+
+    return classes
+
+
+def with_automated(**humans):
+    def classes(demand):
+        automated = pyrel.VehicleClass("av", demand, share=0.6, automated=True)
+        return [pyrel.VehicleClass("human", demand, share=0.4, **humans), automated]
+
+    return classes
+
+
+def has_logit(classes, options):
+    return "theta" in options or any(each.theta for each in classes)
+
+
+def assert_agrees(network, classes, step, tolerance, by_trips=True, **options):
+    """For a random change of each column, and of the last class's trips: every flow, and three figures."""
+    options |= {"gap": 1e-13 if has_logit(classes, options) else 2e-15, "max_iterations": 60}
+    found, rng = pyrel.sensitivities(network, classes, **options), np.random.default_rng(0)
+    links = network.links.set_index("link_id")
+    weights = pd.Series(rng.normal(size=len(links)), links.index)
+
+    def compare(name, change, changed, gradient):
+        up, down = (pyrel.assign(*changed(h), start=found.result, **options) for h in (step, -step))
+        flows, forward = (up.links.flow - down.links.flow).to_numpy() / (2 * step), found.flows(**{name: change})
+        assert np.abs(forward - flows).sum() < tolerance * np.abs(flows).sum(), name
+        expected = {
+            total: (up.summary[total] - down.summary[total]) / (2 * step) for total in ("total_cost", "total_time")
+        }
+        for of, value in [*expected.items(), (weights, flows @ weights)]:
+            terms = (gradient(of) * change).dropna()
+            assert abs(terms.sum() - value) < tolerance * np.linalg.norm(terms), name
+        assert abs(terms.sum() - forward @ weights) < 1e-7 * np.linalg.norm(terms), name
+
+    for name in found.gradient():
+        change = pd.Series(rng.normal(size=len(links)), links.index) * (links.capacity if name == "capacity" else 1)
+        compare(
+            name,
+            change,
+            lambda h, name=name, change=change: (
+                network.changed(links.index, **{name: (links[name] + h * change).to_numpy()}),
+                classes,
+            ),
+            lambda of, name=name: found.gradient(of)[name],
+        )
+    if by_trips:
+        *others, last = classes
+        pairs = last.demand.pairs.query("origin != destination")
+        more = pairs.demand * rng.normal(size=len(pairs))
+        keys = pairs.assign(**{"class": last.name})[["origin", "destination", "class"][: 2 + bool(others)]]
+        compare(
+            "demand",
+            pd.Series(last.share * more.to_numpy(), pd.MultiIndex.from_frame(keys)),
+            lambda h: (
+                network,
+                [*others, replace(last, demand=pyrel.Demand(pairs.assign(demand=pairs.demand + h * more)))],
+            ),
+            found.demand_gradient,
+        )
+    return found
+
+
+def tolled(network):
+    """Random tolls part the classes that value them differently."""
+    return network.changed(network.links.link_id, toll=np.random.default_rng(1).uniform(0.01, 0.02, len(network.links)))
+
+
+def fixed_paths(network, demand, **options):
+    """A generated set would change with the network."""
+    return pyrel.assign(network, demand, theta=0.5, paths=True, **options).paths[["origin", "destination", "links"]]
+
+
+@pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "ChicagoSketch"])
+def test_user_equilibrium_on_real_networks(real, name):
+    network, demand = real(name)
+    assert_agrees(tolled(network), one_class(demand), 1e-6, 1e-4, toll_factor=0.5)
+
+
+@pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim"])
+@pytest.mark.parametrize(
+    ("classes", "options"),
+    [
+        (with_lorries(), {}),
+        (with_lorries(theta=0.3), {}),
+        (with_lorries(theta=0.3), {"theta": 0.5}),
+        (with_lorries(theta=0.3), {"uncertainty": pyrel.Poisson(order=4, dispersion=20)}),
+        (one_class, {"uncertainty": VARYING, "risk_sd": 1}),
+        (one_class, {"uncertainty": pyrel.Lognormal(capacity_cv=0.1), "risk_variance": 0.1}),
+        (one_class, {"uncertainty": pyrel.Empirical(), "risk_sd": 1}),
+        (with_lorries(theta=0.3), {"uncertainty": pyrel.Empirical(), "risk_sd": 1}),
+        (with_automated(theta=0.5), {"uncertainty": VARYING, "risk_sd": 1}),
+    ],
+    ids=["classes", "mixture", "logit", "poisson", "sd", "variance", "adjacent", "adjacent mixture", "automated"],
+)
+@pytest.mark.filterwarnings("ignore:.*rough default")
+def test_classes_and_models_on_real_networks(real, name, classes, options):
+    network, demand = real(name)
+    classes, paths = classes(demand), fixed_paths(network, demand)
+    classes = [replace(each, path_set=paths) if each.theta or "theta" in options else each for each in classes]
+    assert_agrees(tolled(network), classes, 2e-6, 1e-4, toll_factor=0.5, **options)
+
+
+def test_one_fleet_of_automated_vehicles_and_human_drivers(real):
+    network, demand = real("SiouxFalls")
+    assert_agrees(tolled(network), with_automated()(demand), 1e-6, 1e-4, False, toll_factor=0.5, uncertainty=VARYING)
+
 
 MODELS = [
     {"uncertainty": pyrel.Wear(), "risk_variance": 0.1},
     {"uncertainty": pyrel.Wear(wear_correlation=0.5), "risk_sd": 1},
-    {"uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1), "risk_variance": 0.01, "path_size": 1},
+    {"uncertainty": VARYING, "risk_variance": 0.01, "path_size": 1},
     {"delay": "conical"},
 ]
 
 
 @pytest.mark.parametrize("case", range(len(MODELS)))
-def test_derivatives_agree_with_differences(case):
+def test_logit_on_odd_networks_with_bans_and_ages(case):
     network, demand = random_case(case)
     ids, rng = network.links.link_id, np.random.default_rng(case)
     network = network.changed(ids, age=rng.uniform(1, 20, len(ids)), toll=rng.uniform(1, 2, len(ids)))
-    lorries = pyrel.VehicleClass("lorry", demand, share=0.1, pce=2.5, theta=0.2, toll_factor=2, banned_links=[9])
-    demand = [pyrel.VehicleClass("car", demand), lorries] if case % 2 else demand
-    options = MODELS[case] | {"theta": 0.5, "toll_factor": 0.7, "gap": 1e-13}
-    found, weights = (
-        pyrel.sensitivities(network, demand, **options),
-        dict(zip(ids, rng.normal(size=len(ids)), strict=True)),
-    )
-    for name in found.gradient():
-        change, values = rng.normal(size=len(ids)), network.links[name].to_numpy()
-        up, down = (
-            pyrel.assign(network.changed(ids, **{name: values + h * change}), demand, **options) for h in (1e-4, -1e-4)
-        )
-        flows = (up.links.flow - down.links.flow).to_numpy() / 2e-4
-        np.testing.assert_allclose(found.flows(**{name: dict(zip(ids, change, strict=True))}), flows, 1e-5, 1e-6)
-        assert found.gradient(weights)[name] @ change == pytest.approx(flows @ list(weights.values()), 1e-5)
-        for total in ("total_cost", "total_time"):
-            assert found.gradient(total)[name] @ change == pytest.approx(
-                (up.summary[total] - down.summary[total]) / 2e-4, 1e-5
-            )
+    classes = (with_lorries(theta=0.2, banned_links=[9]) if case % 2 else one_class)(demand)
+    found = assert_agrees(network, classes, 1e-5, 1e-6, theta=0.5, toll_factor=0.7, **MODELS[case])
     assert ("age" in found.gradient()) == (case < 2)
 
 
-def test_what_is_refused():
-    with pytest.raises(pyrel.InputError, match="give a theta"):
-        pyrel.sensitivities(*crossing())
-    found = pyrel.sensitivities(*crossing(), theta=1)
-    with pytest.raises(pyrel.InputError, match="no link 9"):
-        found.flows(capacity={9: 1})
-    with pytest.raises(pyrel.InputError, match="without the wear model"):
-        found.flows(age={1: 1})
+def test_turns_bans_own_tolls_and_background_flow(real):
+    network, demand = real("SiouxFalls")
+    links, rng = tolled(network).links, np.random.default_rng(2)
+    links = links.assign(background_flow=rng.uniform(0, 2000, len(links)), toll_lorry=np.nan)
+    turns = links.merge(links, left_on="to_node", right_on="from_node").sample(60, random_state=0)
+    turns = {"from_link": turns.link_id_x, "to_link": turns.link_id_y, "penalty": [np.inf] * 5 + [*rng.random(55)]}
+    network = pyrel.Network(links, turns=pd.DataFrame(turns))
+    assert_agrees(network, with_lorries(banned_links=[27, 48])(demand), 1e-6, 1e-4, toll_factor=0.5)
+
+
+def test_queue_delay_near_capacity():
+    network, demand = crossing(capacities=(650, 450))
+    assert_agrees(tolled(network), one_class(demand), 3e-5, 1e-4, toll_factor=1, delay="queue")
+
+
+def test_two_routes_by_hand():
+    """Both slopes are 1/10, so a toll that is worth a minute moves 5 drivers. A trip more adds 1/20 to all 300."""
+    found = pyrel.sensitivities(*two_routes(), value_of_time=1)
+    assert found.flows(toll={1: 1}).tolist() == pytest.approx([-5, 5])
+    assert found.flows(demand={(1, 2): 10}).tolist() == pytest.approx([5, 5])
+    assert found.demand_gradient("total_time").to_dict() == pytest.approx({(1, 2): 30 + 300 / 20})
+    assert found.gradient("total_time").capacity.tolist() == pytest.approx([-30, -7.5])
+
+
+@pytest.mark.parametrize("classes", [1, 2])
+def test_roads_that_tie_count_although_no_pair_uses_both(classes):
+    """Two origins could each take a road of their own, as these paths do. A toll still moves drivers."""
+    ends = {"from_node": [1, 2, 3, 5, 3, 6], "to_node": [3, 3, 5, 4, 6, 4]}
+    network = pyrel.Network(ends | {"capacity": 100, "free_flow_time": 10, "alpha": 1, "beta": 1})
+    demands = [
+        pyrel.Demand({"origin": own, "destination": 4, "demand": 100}) for own in ([[1, 2]], [[1], [2]])[classes - 1]
+    ]
+    demand = [pyrel.VehicleClass(f"c{k}", each) for k, each in enumerate(demands)]
+    paths = {"origin": [1, 2], "destination": 4, "links": ["1 3 4", "2 5 6"]}
+    start = pyrel.assign(network, demand, theta=1, path_set=pd.DataFrame(paths))
+    found = pyrel.sensitivities(network, demand, start=start, toll_factor=1, path_flows="solver", paths=True)
+    assert (found.result.paths.flow > 0).sum() == 2
+    assert found.flows(toll={3: 1}).tolist() == pytest.approx([0, 0, -2.5, -2.5, 2.5, 2.5])
+
+
+def test_roads_of_constant_time_that_tie_hide_no_other_choice():
+    links = {
+        "from_node": 1,
+        "to_node": 2,
+        "capacity": 100,
+        "free_flow_time": [10, 20, 20],
+        "alpha": [1, 0, 0],
+        "beta": 1,
+    }
+    found = pyrel.sensitivities(pyrel.Network(pd.DataFrame(links)), two_routes()[1], toll_factor=1)
+    flows = found.flows(toll={1: 1})
+    assert [flows[1], flows[2] + flows[3]] == pytest.approx([-10, 10])
+
+
+def test_a_wide_gap_gives_a_fair_gradient(real):
+    """The flow that is then left on dearer ways would make drivers seem free to take them."""
+    rough, exact = (pyrel.sensitivities(*real("ChicagoSketch"), gap=gap).gradient().capacity for gap in (1e-5, 1e-12))
+    assert (rough - exact).abs().sum() < 0.2 * exact.abs().sum()
+
+
+def test_the_answer_does_not_depend_on_the_threads():
+    network, demand = small_city(6000, 150)
+    classes = with_lorries(theta=0.3)(demand)
+    one, three = (pyrel.sensitivities(network, classes, toll_factor=1, path_draws=1, threads=k) for k in (1, 3))
+    pd.testing.assert_frame_equal(one.gradient(), three.gradient(), check_exact=True)
+    pd.testing.assert_series_equal(one.demand_gradient(), three.demand_gradient(), check_exact=True)
+
+
+def test_classes_that_the_least_toll_would_sort_get_a_warning():
+    network, demand = crossing()
+    with pytest.warns(pyrel.PyrelWarning, match=r"on 2 links \(3, 4\), classes that value tolls differently"):
+        pyrel.sensitivities(network, with_lorries()(demand), toll_factor=1)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"capacity": {9: 1}}, "no link 9"),
+        ({"capacity": [1]}, "from link ids to numbers"),
+        ({"age": {1: 1}}, "without the wear model"),
+        ({"toll": {1: 1}}, "give a value_of_time"),
+        ({"demand": {(4, 1): 1}}, r"\(4, 1\) has no trips"),
+        ({"demand": {(1, 9): 1}}, r"\(1, 9\) has no trips"),
+        ({"demand": {1: 1}}, r"from \(origin, destination\) to numbers"),
+        ({"demand": {(1, 4): "many"}}, "many"),
+    ],
+)
+def test_changes_that_are_refused(change, cause):
+    with pytest.raises(pyrel.InputError, match=cause):
+        pyrel.sensitivities(*crossing()).flows(**change)
+
+
+def test_a_fleet_whose_equilibrium_is_not_unique_is_refused():
+    network, demand = crossing()
+    with pytest.raises(pyrel.InputError, match="give all but one of them a theta"):
+        pyrel.sensitivities(network, with_automated(banned_links=[4])(demand), uncertainty=VARYING)

@@ -102,7 +102,6 @@ def test_a_queue_on_one_link():
         (pyrel.assign, {"demand_cv": 0.1}, r"link 2 .* need BPR, and have no model with queue"),
         (pyrel.assign, {"uncertainty": "poisson"}, "no model with queue"),
         (pyrel.assign, {"uncertainty": "wear"}, "no model with queue"),
-        (pyrel.sensitivities, {"theta": 1}, "queue delay"),
     ],
 )
 def test_models_that_cannot_have_it(job, options, cause):

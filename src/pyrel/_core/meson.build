@@ -3,7 +3,7 @@ kernels = meson.project_source_root() / 'src' / '_core'
 
 # The .pyx files.
 modules = [
-  'bush_cycles', 'bushes', 'cch', 'column_generation', 'costs', 'destination_flows', 'detours',
+  'bush_cycles', 'bushes', 'cch', 'column_generation', 'costs', 'cycles', 'destination_flows', 'detours',
   'differential_evolution', 'flow_shifts', 'forest', 'graph', 'label_setting', 'loading', 'logit',
   'path_decomposition', 'path_overlap', 'path_sets', 'path_store', 'path_transfer', 'phast', 'repair_schedules',
   'restricted_master', 'shared_segments', 'simulated_days', 'threads', 'tntp_entries', 'willingness_to_pay',

@@ -1,19 +1,20 @@
-"""`sensitivities`: how a logit equilibrium responds to any link's capacity, toll or age."""
+"""`sensitivities`: how an equilibrium responds to any link's capacity, toll or age, and to any OD pair's trips."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, quietly
-from pyrel.equilibrium.problem.settings import Settings, require_logit
-from pyrel.equilibrium.results.response import Response, derivative, moments
+from pyrel.arrays import Floats, Ids, quietly, totals
+from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium.response import Gradient, Objective, Response
 from pyrel.equilibrium.results.summary import read_out
 from pyrel.equilibrium.solver.solution import solve_equilibrium
-from pyrel.equilibrium.solver.traffic import Traffic
-from pyrel.errors import InputError, check_choice
+from pyrel.errors import InputError, check_choice, counted, first_few, warn
+from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
@@ -22,8 +23,9 @@ from pyrel.jobs.common.equilibrium_result import Result, start_of
 from pyrel.runtime import Stop
 from pyrel.settings import takes
 
-ByLink: TypeAlias = "Mapping[Any, float] | pd.Series"
-_PRECISION = 1e-10
+Numbers: TypeAlias = "Mapping[Any, float] | pd.Series"
+_GAP, _AIM = 1e-9, 1e-12  # on a region, only the second tells which ways are in use in user equilibrium
+_TOTALS = {"total_cost": Objective(cost=1), "total_time": Objective(time=1)}
 
 
 class Sensitivities:
@@ -33,45 +35,50 @@ class Sensitivities:
         result: the equilibrium.
     """
 
-    def __init__(self, result: Result, traffic: Traffic, settings: Settings) -> None:
-        self.result, self._layout, self._response = result, traffic.layout, Response(traffic, _PRECISION)
-        links, delays = settings.links(traffic.layout), settings.delays(traffic.layout.network)
-
-        def by(name: str, size: Floats | float) -> Floats:
-            def at(values: Floats) -> Floats:
-                changed = links.with_column(name, values)
-                delay = delays.build(traffic.layout, changed)
-                return moments(settings.uncertainty.link_times(delay, changed), traffic.flow)
-
-            return derivative(at, links.column(name), size, traffic.tuning)
-
+    def __init__(self, result: Result, response: Response, settings: Settings) -> None:
+        self.result, self._response, self._layout, self._classes = result, response, response.layout, settings.classes
         self._tolled = any(vehicle_class.cost_weights.toll_factor for vehicle_class in settings.classes)
-        limited = np.isfinite(links.limits())
-        self._by = {"capacity": by("capacity", np.where(limited, links.limits(), 1)) * limited}
-        if settings.uncertainty.name == "wear":
-            self._by["age"] = by("age", 1.0)
+        self._columns = ["capacity", "age"] if settings.uncertainty.name == "wear" else ["capacity"]
 
-    def gradient(self, of: "str | ByLink" = "total_cost") -> pd.DataFrame:
+    def gradient(self, of: "str | Numbers" = "total_cost") -> pd.DataFrame:
         """How one figure responds to each link's values.
 
         Args:
             of: "total_cost", "total_time", or a sum of link flows with these weights by link id.
 
         Returns:
-            For every link, the derivative by its `capacity`; with a `toll_factor`, its `toll`; under wear, its `age`.
+            For every link, the derivative by its `capacity`; with a `toll_factor` or a `value_of_time`, its `toll`;
+            under wear, its `age`.
 
         Raises:
             InputError: for an unknown figure or link.
         """
-        what = check_choice("of", of, ("total_cost", "total_time")) if isinstance(of, str) else self._on_arcs(of, "of")
-        by_moments, by_toll = self._response.adjoint(what)
-        columns = ({"toll": by_toll} if self._tolled else {}) | {
-            name: (by_moments * by).sum(axis=0) for name, by in self._by.items()
-        }
-        return pd.DataFrame({name: self._layout.on_links(column) for name, column in columns.items()}, self._index)
+        found = self._gradient(of)
+        columns = ({"toll": found.toll} if self._tolled else {}) | {name: found.column(name) for name in self._columns}
+        return pd.DataFrame({name: self._layout.on_links(column) for name, column in columns.items()}, self._links)
+
+    def demand_gradient(self, of: "str | Numbers" = "total_cost") -> pd.Series:
+        """How one figure responds to each OD pair's trips.
+
+        Args:
+            of: as for `gradient`.
+
+        Returns:
+            The derivative by the trips of every pair that has some, by `origin` and `destination`, and by `class` if
+            there are several.
+
+        Raises:
+            InputError: for an unknown figure or link.
+        """
+        return pd.Series(np.concatenate(self._gradient(of).trips), self._pairs, name="demand")
 
     def flows(
-        self, *, capacity: "ByLink | None" = None, toll: "ByLink | None" = None, age: "ByLink | None" = None
+        self,
+        *,
+        capacity: "Numbers | None" = None,
+        toll: "Numbers | None" = None,
+        age: "Numbers | None" = None,
+        demand: "Numbers | None" = None,
     ) -> pd.Series:
         """How all flows respond to some changes.
 
@@ -79,63 +86,112 @@ class Sensitivities:
             capacity: the change in capacity, by link id.
             toll: the change in toll, by link id.
             age: the change in age, by link id.
+            demand: the change in trips, by `(origin, destination)`, or by `(origin, destination, class)` if there are
+                several classes.
 
         Returns:
             The change in every link's flow, to first order.
 
         Raises:
-            InputError: for an unknown link, a toll with no `toll_factor`, or an age without the wear model.
+            InputError: for an unknown link, a pair that has no trips, a toll with no `toll_factor`, or an age without
+                the wear model.
         """
-        if age is not None and "age" not in self._by:
+        if age is not None and "age" not in self._columns:
             raise InputError("age has no effect without the wear model")
         if toll is not None and not self._tolled:
             raise InputError("a toll has no effect until it has a value; give a value_of_time or a toll_factor")
-        given = {"capacity": self._on_arcs(capacity, "capacity"), "age": self._on_arcs(age, "age")}
-        change = np.sum([by * given[name] for name, by in self._by.items()], axis=0)
-        flows = self._response.flows(change, self._on_arcs(toll, "toll"))
-        return pd.Series(self._layout.on_links(flows), self._index, name="flow")
+        given = {"toll": toll, "capacity": capacity, "age": age}
+        columns = {name: self._on_arcs(values, name) for name, values in given.items() if values is not None}
+        flows = self._response.flows(columns.pop("toll", 0.0), columns, None if demand is None else self._trips(demand))
+        return pd.Series(self._layout.on_links(flows.sum(axis=0)), self._links, name="flow")
 
-    @property
-    def _index(self) -> pd.Index:
+    def _gradient(self, of: "str | Numbers") -> Gradient:
+        if isinstance(of, str):
+            return self._response.gradient(_TOTALS[check_choice("of", of, tuple(_TOTALS))])
+        return self._response.gradient(Objective(flows=self._on_arcs(of, "of")))
+
+    @cached_property
+    def _links(self) -> pd.Index:
         return pd.Index(self._layout.network.link_id, name="link_id")
 
-    def _on_arcs(self, given: "ByLink | None", name: str) -> Floats:
-        values = np.zeros(self._layout.graph.arcs + 1)
-        if given is not None:
-            if not isinstance(given, Mapping | pd.Series):
-                raise InputError(f"{name} must be a mapping or a Series from link ids to numbers")
-            series = pd.Series(given).rename_axis("link")
-            numbers = Table(series.to_frame(name), name).numbers(name, negative=True)
-            np.add.at(values, self._layout.places(series.index.to_numpy()), numbers)
-        return values[:-1]
+    @cached_property
+    def _pairs(self) -> pd.MultiIndex:
+        """Those of all classes, end to end."""
+        demands = [each.demand for each in self._classes]
+        levels = {
+            "origin": np.concatenate([each.zone_id[each.origin] for each in demands]),
+            "destination": np.concatenate([each.zone_id[each.destination] for each in demands]),
+        }
+        if len(demands) > 1:
+            names: Ids = np.array([each.name for each in self._classes], object)
+            levels["class"] = np.repeat(names, [len(each.trips) for each in demands])
+        return pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))
+
+    def _on_arcs(self, given: Numbers, name: str) -> Floats:
+        link_ids, numbers = _keys_and_numbers(given, name, "link ids")
+        return totals(self._layout.places(link_ids.to_numpy()) + 1, numbers, self._layout.graph.arcs + 1)[1:]
+
+    def _trips(self, given: Numbers) -> list[Floats]:
+        pairs, form = self._pairs, f"({', '.join(map(str, self._pairs.names))})"
+        keys, numbers = _keys_and_numbers(given, "demand", form)
+        rows = np.empty(0, int)
+        if len(keys):
+            if keys.nlevels != pairs.nlevels:
+                raise InputError(f"demand must be a mapping or a Series from {form} to numbers")
+            codes = [locate(keys.get_level_values(k).to_numpy(), ids.to_numpy()) for k, ids in enumerate(pairs.levels)]
+            rows = pairs.get_indexer(pd.MultiIndex(pairs.levels, codes))
+        if (rows < 0).any():
+            key = ", ".join(map(str, keys[(rows < 0).argmax()]))
+            raise InputError(
+                f"demand: ({key}) has no trips, and so no paths to respond on; give it a few in the demand"
+            )
+        return np.split(
+            totals(rows, numbers, len(pairs)), np.cumsum([len(each.demand.trips) for each in self._classes])[:-1]
+        )
+
+
+def _keys_and_numbers(given: Numbers, name: str, keys: str) -> tuple[pd.Index, Floats]:
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(f"{name} must be a mapping or a Series from {keys} to numbers")
+    series = pd.Series(given)
+    rows = series.rename_axis("link") if series.index.nlevels == 1 else series.reset_index(drop=True)
+    return series.index, Table(rows.to_frame(name), name).numbers(name, negative=True)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SensitivitiesParameters(AssignParameters):
     """Derivatives need a tight equilibrium."""
 
-    gap: float = 1e-9
+    gap: float = _GAP
 
 
 @takes(SensitivitiesParameters)
 def sensitivities(given: SensitivitiesParameters) -> Sensitivities:
-    """Solve a logit equilibrium, and keep what its derivatives need.
+    """Solve an equilibrium, and keep what its derivatives need.
 
     Args:
         network: the roads.
-        demand: one class's trips, or a list of classes. All choose by logit.
+        demand: one class's trips, or a list of classes.
 
     Returns:
         An object that gives the derivatives, and holds the equilibrium as its `result`.
 
     Raises:
-        InputError: as `assign` does, or for a class in user equilibrium, automated vehicles, the Poisson model,
-            or a price of risk under a model in which adjacent links vary together.
+        InputError: as `assign` does, or for automated vehicles and human drivers who are both in user equilibrium
+            and choose differently.
     """
     settings = engine_settings(given)
-    require_logit(given.network, settings, "sensitivities")
+    if given.gap <= _GAP and any(each.theta is None for each in settings.classes):
+        settings = replace(settings, stopping=replace(settings.stopping, aim=_AIM))
     with Stop(settings.time_limit) as stop, quietly():
         network = given.network.changed([], toll=0)  # so that a toll_factor is not said to be of no use
         solved = solve_equilibrium(network, settings, start_of(given.start), stop, given.progress)
         result = warn_if_stopped(result_of(Result, "assign", read_out(solved, settings), given))
-        return Sensitivities(result, solved.traffic, settings)
+        response = Response(solved.traffic, settings)
+    if (tied := response.layout.on_links(response.tied_tolls) > 0).any():
+        warn(
+            f"on {counted(tied.sum(), 'link')} ({first_few(network.link_id[tied].tolist())}), classes that value tolls "
+            "differently are indifferent between the same routes. The least toll would sort them, so the derivative by "
+            "toll is only that for their average driver"
+        )
+    return Sensitivities(result, response, settings)

@@ -1,0 +1,90 @@
+"""How drivers shift between alternatives until the two sides of each cost the same again.
+
+With `B` the alternatives by arc and `H` the slopes of the arcs' costs, a shift `y` undoes an excess cost `e` if
+`B H B' y = -e`. Most alternatives are sums of others, so `B` keeps a basis of them: the shortest, with which that
+matrix and its factors are sparse. Flow that moves only between arcs of constant time is not unique, and does not move.
+At any gap some flow is left on dearer ways. An alternative is left out if evening its costs would empty it.
+
+That is exact for small changes. After a larger one, some alternatives have run out of drivers. *Damping* allows for
+that: drivers in user equilibrium then give way as those of logit would, with a θ of 1 over that share of the mean
+trip's time. With `W` the flows that so give way for a unit of time, the matrix is `B H B' + 1 / W`.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pyrel._core.cycles import independent_rows
+from pyrel.arrays import Floats, Integers, Sparse, dot, ratio, totals
+from pyrel.equilibrium.response.alternatives import Alternatives
+from pyrel.equilibrium.solver.class_state import ClassState
+from pyrel.equilibrium.solver.traffic import Traffic
+from pyrel.linear import factorised
+
+_FLAT = 1e-9  # an arc's time is constant if its slope is under this share of the average driver's
+_RIDGE = 1e-14  # of the matrix's diagonal, against round-off
+_TRACE = 1e-12  # of a class's trips: its weight in an alternative that it could take, and does not
+_LEAST_GAIN = 0.02  # with damping, an alternative is left out if it undoes less than this share of its excess cost
+
+
+class Rerouting:
+    """Classes that have the same alternative shift on it together, in proportion to their weights.
+
+    Attributes:
+        arcs: `B`.
+        slope: `H`.
+        solve: multiplies by the inverse of the matrix.
+        parts: for each class, the rows of `B` x its own alternatives: their shares of a shift.
+    """
+
+    def __init__(
+        self, traffic: Traffic, alternatives: Mapping[ClassState, Alternatives], slope: Floats, damping: float
+    ) -> None:
+        from scipy.sparse import csr_array, vstack
+
+        listed = alternatives.values()
+        _, first, which = np.unique(np.concatenate([each.key for each in listed]), True, True)
+        arcs = vstack([each.arcs for each in listed], "csr")[first].astype(float)
+        weights = [each.weight + _TRACE * state.pairs.pce_demand.mean() for state, each in alternatives.items()]
+        if damping:
+            theta = _damped_theta(traffic, damping)
+            weights = [each * _theta_of(state, theta) for state, each in zip(alternatives, weights, strict=True)]
+        weight, stiffness = totals(which, np.concatenate(weights), len(first)), abs(arcs) @ slope
+        if damping:
+            kept = np.flatnonzero(weight * stiffness > _LEAST_GAIN)
+        else:
+            excess = [each.excess / state.settings.cost_weights.mean_weight for state, each in alternatives.items()]
+            lasting = totals(which, np.concatenate(weights) * np.concatenate(excess)) <= weight**2 * stiffness
+            order = np.lexsort((-weight, np.diff(arcs.indptr)))
+            sloped = slope > _FLAT * dot(slope, traffic.flow) / (traffic.flow.sum() or 1)
+            kept = _basis(arcs[:, sloped], order[lasting[order]])
+        self.arcs, self.slope = arcs[kept], slope
+        give = 1 / weight[kept] if damping else _RIDGE * stiffness[kept]
+        self.solve = factorised(csr_array(self.arcs * slope) @ self.arcs.T, give)
+        self.parts: dict[ClassState, Sparse] = {}
+        rows = np.split(which, np.cumsum([len(each) for each in weights])[:-1])
+        for state, row, own in zip(alternatives, rows, weights, strict=True):
+            entries = ratio(own, weight[row]), (row, np.arange(len(row)))
+            self.parts[state] = csr_array(entries, shape=(len(first), len(row)))[kept]
+
+    def shares(self, state: ClassState) -> Floats:
+        """A class's share of each shift."""
+        return np.asarray(self.parts[state].sum(axis=1))
+
+
+def _basis(matrix: Sparse, order: Integers) -> Integers:
+    """Those of the rows in this order that are no combination of earlier ones."""
+    rows = matrix[order]
+    return order[
+        independent_rows(rows.data, rows.indices.astype(np.int32), rows.indptr.astype(np.int32), rows.shape[1])
+    ]
+
+
+def _damped_theta(traffic: Traffic, damping: float) -> float:
+    time = dot(traffic.flow, traffic.times.least + traffic.times.delay(traffic.flow)[0].value)
+    return float(sum(state.pairs.pce_demand.sum() for state in traffic.classes) / (damping * time or np.inf))
+
+
+def _theta_of(state: ClassState, damped: float) -> float:
+    own = state.settings
+    return damped if own.theta is None else own.theta * own.cost_weights.mean_weight
