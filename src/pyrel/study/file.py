@@ -177,7 +177,7 @@ def _rooted(options: Options, folder_of: Callable[[str], Path]) -> Options:
             changes[key] = folder_of(key) / os.path.expanduser(value)  # noqa: PTH111 (this one never raises)
         elif isinstance(value, dict) and all(isinstance(each, Path) for each in value.values()):
             changes[key] = {name: folder_of(key) / each for name, each in value.items()}
-        elif isinstance(value, list) and all(isinstance(each, Options | Path) for each in value):
+        elif isinstance(value, list) and value and all(isinstance(each, Options | Path) for each in value):
             changes[key] = [_in_folder(each, folder_of(key)) for each in value]
     return options.model_copy(update=changes)
 

@@ -72,10 +72,14 @@ class Options(BaseModel):
         """None for an option that the job does not have."""
         return vars(self).get(name)
 
+    def stated(self, *but: str) -> dict[str, Any]:
+        """The values that were given, but for some. Those of classes and other records are mappings too."""
+        return self.model_dump(exclude=set(but), exclude_unset=True)
 
-def checked(options: Mapping[str, Declared], values: Mapping[str, Any], name: str = "Options") -> Options:
+
+def checked(options: Mapping[str, Declared], values: Mapping[str, Any]) -> Options:
     """Raises pydantic's ValidationError, which `complaint` puts into words."""
-    return _model_of(name, tuple(options.values())).model_validate(values)
+    return _model_of(tuple(options.values())).model_validate(values)
 
 
 def checked_for(job: Job, values: Mapping[str, Any]) -> Options:
@@ -84,12 +88,12 @@ def checked_for(job: Job, values: Mapping[str, Any]) -> Options:
 
 
 @cache
-def _model_of(name: str, options: tuple[Declared, ...]) -> type[Options]:
+def _model_of(options: tuple[Declared, ...]) -> type[Options]:
     fields: dict[str, Any] = {}
     for each in options:
         default = list(each.default) if each.form is Form.IDS else each.default
         fields[each.name] = _annotation(each), ... if default is REQUIRED else default
-    return create_model(name, __base__=Options, **fields)
+    return create_model("Options", __base__=Options, **fields)
 
 
 def _annotation(each: Declared) -> Any:
@@ -165,7 +169,7 @@ def checked_classes(tables: list[Any]) -> list[Options]:
         if not isinstance(table, dict):
             raise _BadTable(f"class {number} must be a table of settings, not {table!r}")
         try:
-            classes.append(checked(options, table, "Vehicles"))
+            classes.append(checked(options, table))
         except ValidationError as error:
             raise _BadTable(complaint(f"class {number}", options, error, inner=True)[1]) from None
     return classes
@@ -195,7 +199,7 @@ def checked_records(each: Declared, value: object) -> list[Options | Path] | Non
             raise _BadTable(f"{each.name} must be files or [[{each.name}]] tables, and not {item!r}")
         try:
             spelt = {key.replace("-", "_"): own for key, own in item.items()} if isinstance(item, dict) else {}
-            items.append(checked(options, spelt, "Record") if isinstance(item, dict) else Path(item))
+            items.append(checked(options, spelt) if isinstance(item, dict) else Path(item))
         except ValidationError as error:
             raise _BadTable(complaint(f"{each.name} {number}", options, error, inner=True)[1]) from None
     return items

@@ -1,5 +1,6 @@
 """Running a study: read the inputs, do the job, and write its results."""
 
+import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -47,9 +48,7 @@ def run(study: Study, watcher: Watcher, file: Path | None = None) -> Outcome:
     destination, reader = Destination(out, sweep.JOB if study.sweep else job), Reader(job)
     destination.inputs.update(files_named([options, file]))
     destination.check(_files_to_come(study))
-    if options["table_format"] == "parquet":  # before a long job
-        optional("pyarrow", "Parquet")
-    if options["skims"]:
+    if options["skims"]:  # before a long job
         optional("h5py", "OMX")
     if options["geopackage"]:
         optional("pyogrio", "a GeoPackage")
@@ -104,17 +103,8 @@ def _goes_on(study: Study, inputs: dict[str, str], destination: Destination) -> 
 
 def _run_name(study: Study) -> str:
     """The same for a run and for the one that goes on with it, wherever the files are by then."""
-    fields, left_out = type(study.options).model_fields, (*RUNNING, *WRITING, "time_limit")
-    given = {key: value for key, value in study.options if key not in left_out and value != fields[key].default}
-    return digest([study.job.name, _without_folders(given)])
-
-
-def _without_folders(value: object) -> object:
-    if isinstance(value, Options | dict):
-        return {key: _without_folders(own) for key, own in dict(value).items() if own is not None}
-    if isinstance(value, list):
-        return list(map(_without_folders, value))
-    return value.name if isinstance(value, Path) else str(value)
+    given = study.options.stated(*RUNNING, *WRITING, "time_limit")
+    return digest(json.dumps(given, sort_keys=True, default=lambda value: getattr(value, "name", str(value))))
 
 
 def _write(result: JobResult, destination: Destination, how: dict[str, Any]) -> None:
@@ -143,7 +133,7 @@ def _plan(reader: Reader, job: Job, options: Options, asked: Sweep) -> tuple[Pla
         try:
             if isinstance(own, str):
                 raise InputError(own)
-            # Options that a later release adds have defaults, and must not change what a checkpoint knows a run by.
+            # A checkpoint knows a run by what the user gave, as it does in Python.
             arguments = {k: v for k, v in reader.arguments(own).items() if not is_default(v, defaults[k])}
             runs.append(Run(with_shared_closure(arguments) | changes, labels))
         except InputError as error:
@@ -153,5 +143,5 @@ def _plan(reader: Reader, job: Job, options: Options, asked: Sweep) -> tuple[Pla
     sound = [run.values for run in runs if not run.error] or [{}]
     fixed = {key: value for key, value in sound[0].items() if all(is_default(own.get(key), value) for own in sound)}
     runs = [Run({k: v for k, v in run.values.items() if k not in fixed}, run.labels, run.error) for run in runs]
-    shown = {k: label_of(v) for k, v in options if k in options.model_fields_set and k not in (*RUNNING, *WRITING)}
+    shown = {key: label_of(value) for key, value in options.stated(*RUNNING, *WRITING).items()}
     return Plan(job.name, job.function, fixed, runs, asked.keep), shown

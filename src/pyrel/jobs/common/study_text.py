@@ -1,38 +1,27 @@
 """Writing a study file."""
 
-import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 FORMAT_VERSION = 2
-INFINITY = "inf"  # stands for a class's or a job's infinite theta, since a summary is JSON
+_INFINITY = "inf"  # stands for a class's or a job's infinite theta, since a summary is JSON
 
 
 def study_text(job: str, comment: str, values: Mapping[str, Any]) -> str:
-    """Values are numbers, text, switches, or lists of those. A list of mappings becomes `[[tables]]`."""
-    lines = {"format_version": FORMAT_VERSION, "job": job, **values}
-    tables = {
-        key: value
-        for key, value in lines.items()
-        if isinstance(value, list) and value and isinstance(value[0], Mapping)
-    }
-    text = f"# {comment}\n" + _assignments({key: value for key, value in lines.items() if key not in tables})
-    return text + "".join(f"\n[[{key}]]\n{_assignments(each)}" for key, rows in tables.items() for each in rows)
+    """`values` may be `storable` ones."""
+    import tomli_w
+
+    own = _mapped(values, lambda key, value: math.inf if (key, value) == ("theta", _INFINITY) else value)
+    return f"# {comment}\n" + tomli_w.dumps({"format_version": FORMAT_VERSION, "job": job, **own})
 
 
-def _assignments(values: Mapping[str, Any]) -> str:
-    texts = {
-        key: INFINITY if key == "theta" and value == INFINITY else json.dumps(value, ensure_ascii=False)
-        for key, value in values.items()
-    }
-    return "".join(f"{key} = {text}\n" for key, text in texts.items())
-
-
-def storable(value: Any) -> Any:
+def storable(values: Mapping[str, Any]) -> Any:
     """A study's values as a summary can hold them."""
+    return _mapped(values, lambda _, value: _INFINITY if value == math.inf else value)
+
+
+def _mapped(value: Any, change: Callable[[str, Any], Any], key: str = "") -> Any:
     if isinstance(value, Mapping):
-        return {key: storable(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [storable(each) for each in value]
-    return INFINITY if value == math.inf else value
+        return {key: _mapped(each, change, key) for key, each in value.items()}
+    return [_mapped(each, change, key) for each in value] if isinstance(value, list | tuple) else change(key, value)
