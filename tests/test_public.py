@@ -26,7 +26,8 @@ def documented():
         if not MADE_BY_JOBS.fullmatch(name):
             yield name, found
         for own, member in vars(found).items() if inspect.isclass(found) else ():
-            if not own.startswith("_") and (inspect.isfunction(member) or isinstance(member, classmethod)):
+            is_shown = not own.startswith("_") and own != "link_times"  # that is for the engine
+            if is_shown and (inspect.isfunction(member) or isinstance(member, classmethod)):
                 yield f"{name}.{own}", getattr(found, own)
 
 
@@ -57,7 +58,7 @@ def test_a_models_settings_are_keywords_of_a_job():
     assert inspect.signature(pyrel.closures).parameters["demand_cv"].default is None
     with pytest.raises(TypeError, match=r"assign\(\) got an unexpected keyword argument 'demand_vc'"):
         pyrel.assign(network, demand, demand_vc=0.1)
-    with pytest.raises(pyrel.InputError, match="demand_cv is for --uncertainty lognormal, and has no model with wear"):
+    with pytest.raises(pyrel.InputError, match="demand_cv is for --uncertainty lognormal, and does not work with wear"):
         pyrel.assign(network, demand, uncertainty="wear", demand_cv=0.1)
 
 
