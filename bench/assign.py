@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from bench import anatomy, scaling
 from bench.cases import Links, read_links, read_trips
 from bench.gap import measure_gap, measure_risk_gap
 from bench.plot import draw
@@ -110,7 +109,6 @@ def main() -> None:
     if options.tap_b:
         peers["tap-b"] = partial(run_tap_b, options.tap_b.resolve())
     rows: list[Row] = []
-    cases = []
     for name in options.names:
         network = options.networks.resolve() / f"{name}_net.tntp"
         links, trips_file = read_links(network), demand_file(network.parent, name, options.out)
@@ -121,12 +119,9 @@ def main() -> None:
         limits = [max(options.patience * row.seconds, options.least_patience) for row in own]
         for peer, run in peers.items():
             rows += beside(peer, run, tasks, own, limits, links, trips)
-        cases.append(tasks[1])
         (options.out / "assign.json").write_text(json.dumps([asdict(row) for row in rows], indent=1))
     print(table(rows), flush=True)
     draw([asdict(row) for row in rows], options.out / "convergence.svg")
-    scaling.report(cases, options.out)
-    anatomy.report(cases)
 
 
 if __name__ == "__main__":

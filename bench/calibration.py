@@ -164,8 +164,11 @@ def seconds(job: Callable[..., object], *inputs: object, **settings: object) -> 
 
 def speed(folder: Path) -> None:
     fresno = places(folder.parent)["Fresno"]
-    ordinary, fit = seconds(pyrel.assign, fresno.network, fresno.demand), seconds(fresno.fit, fresno.times)
-    print(f"Fresno: the fit and its tests take {fit:.2f} s, or {fit / ordinary:.0f} ordinary equilibria")
+    print(f"Fresno: the fit and its tests take {seconds(fresno.fit, fresno.times):.2f} s")
+
+
+def risk(folder: Path) -> None:
+    fresno = places(folder.parent)["Fresno"]
     cases = {"Fresno": {"network": fresno.network, "demand": fresno.demand}}
     cases |= {name: read(folder, name) for name in ("ChicagoSketch", "BerlinCenter", "Austin")}
     for name, case in cases.items():
@@ -187,4 +190,4 @@ def region(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, accuracy, speed, region)
+    main(__doc__, accuracy, speed, risk, region)

@@ -31,11 +31,11 @@ def region(folder: Path) -> None:
         path = Path(name) / "pairs.csv"
         plain = seconds(pairs.to_csv, path, index=False)
         own = seconds(write_table, od, Path(name) / "od.csv")
-        print(f"writing: pandas {plain:.2f} s; pyrel {own / plain:.1f} times that")
+        print(f"writing: pandas {plain:.2f} s; pyrel {own:.2f} s")
         plain = min(seconds(pd.read_csv, path) for _ in range(4))
         for label, file in (("CSV", path), ("TNTP", tntp)):
             own = min(seconds(pyrel.read_demand, file) for _ in range(4))
-            print(f"reading {label}: pandas {plain:.2f} s; pyrel {own / plain:.1f} times that")
+            print(f"reading {label}: pandas {plain:.2f} s; pyrel {own:.2f} s")
 
 
 def growth(_: Path) -> None:
@@ -70,8 +70,9 @@ def street_grid(path: Path, links: int, node_ids: bool) -> None:
     columns = {
         "link_id": np.arange(1, links + 1),
         **({"from_node": roads[:, 0] + 1, "to_node": roads[:, 1] + 1} if node_ids else {}),
-        **{name: rng.uniform(1, 2, links) for name in ("capacity", "free_flow_time", "length")},
-        "lanes": rng.integers(1, 4, links),
+        **{name: rng.uniform(1, 2, links) for name in ("free_flow_time", "length")},
+        "lanes": (lanes := rng.integers(1, 4, links)),
+        "capacity": 900.0 * lanes,
         "road_class": rng.choice(["primary", "secondary", "residential"], links).astype(object),
         "name": np.array([f"Street {k // 40}" for k in range(links)], object),
     }

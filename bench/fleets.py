@@ -1,4 +1,4 @@
-"""Logit, mixed fleets and the search for AV-only links: `python -m bench.fleets --help`."""
+"""Logit's two methods, and the search for AV-only links: `python -m bench.fleets --help`."""
 
 import math
 from pathlib import Path
@@ -17,20 +17,9 @@ def logit(folder: Path) -> None:
     """Both methods start from the same generated paths, and both times include generating them."""
     case = read(folder, "ChicagoSketch")
     for theta in (0.1, 1):
-        timed(f"logit, theta {theta}, 1e-8", pyrel.assign, theta=theta, gap=1e-8, **case)
         fast, result = timed(f"logit, theta {theta}, 1e-4", pyrel.assign, theta=theta, gap=1e-4, **case)
-        slow, averaged = timed("the same by msa", pyrel.assign, theta=theta, method="msa", time_limit=40 * fast, **case)
-        set_up = averaged.history.seconds[0]
-        paths = result.summary["classes"]["all"]["paths"]
-        print(
-            f"  {paths:,} paths; msa takes {slow / fast:.1f} times as long, "
-            f"{(slow - set_up) / (fast - set_up):.1f} without the set-up"
-        )
-
-
-def mixed(folder: Path) -> None:
-    for name, gap in (("ChicagoSketch", 1e-5), ("BerlinCenter", 1e-3)):
-        timed(f"mixed fleet, {name}, {gap:g}", pyrel.assign, gap=gap, **MIXED, **read(folder, name))
+        slow = timed("the same by msa", pyrel.assign, theta=theta, method="msa", time_limit=60 * fast, **case)[0]
+        print(f"  {result.summary['classes']['all']['paths']:,} paths; msa takes {slow / fast:.1f} times as long")
 
 
 def example(_: Path) -> None:
@@ -95,4 +84,4 @@ def quality(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, logit, mixed, example, freeways, quality)
+    main(__doc__, logit, example, freeways, quality)

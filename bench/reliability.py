@@ -1,6 +1,5 @@
-"""The Poisson model, estimation and simulation: `python -m bench.reliability --help`."""
+"""Estimation and simulation: `python -m bench.reliability --help`."""
 
-import resource
 import time
 from dataclasses import replace
 from itertools import product
@@ -14,16 +13,6 @@ import pyrel
 from bench.parts import main, read, timed
 
 POISSON = pyrel.Poisson(capacity_cv=0.1, capacity_correlation=0.5)
-
-
-def entropy(folder: Path) -> None:
-    """The best of three runs each."""
-    case = read(folder, "ChicagoSketch") | {"gap": 1e-10}
-    solve = min(timed("ordinary", pyrel.assign, **case)[0] for _ in range(3))
-    whole = min(
-        timed("with entropy and standard deviations", pyrel.assign, uncertainty=POISSON, **case)[0] for _ in range(3)
-    )
-    print(f"  entropy and standard deviations take {whole / solve - 1:.1f} times the solve")
 
 
 def fresno(folder: Path) -> None:
@@ -70,12 +59,5 @@ def approximations(folder: Path) -> None:
         print(name, each, ", ".join(f"{column} {error:+.1%}" for column, error in errors.items()), flush=True)
 
 
-def region(folder: Path) -> None:
-    """It runs first, for the sake of the peak memory."""
-    case = read(folder, "ChicagoRegional") | {"uncertainty": POISSON, "gap": 1e-4}
-    summary = timed("all links and pairs", pyrel.assign, **case)[1].summary
-    print(f"  {summary['path_flows']}; {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MB")
-
-
 if __name__ == "__main__":
-    main(__doc__, region, entropy, fresno, days, approximations)
+    main(__doc__, fresno, days, approximations)

@@ -1,7 +1,6 @@
 """Repair plans: `python -m bench.repair --help`."""
 
 import resource
-import time
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,6 @@ import pyrel
 from bench.parts import main, read, timed
 from bench.workloads import aged
 from pyrel.examples.repair import repair
-from pyrel.jobs.repair.parameters import RepairParameters
-from pyrel.jobs.repair.preparation import prepared_search
 
 
 def show(label: str, **case: Any) -> None:
@@ -34,22 +31,6 @@ def example(_: Path) -> None:
     show("by sqp", method="sqp", **case)
 
 
-def gradient(folder: Path) -> None:
-    """Within a search: the first plan's evaluation, warm from doing nothing, and then its whole gradient."""
-    for name in ("SiouxFalls", "ChicagoSketch"):
-        with prepared_search(RepairParameters(**aged(**read(folder, name)), uncertainty=pyrel.Wear(), gap=1e-6)) as (
-            search,
-            *_,
-        ):
-            plan = search.years.terms.within_limits(search.years.terms.unrepaired_age / 2)
-            started = time.perf_counter()
-            search.years.price(plan, 1e-6)
-            priced = time.perf_counter()
-            search.years.adjoints(plan, 1e-6, 1e-6)
-            for_plan, for_gradient = priced - started, time.perf_counter() - priced
-        print(f"{name}: plan {for_plan:.2f} s, gradient {for_gradient / for_plan:.2f} times that")
-
-
 def sioux_falls(folder: Path) -> None:
     case = aged(**read(folder, "SiouxFalls"))
     show("SiouxFalls", **case)
@@ -61,4 +42,4 @@ def chicago(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, example, gradient, sioux_falls, chicago)
+    main(__doc__, example, sioux_falls, chicago)

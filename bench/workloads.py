@@ -1,4 +1,4 @@
-"""The runs that people make, in calls that every release has. `bench.release` starts this as a script."""
+"""The runs that people make, in calls that every release has. `bench.runs` starts this as a script."""
 
 import json
 import re
@@ -45,7 +45,7 @@ def aged(network: pyrel.Network, demand: pyrel.Demand, **options: Any) -> dict[s
     links, yearly = network.links, 0.05 * 365 * pyrel.assign(network, demand, **options).summary["total_time"]
     ages, costs = np.random.default_rng(0).uniform(0, 15, len(links)), yearly * links.length / links.length.sum()
     network = network.with_condition({"link_id": links.link_id, "age": ages, "unit_cost": costs})
-    money = {"budget": 0.6 * 20 * yearly, "fixed_cost": 0.03 * yearly}
+    money = {"budget": 0.6 * 20 * yearly, "fixed_cost": 0.03 * yearly, "value_of_time": 1}
     return options | money | {"network": network, "demand": demand, "theta": 0.5, "risk_variance": 0.05}
 
 
