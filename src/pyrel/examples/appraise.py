@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pyrel.examples.city import city
+from pyrel.examples.city import CITY_FILES, city
 from pyrel.examples.example import Example
 from pyrel.jobs.assign.run import assign
 from pyrel.network import Demand, Network
@@ -13,9 +13,8 @@ def appraise(links: int = 2000, zones: int | None = None, seed: int = 1) -> Exam
     tables = city(links, zones, seed).tables
     roads = tables["links"].rename(columns={"link_type": "road_class"})
     result = assign(Network(roads), Demand(tables["demand"]))
-    delay = result.links["flow"].to_numpy() * (
-        result.links["time_mean"].to_numpy() - roads["free_flow_time"].to_numpy()
-    )
+    flow, time = result.links[["flow", "time_mean"]].to_numpy().T
+    delay = flow * (time - roads["free_flow_time"].to_numpy())
     worst = roads.assign(delay=delay).nlargest(6, "delay")
     widening = pd.DataFrame({"link_id": worst["link_id"], "capacity_factor": 1.5, "cost": 400_000})
     toll = pd.DataFrame({"link_id": worst["link_id"], "toll": 0.25, "cost": 50_000})
@@ -30,11 +29,7 @@ def appraise(links: int = 2000, zones: int | None = None, seed: int = 1) -> Exam
         "The costs and the money values are made up: use those of your own country's guidance.",
         "appraise",
         {
-            "network": "links.csv",
-            "nodes": "nodes.csv",
-            "demand": "demand.csv",
-            "time_unit": "minutes",
-            "length_unit": "km",
+            **CITY_FILES,
             "uncertainty": "empirical",
             "scheme": ["widening.csv", "new_road.csv", "toll.csv"],
             "value_of_time": 0.3,
@@ -44,12 +39,5 @@ def appraise(links: int = 2000, zones: int | None = None, seed: int = 1) -> Exam
             "annualisation": 250,
             "periods": [{"name": "peak", "hours": 4}, {"name": "off-peak", "hours": 10, "demand_scale": 0.6}],
         },
-        {
-            "links": roads,
-            "nodes": tables["nodes"],
-            "demand": tables["demand"],
-            "widening": widening,
-            "new_road": road,
-            "toll": toll,
-        },
+        tables | {"links": roads, "widening": widening, "new_road": road, "toll": toll},
     )

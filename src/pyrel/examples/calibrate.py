@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.errors import check_count
-from pyrel.examples.city import city
+from pyrel.examples.city import CITY_FILES, city
 from pyrel.examples.example import Example
 from pyrel.jobs.simulate.run import simulate
 from pyrel.network import Demand, Network
@@ -53,20 +53,6 @@ def calibrate(links: int = 2000, zones: int | None = None, seed: int = 1) -> Exa
         f"counts on {counts['link_id'].nunique():,}, and a demand that is somewhat wrong. "
         "The times and counts are generated too, and were measured on no real road. Times are in minutes.",
         "calibrate",
-        {
-            "network": "links.csv",
-            "nodes": "nodes.csv",
-            "demand": "demand.csv",
-            "time_unit": "minutes",
-            "length_unit": "km",
-            "times": "generated_times.csv",
-            "counts": "generated_counts.csv",
-        },
-        {
-            "links": roads,
-            "nodes": tables["nodes"],
-            "demand": prior,
-            "generated_times": times,
-            "generated_counts": counts,
-        },
+        {**CITY_FILES, "times": "generated_times.csv", "counts": "generated_counts.csv"},
+        tables | {"links": roads, "demand": prior, "generated_times": times, "generated_counts": counts},
     )

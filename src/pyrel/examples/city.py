@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 from pyrel.arrays import Floats, totals
 from pyrel.errors import InputError, check_count
 from pyrel.examples.city_roads import Roads, links_of, make_roads
-from pyrel.examples.example import Example
+from pyrel.examples.example import FILES, Example
 
+CITY_FILES = FILES | {"nodes": "nodes.csv", "length_unit": "km"}
 _MOST_LINKS, _MOST_ZONES = 20_000_000, 10_000
 _VC_RATIO = 0.55  # vehicle-km, if trips flew straight, over the capacity-km of the main roads
 _TRIPS_AT_CONNECTOR = 1000  # at most, on average
@@ -46,31 +47,14 @@ def city(links: int = 10_000, zones: int | None = None, seed: int = 1) -> Exampl
     trips = _VC_RATIO * min(roads.radius / 6, 1) ** 0.7 * (main.capacity * main.length).sum() / (share * distance).sum()
     matrix = (share * min(trips, _TRIPS_AT_CONNECTOR * connectors * zones)).round(3)
     origin, destination = np.nonzero(matrix)
+    demand = pd.DataFrame({"origin": origin + 1, "destination": destination + 1, "demand": matrix[matrix > 0]})
+    nodes = pd.DataFrame({"node_id": np.arange(1, len(place) + 1), "x": place[:, 0], "y": place[:, 1]}).round(4)
     return Example(
         f"A city of {len(table):,} links, {zones:,} zones and {matrix.sum():,.0f} trips an hour, from seed {seed}. "
         "Times are in minutes, and lengths in km.",
         "assign",
-        {
-            "network": "links.csv",
-            "nodes": "nodes.csv",
-            "demand": "demand.csv",
-            "time_unit": "minutes",
-            "length_unit": "km",
-            "demand_cv": 0.1,
-            "capacity_cv": 0.1,
-            "risk_sd": 1.0,
-            "gap": 1e-6,
-            "out": "results",
-        },
-        {
-            "links": table,
-            "demand": pd.DataFrame(
-                {"origin": origin + 1, "destination": destination + 1, "demand": matrix[matrix > 0]}
-            ),
-            "nodes": pd.DataFrame({"node_id": np.arange(1, len(place) + 1), "x": place[:, 0], "y": place[:, 1]}).round(
-                4
-            ),
-        },
+        {**CITY_FILES, "demand_cv": 0.1, "capacity_cv": 0.1, "risk_sd": 1.0, "gap": 1e-6, "out": "results"},
+        {"links": table, "demand": demand, "nodes": nodes},
     )
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+FILES = {"network": "links.csv", "demand": "demand.csv", "time_unit": "minutes"}  # how most studies begin
+
 
 @dataclass(frozen=True)
 class Example:

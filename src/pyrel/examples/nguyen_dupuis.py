@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pyrel.examples.example import Example
+from pyrel.examples.example import FILES, Example
 
 _TAILS = (1, 1, 4, 4, 5, 5, 6, 6, 7, 7, 8, 9, 9, 10, 11, 11, 12, 12, 13)
 _HEADS = (5, 12, 5, 9, 6, 9, 7, 10, 8, 11, 2, 10, 13, 11, 2, 3, 6, 8, 3)
@@ -24,10 +24,8 @@ def nguyen_dupuis() -> Example:
         "beta": 4,
     }
     demand = {"origin": [1, 1, 4, 4], "destination": [2, 3, 2, 3], "demand": [9000, 3000, 3000, 3000]}
-    options: dict[str, str | float | bool] = {
-        "network": "links.csv",
-        "demand": "demand.csv",
-        "time_unit": "minutes",
+    options = {
+        **FILES,
         "av_share": 0.7,
         "demand_cv": 0.1,
         "capacity_cv": math.sqrt(math.expm1(0.04)),
@@ -48,7 +46,7 @@ def av_links() -> Example:
     example = nguyen_dupuis()
     return replace(
         example,
-        description='Links to reserve on the Nguyen-Dupuis network. Try logsum_scale = "theta" too.',
+        description="Links to reserve on the Nguyen-Dupuis network. Try logsum_scale = 0.1 too.",
         job="av-links",
         options={**example.options, "gap": 1e-5, "logsum_scale": 1.0, "search": "control-sets"},
     )

@@ -2,17 +2,15 @@
 
 import pandas as pd
 
-from pyrel.examples.example import Example
+from pyrel.examples.example import FILES, Example
 
 
 def repair() -> Example:
     """Twenty years of repairs on 5 links."""
     links = {"link_id": range(1, 6), "from_node": (1, 1, 2, 2, 3), "to_node": (2, 3, 3, 4, 4)}
     values = {"capacity": 500, "free_flow_time": 20, "alpha": 0.48, "beta": 2.82, "age": 0, "unit_cost": 292e6}
-    options: dict[str, str | float | bool] = {
-        "network": "links.csv",
-        "demand": "demand.csv",
-        "time_unit": "minutes",
+    options = {
+        **FILES,
         "years": 20,
         "discount_rate": 0.04,
         "value_of_time": 40.0,

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pyrel.examples.example import Example
+from pyrel.examples.example import FILES, Example
 
 
 def two_pairs() -> Example:
@@ -17,10 +17,8 @@ def two_pairs() -> Example:
         "beta": 4,
     }
     demand = {"origin": [1, 3], "destination": [2, 4], "demand": [1000, 1000]}
-    options: dict[str, str | float | bool] = {
-        "network": "links.csv",
-        "demand": "demand.csv",
-        "time_unit": "minutes",
+    options = {
+        **FILES,
         "uncertainty": "poisson",
         "capacity_cv": 0.1,
         "capacity_correlation": 0.5,

@@ -102,14 +102,12 @@ class Day:
     def _optimise(self, trips: Integers, residual: Floats, ahead: Flags) -> None:
         method, passages, fixed = self.method, self.passages.of(trips), self.bound
         exact = method.method == "exact"
-        dual = Dual(
-            self.market,
-            passages,
-            residual,
-            self.price[trips],
-            self.stop,
-            lambda own: self._note(fixed + own) if exact else None,
-        )
+
+        def note(bound: float) -> None:
+            if exact:
+                self._note(fixed + bound)
+
+        dual = Dual(self.market, passages, residual, self.price[trips], self.stop, note)
         found = dual.solve(self.shadow * ahead, method.gap, method.max_iterations if exact else 1000)
         price, self.shadow, self.bound = found.price, np.where(ahead, found.shadow, self.shadow), fixed + found.bound
         if not exact:
@@ -130,23 +128,19 @@ class Day:
                 f"de is for {_MOST_EVOLVED:,} prices at most, and here are {len(trips):,}; take the default"
             )
         pay, size = market.pay(trips, 1), method.population or min(max(15 * len(trips), 30), 600)
-        high = market.high[trips]
-        high = np.where(
-            passages.sums((passages.load(pay.users(high)) > dual.residual).astype(float)) > 0, market.cap[trips], high
-        )
+        overloads = passages.sums((passages.load(pay.users(market.high[trips])) > dual.residual).astype(float))
+        high = np.where(overloads > 0, market.cap[trips], market.high[trips])
         threads = method.threads if size * len(trips) > _THREADS_FROM else 1
         evolution = Evolution(
             pay, passages.forest, passages.path, dual.residual, market.low[trips], high, size, method.seed, threads
         )
+        at_once = max(_PRICES_AT_ONCE // (size * len(trips)), 1)
         while True:
             left = method.max_iterations - evolution.generations
-            price, overload, revenue, lowest = evolution.advance(
-                min(left, max(_PRICES_AT_ONCE // (size * len(trips)), 1))
-            )
+            price, overload, revenue, lowest = evolution.advance(min(left, at_once))
             self._note(fixed + revenue)
-            if evolution.generations >= method.max_iterations or (
-                not overload and lowest >= revenue * (1 - _CONVERGED_RANGE)
-            ):
+            at_limit = evolution.generations >= method.max_iterations
+            if at_limit or (not overload and lowest >= revenue * (1 - _CONVERGED_RANGE)):
                 break
             if self.stop.reason:
                 self.stopped = self.stop.reason
@@ -154,9 +148,7 @@ class Day:
         self.evaluations += size * (evolution.generations + 1)
         self.generations += evolution.generations
         price = dual.feasible_prices(price, pay.users(price))
-        if evolution.generations >= method.max_iterations and dot(price, pay.users(price)) < _NEAR * (
-            self.bound - fixed
-        ):
+        if at_limit and dot(price, pay.users(price)) < _NEAR * (self.bound - fixed):
             self.stopped = StopReason.ITERATION_LIMIT
         return price
 

@@ -136,17 +136,13 @@ class Dual:
         def on_free(change: Floats) -> Floats:
             return np.asarray(curvature(change) * free)
 
+        def precondition(error: Floats) -> Floats:
+            return np.asarray(error / (diagonal + damping))
+
         # Shadow prices that would turn negative are set to zero, and the others found again.
         for turn in range(_TURNS):
             right = (-spare - (curvature(step) if turn else 0)) * free
-            step = step + conjugate_gradients(
-                on_free,
-                lambda error: error / (diagonal + damping),
-                right,
-                0.05,
-                _MOST_PRODUCTS,
-                self._stop,
-            )
+            step = step + conjugate_gradients(on_free, precondition, right, 0.05, _MOST_PRODUCTS, self._stop)
             negative = free & (shadow + step < 0)
             step, free = np.where(negative, -shadow, step), free & ~negative
             if not negative.any():
@@ -166,11 +162,8 @@ class Dual:
             if not attempt:
                 unpredicted = passages.load(rows[1] - new_rows[1]) - curvature(step) + damping * step
                 met = np.clip(ratio(unpredicted, step), 0, 10 * (diagonal + damping))
-                self._extra_damping = np.where(
-                    short[self._group],
-                    4 * self._extra_damping + met * (step * (spare + unpredicted) > 0),
-                    self._extra_damping,
-                )
+                more = 4 * self._extra_damping + met * (step * (spare + unpredicted) > 0)
+                self._extra_damping = np.where(short[self._group], more, self._extra_damping)
             parabola = ratio(-share * rate, 2 * (new_values - values - share * rate), 0.5)
             share = np.where(short, share * np.clip(parabola, 0.05, 0.6), share)
         return trial, new_rows, new_values, bool((trial != shadow).any())

@@ -27,13 +27,8 @@ def segment_loads(result: Any, axes: Any) -> Caption:
     loads = result.loads.assign(share=lambda t: 100 * t["load"] / t["capacity"].replace(0, np.nan))
     loads["segment"] = loads["from_gate"].astype(str) + " → " + loads["to_gate"].astype(str)
     table = loads.pivot(index="segment", columns="slot", values="share").reindex(loads["segment"].unique())
-    heat_map(
-        axes,
-        table[table.index.isin(table.fillna(0).mean(axis=1).nlargest(MOST_ROWS).index)],
-        _slots(result),
-        "segment",
-        "load (% of capacity)",
-    )
+    fullest = table.fillna(0).mean(axis=1).nlargest(MOST_ROWS).index
+    heat_map(axes, table[table.index.isin(fullest)], _slots(result), "segment", "load (% of capacity)")
     return Caption("How full the segments are", "At 100% a segment is full.")
 
 

@@ -39,21 +39,11 @@ class Market:
         self.low, self.high = (np.clip(price, self.floor, self.cap) for price in self._range)
 
     def pay(self, trips: Integers | slice, threads: int) -> Pay:
-        by_trip = (each[trips] for each in (self.demand, self._location, self._scale, self.floor, self.cap))
-        demand, location, scale, floor, cap = by_trip
-        return Pay(
-            self._kind[trips],
-            demand,
-            location,
-            scale,
-            floor,
-            cap,
-            self._first,
-            self._value,
-            self._tail,
-            self.coin,
-            threads,
+        demand, location, scale, floor, cap = (
+            each[trips] for each in (self.demand, self._location, self._scale, self.floor, self.cap)
         )
+        answers = self._first, self._value, self._tail
+        return Pay(self._kind[trips], demand, location, scale, floor, cap, *answers, self.coin, threads)
 
     def best_profits(self, pay: Pay, cost: Floats, guess: Floats) -> Floats:
         """Each trip's most `(price - cost) · users` at an allowed price."""
@@ -85,11 +75,9 @@ class Market:
 
     @staticmethod
     def _limit(trips: Table, name: str, usual: float) -> Floats:
-        own = (
-            trips.numbers(name, blank=True, infinite=name == "price_cap")
-            if name in trips
-            else np.full(len(trips), np.nan)
-        )
+        if name not in trips:
+            return np.full(len(trips), float(usual))
+        own = trips.numbers(name, blank=True, infinite=name == "price_cap")
         return np.where(np.isnan(own), usual, own)
 
     def _describe(self, trips: Table, pay: str) -> None:
@@ -102,10 +90,8 @@ class Market:
             self._location = np.log(np.where(varied, mean, 1)) - self._scale**2 / 2
         prices = self._location + self._scale * scores
         prices = np.exp(prices) if pay == "lognormal" else prices
-        self._range, self._closing = (
-            np.where(varied, prices[:2], mean * [[0.5], [1.01]]),
-            np.where(varied, prices[2], 1.01 * mean + 1e-9),
-        )
+        self._range = np.where(varied, prices[:2], mean * [[0.5], [1.01]])
+        self._closing = np.where(varied, prices[2], 1.01 * mean + 1e-9)
         self._kind = np.where(varied, _LOGNORMAL if pay == "lognormal" else _NORMAL, _SURVEYED).astype(np.int32)
         self._scale = np.where(varied, self._scale, mean)
 

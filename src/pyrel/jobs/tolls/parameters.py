@@ -48,7 +48,8 @@ class TollsParameters(Parameters):
     survey: Annotated[
         Columns | None,
         Setting(
-            "In place of that, a table of answers: pay, or pay_ratio to pay_mean, and perhaps weight and gates.",
+            "What drivers would pay, in place of a distribution: a table of pay, or of pay_ratio to the trip's "
+            "pay_mean, and perhaps of weight and gates.",
             "Input",
             table=TableForm("the survey", GATES, ("pay", "pay_ratio", "weight")),
         ),
@@ -59,7 +60,7 @@ class TollsParameters(Parameters):
     overflow_chance: Annotated[
         float | None,
         Setting(
-            "The most that the chance of an overflow may be, on each segment in each slot.",
+            "Keep a safety margin, so that a segment overflows in a slot on at most this share of days.",
             "Prices",
             above=0,
             below=0.5,
@@ -80,7 +81,7 @@ class TollsParameters(Parameters):
     ] = None
     from_slot: Annotated[
         int | None,
-        Setting("Trips before this slot keep their price and their users in that result.", "During the day", least=1),
+        Setting("Trips before this slot keep the price and the users of the start.", "During the day", least=1),
     ] = None
     incidents: Annotated[
         Columns | None,
@@ -91,15 +92,22 @@ class TollsParameters(Parameters):
             table=TableForm("the incidents", GATES, _CAPACITY_COLUMNS),
         ),
     ] = None
-    method: Annotated[str, Setting("de is the paper's differential evolution.", "Solving", choices=MOST_ITERATIONS)] = (
-        "exact"
-    )
+    method: Annotated[
+        str,
+        Setting("de is the differential evolution of Kawakami, Shibata and Ito.", "Solving", choices=MOST_ITERATIONS),
+    ] = "exact"
     gap: Annotated[
         float, Setting("How far the revenue may be below its bound, as a share, where the bound can be met.", "Solving")
     ] = 1e-8
     seed: Annotated[int, Setting("The seed of differential evolution.", "Solving")] = 0
     population: Annotated[
-        int | None, Setting("Its population. Default: 15 for each price, up to 600.", "Solving", least=4, most=100_000)
+        int | None,
+        Setting(
+            "The population of differential evolution. Default: 15 for each price, up to 600.",
+            "Solving",
+            least=4,
+            most=100_000,
+        ),
     ] = None
     max_iterations: Annotated[
         int | None, Setting("The most steps. Default: 1,000, or 10,000 generations.", "Solving")

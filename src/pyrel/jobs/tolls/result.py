@@ -46,9 +46,8 @@ def excess_of(day: Day, load: Floats) -> Floats:
 def _broken_rules(day: Day, load: Floats, excess: Floats) -> list[str]:
     """Of a user's own prices. The bound is for prices that keep them."""
     market, coin = day.market, day.market.coin
-    outside = (day.price < market.floor * (1 - _ROUND_OFF)) | (
-        (day.price > market.cap * (1 + _ROUND_OFF)) & (day.users > 0)
-    )
+    above = (day.price > market.cap * (1 + _ROUND_OFF)) & (day.users > 0)
+    outside = above | (day.price < market.floor * (1 - _ROUND_OFF))
     odd = np.abs(day.price / coin - np.round(day.price / coin)) > 1e-6 if coin else np.zeros(0, bool)
     broken = {"outside the floor and the cap": outside, "not in whole coins": odd}
     notes = [
@@ -58,7 +57,24 @@ def _broken_rules(day: Day, load: Floats, excess: Floats) -> list[str]:
     ]
     if len(risky := np.flatnonzero((load > day.limit * (1 + _ROUND_OFF)) & (excess == 0))):
         notes.append(f"these prices break the safety margin on {day.road.describe(risky, load, day.limit)}")
-    return list(map(warn, notes))
+    return notes
+
+
+def _doubts(day: Day, load: Floats, own: bool, repriced: bool, gap: float) -> list[str]:
+    """`own` prices are the user's, which may have been `repriced` at incidents."""
+    excess, doubts = excess_of(day, load), []
+    if excess.any():
+        cause = "vehicles already on the road, and those that the highest allowed prices cannot keep away,"
+        where = day.road.describe(np.flatnonzero(excess), load, day.capacity)
+        doubts.append(f"{'these prices' if own and not repriced else cause} overload {where}")
+    if own:
+        doubts += _broken_rules(day, load, excess)
+    elif gap > day.method.gap and not day.stopped and day.method.method == "exact":
+        doubts.append(
+            f"prices come in steps here, and the revenue is {day.bound - day.revenue:.6g} ({gap:.3%}) below its bound: "
+            "the search has not proven these prices the best"
+        )
+    return doubts
 
 
 def report(
@@ -72,27 +88,10 @@ def report(
 ) -> TollsResult:
     road, load, left_alone = day.road, day.passages.load(day.users), None
     excess, revenue = excess_of(day, load), day.revenue
-    if excess.any():
-        where = road.describe(np.flatnonzero(excess), load, day.capacity)
-        cause = (
-            "these prices overload"
-            if own and not stages
-            else "vehicles already on the road, and those that the highest allowed prices cannot keep away, overload"
-        )
-        notes.append(warn(f"{cause} {where}"))
-    if own:
-        notes += _broken_rules(day, load, excess)
     gap = max(1 - revenue / day.bound, 0.0) if day.bound else 0.0
-    if gap > settings["gap"] and not (own or day.stopped or settings["method"] == "de"):
-        notes.append(
-            warn(
-                f"prices come in steps here, and the revenue is {day.bound - revenue:.6g} ({gap:.3%}) below its bound: "
-                "the search has not proven these prices the best"
-            )
-        )
-    cells = np.arange(
-        road.cells - len(road.tail) * (not load[-len(road.tail) :].any() and road.slots > road.slot.max() + 1)
-    )
+    notes = [*notes, *map(warn, _doubts(day, load, own, bool(stages), gap))]
+    last_is_idle = not load[-len(road.tail) :].any() and road.slots > road.slot.max() + 1
+    cells = np.arange(road.cells - len(road.tail) * last_is_idle)
     slot, segment = np.divmod(cells, len(road.tail))
     loads = {"from_gate": road.gates[road.tail[segment]], "to_gate": road.gates[road.head[segment]], "slot": slot + 1}
     by_cell = {"capacity": day.capacity, "load": load, "shadow_price": day.shadow, "excess": excess}
@@ -101,9 +100,8 @@ def report(
     if settings["overflow_chance"]:
         by_cell["safe_load"] = day.limit
     if unchanged is not None:
-        users = np.where(
-            road.slot < first_slot, day.users, day.market.pay(slice(None), day.method.threads).users(unchanged)
-        )
+        paying = day.market.pay(slice(None), day.method.threads).users(unchanged)
+        users = np.where(road.slot < first_slot, day.users, paying)
         prices["price_unchanged"], by_cell["load_unchanged"] = unchanged, day.passages.load(users)
         over = excess_of(day, by_cell["load_unchanged"])
         left_alone = {"revenue": dot(unchanged, users), "overloads": int(np.sum(over > 0)), "excess": float(over.sum())}
@@ -131,8 +129,8 @@ def report(
     columns: dict[str, Any] = {
         "prices": prices,
         "loads": loads | {name: values[cells] for name, values in by_cell.items()},
+        "history": {name: [step[k] for step in day.history] for k, name in enumerate(Step._fields)},
     }
-    columns |= {"history": {name: [step[k] for step in day.history] for k, name in enumerate(Step._fields)}}
     columns |= {"incidents": stages} if stages else {}
     if day.stopped:
         warn(f"not converged ({day.stopped}): the prices keep the capacities, and are {gap:.2g} below the bound")

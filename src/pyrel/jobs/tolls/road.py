@@ -14,6 +14,7 @@ from pyrel.inputs.table import Table
 
 GATES = ("from_gate", "to_gate")
 _MOST_GATES, _MOST_CELLS = 5_000, 20_000_000
+_THREADS_FROM = 20_000  # steps in the trees
 
 
 def slots_in(table: Table, name: str = "slot") -> Integers:
@@ -152,16 +153,8 @@ class Passages:
         end = np.concatenate([np.arange(1, size + 1, dtype=np.int32) for size in (0, *sizes)])
         self._branch_point, self._cell = np.concatenate(branch_points).astype(np.int32), np.concatenate(cells)
         self._start = np.repeat(np.cumsum(sizes) - sizes, sizes)
-        self.forest = Forest(
-            self.cells,
-            sizes,
-            sizes,
-            np.zeros(done),
-            self._branch_point,
-            end,
-            self._cell,
-            threads if done > 20_000 else 1,
-        )
+        threads = threads if done > _THREADS_FROM else 1
+        self.forest = Forest(self.cells, sizes, sizes, np.zeros(done), self._branch_point, end, self._cell, threads)
 
     def of(self, chosen: Integers) -> "Passages":
         """Of some of these trips. Smaller trees repay building them only if the trips are few."""

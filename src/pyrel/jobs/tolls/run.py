@@ -66,12 +66,12 @@ def tolls(given: TollsParameters) -> TollsResult:
         first = None if from_slot is None else from_slot - 1
         if start is not None:
             start_from(day, start, first or 0)
-        unchanged = day.price.copy() if from_slot else None
+        unchanged, stages = day.price.copy() if from_slot else None, []
         day.set_prices(0 if own is not None else first)
         if own is not None:
             day.price, day.users = own, market.pay(slice(None), how.threads).users(own)
         if "incidents" in read:
             unchanged = day.price.copy()
-        stages = reprice_at_incidents(day, read["incidents"], first or 0) if "incidents" in read else []
+            stages = reprice_at_incidents(day, read["incidents"], first or 0)
         notes = [note for table in read.values() for note in table.notes]
         return report(day, unchanged, first or 0, stages, own is not None, notes, settings)

@@ -65,9 +65,8 @@ def fit_correlations(paths: Corridors, roads: Roads, links: int, samples: Sequen
         # A missing day counts as an average one, and the others for more, so that products keep their mean.
         share = sample.days / len(sample.time)
         departure = np.nan_to_num(sample.time - sample.mean) * ratio(roads.free_time, share)
-        together = (((matrix @ departure.T) ** 2).sum(axis=1) - matrix @ (departure**2).sum(axis=0)) / (
-            len(departure) - 1
-        )
+        products = ((matrix @ departure.T) ** 2).sum(axis=1) - matrix @ (departure**2).sum(axis=0)
+        together = products / (len(departure) - 1)
         by_link = np.zeros(links)
         by_link[roads.rows] = sd
         own, adjacent = matrix @ sd**2, by_link[paths.rows[before]] * by_link[paths.rows[after]]
@@ -85,9 +84,8 @@ def fit_correlations(paths: Corridors, roads: Roads, links: int, samples: Sequen
         floor, adjacent = correlations(point)
         variance = 1 + floor * by_floor + (adjacent - floor) * by_node
         misfit = np.maximum(1 + measured, 0) / variance + np.log(variance)
-        return float(misfit.sum() + _WEIGHT_OF_DEFAULTS * ((correlations(point) - usual) ** 2).sum()) / max(
-            len(misfit), 1
-        )
+        prior = _WEIGHT_OF_DEFAULTS * ((correlations(point) - usual) ** 2).sum()
+        return float(misfit.sum() + prior) / max(len(misfit), 1)
 
     best = minimize(
         loss, [0.05, 0.7], method="L-BFGS-B", bounds=[(0, 0.95), (0, 1)], options={"ftol": 1e-13, "gtol": 1e-9}

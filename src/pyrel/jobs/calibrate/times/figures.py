@@ -12,6 +12,7 @@ from pyrel.jobs.common.maps import MISSES, Layer, Panel, on_links
 from pyrel.jobs.common.report_tables import ReportTable, report_table
 from pyrel.jobs.common.units import Units, labelled
 
+_MISSES = {"p95": ("95th percentile", 10), "mean": ("mean time", 5), "sd": ("standard deviation", 25)}  # % that is near
 _SEEN = "The fit has seen these days, so this is no test of prediction."
 
 
@@ -106,11 +107,7 @@ def misses(result: Any) -> list[Panel]:
     if (table := result.measured) is None:
         return []
     table, layers = table[table["period"] == table["period"].iloc[0]], []
-    for figure, name, near in (
-        ("p95", "95th percentile", 10),
-        ("mean", "mean time", 5),
-        ("sd", "standard deviation", 25),
-    ):
+    for figure, (name, near) in _MISSES.items():
         own, measured = (table[f"{start}_{figure}"].to_numpy(float) for start in ("time", "measured"))
         values = on_links(result.links, table["link_id"], 100 * (ratio(own, measured, np.nan) - 1))
         limits, size = [-2.0 * near, -near, near, 2.0 * near], np.where(np.abs(values) < near, 0.1, 1)

@@ -21,9 +21,7 @@ _USUAL_SHAPE, _DAYS_OF_PRIOR = 0.5, 200
 _MOST_SD_FOR_DELAY = 3.0
 _FEW_SEGMENTS = 10
 _GAIN_SCATTER, _GAINS = 0.5, (0.25, 20.0)  # of the links' gains, as a share of their class's; and the limits of a gain
-_PERIOD_NOISE = (
-    0.5  # in standard deviations: how far a period's mean may lie from another's, for causes other than flow
-)
+_PERIOD_NOISE = 0.5  # in standard deviations: how far a period's mean may lie from another's, not for its flow
 # A 95th percentile from an estimated standard deviation is widened as Student's t is: its variance by this many times
 # the variance of that estimate's logarithm.
 _WIDENING = 3.7

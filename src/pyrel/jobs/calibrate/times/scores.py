@@ -19,16 +19,8 @@ MODEL, HISTORY, RULE = "model", "own history", "agencies' rule"
 LINKS, CORRIDORS, SHORT, LONG = "links", "corridors", "short corridors", "long corridors"
 PERCENTILES = (50, 80, 90, 95, 99)  # of which the model's are scored
 COLUMNS = [
-    "test",
-    "period",
-    "subject",
-    "method",
-    "count",
-    "days_over_p95",
-    "pinball",
-    "pinball_ratio",
-    "sd_ratio",
-    "sd_within_2",
+    *("test", "period", "subject", "method"),
+    *("count", "days_over_p95", "pinball", "pinball_ratio", "sd_ratio", "sd_within_2"),
     *(f"days_over_p{each}" for each in PERCENTILES if each != 95),
 ]
 LEAST_DAYS = 4  # to fit on half and score on the others
@@ -125,9 +117,7 @@ class Scorer:
     ) -> Iterator[dict[str, Any]]:
         """Every method is scored on the same subjects: those that have a day to score, and two days of history."""
         for subject, table, free_time, weigh, (earlier, later) in self._subjects(prediction, history, time):
-            scored = np.isfinite(later).any(axis=0) & (
-                True if earlier is None else np.isfinite(earlier).sum(axis=0) > 1
-            )
+            scored = np.isfinite(later).any(axis=0) & (earlier is None or np.isfinite(earlier).sum(axis=0) > 1)
             if not scored.any():
                 continue
             weight, later = weigh(scored)[scored], later[:, scored]
