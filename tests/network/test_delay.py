@@ -146,7 +146,7 @@ def test_columns_that_the_chosen_function_lacks_are_named(name, columns, cause):
 def test_combinations_with_no_model():
     network, demand = two_routes()
     for options in ({"uncertainty": pyrel.Lognormal(demand_cv=0.1)}, {"av_share": 0.5}):
-        with pytest.raises(pyrel.InputError, match="no model with conical delay"):
+        with pytest.raises(pyrel.InputError, match="not support conical delay"):
             pyrel.assign(network, demand, delay="conical", **options)
     with pytest.raises(pyrel.InputError, match=r"link 2 .* conical_alpha"):
         pyrel.assign(network.changed([2], conical_alpha=1), demand, delay="conical")

@@ -99,9 +99,9 @@ def test_a_queue_on_one_link():
 @pytest.mark.parametrize(
     ("job", "options", "cause"),
     [
-        (pyrel.assign, {"demand_cv": 0.1}, r"link 2 .* need BPR, and have no model with queue"),
-        (pyrel.assign, {"uncertainty": "poisson"}, "no model with queue"),
-        (pyrel.assign, {"uncertainty": "wear"}, "no model with queue"),
+        (pyrel.assign, {"demand_cv": 0.1}, r"link 2 .* need BPR, and do not support queue"),
+        (pyrel.assign, {"uncertainty": "poisson"}, "not support queue"),
+        (pyrel.assign, {"uncertainty": "wear"}, "not support queue"),
     ],
 )
 def test_models_that_cannot_have_it(job, options, cause):

@@ -180,7 +180,7 @@ def test_it_serves_classes_logit_skims_sweeps_and_closures():
         ({"road_classes": {"road_class": ["a"], "factor": 1}}, {}, "at least one of the columns time_factor"),
         ({}, {"tail_shape": 0}, "link 1 .* has a tail_shape outside"),
         ({}, {"congestion_beta": 0.5}, "has a congestion_beta outside"),
-        ({"av_share": 0.5}, {}, "no model with empirical"),
+        ({"av_share": 0.5}, {}, "automated vehicles .* with empirical"),
     ],
 )
 def test_bad_parameters_are_named(settings, columns, message):

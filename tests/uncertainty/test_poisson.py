@@ -146,9 +146,9 @@ def test_every_form_of_a_matrix_gives_the_same():
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        ({}, {"risk_sd": 1}, "risk_sd and risk_variance have no model with poisson"),
-        ({}, {"av_share": 0.5}, "automated vehicles have no model with poisson"),
-        ({"order": 2}, {"delay": "conical"}, "no model with conical"),
+        ({}, {"risk_sd": 1}, "risk_sd and risk_variance .* with poisson"),
+        ({}, {"av_share": 0.5}, "automated vehicles .* with poisson"),
+        ({"order": 2}, {"delay": "conical"}, "does not support conical"),
         ({"order": 0}, {}, "order must be"),
         ({"capacity_correlation": 1.5}, {}, "fraction from 0 to 1"),
         ({"capacity_covariance": [[1, 2], [2, 1]]}, {}, "negative variance"),

@@ -21,7 +21,8 @@ class SelectionParameters(Parameters):
     hours: Annotated[
         str | Sequence[str] | Sequence[float] | None,
         Setting(
-            "Use measurements from one time of day up to another: 16-17, 6:30-9 or 22-2. Several hours need it.",
+            "Use measurements from one time of day up to another: 16-17, 6:30-9 or 22-2. It is needed if they cover "
+            "more than one hour.",
             GROUP,
             form=Form.WORDS,
         ),

@@ -66,7 +66,7 @@ def model_for(uncertainty: object, settings: Mapping[str, Any], usual: str | Non
     for name in sorted(given.keys() - own.keys()):
         owners = [other for other in MODELS.values() if name in declared(other)]
         raise InputError(
-            f"{name} is for --uncertainty {' or '.join(other.name for other in owners)}, and has no model with "
+            f"{name} is for --uncertainty {' or '.join(other.name for other in owners)}, and does not work with "
             f"{kind.name}; in Python, {name} is for uncertainty=pyrel.{owners[0].__name__}()"
         )
     given |= {name: None for name in settings.keys() - given.keys() if name in own and own[name].optional}

@@ -14,7 +14,7 @@ from pyrel.errors import InputError
 from pyrel.inputs.table import Columns, Table
 from pyrel.settings import Setting, check_declared, documented, fraction
 from pyrel.uncertainty.measures import Tails
-from pyrel.uncertainty.model import Covariance, DaySampler, LinkTimes, VehicleMix
+from pyrel.uncertainty.model import BaseTimes, Covariance, DaySampler, LinkTimes
 from pyrel.uncertainty.road_classes import (
     PARAMETERS,
     ROAD_CLASSES,
@@ -99,18 +99,6 @@ class Empirical:
             class_table(table)
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
-        """Apply the model to a network. The engine calls this.
-
-        Args:
-            delay: the links' delay function.
-            links: their columns.
-
-        Returns:
-            The links' random times, as functions of their flows.
-
-        Raises:
-            InputError: for a link whose parameter is out of range, or whose road class is mistyped.
-        """
         classes = class_table(self.road_classes) if isinstance(self.road_classes, Table) else None
         road_class = road_classes_in(links.text, self.road_class_column, () if classes is None else classes.index)
         if self.road_class_column != "road_class" and not road_class.any():
@@ -133,7 +121,7 @@ def congestion(vc_ratio: Floats, power: Floats | float) -> Curve:
     return Curve(slope * below / power + power / far * (above**far - 1), slope * above ** (far - 1))
 
 
-class _EmpiricalTimes:
+class _EmpiricalTimes(BaseTimes):
     """A turn takes its penalty, on every day."""
 
     draws_some = True
@@ -153,19 +141,16 @@ class _EmpiricalTimes:
         self._guessed = guessed & (self._free > 0)
         self.least = np.where(is_link, delay.least * values.time_factor, delay.least)
         self.random = bool((self._free * values.base_sd_ratio).any() or (values.delay_sd_ratio * is_link).any())
-        floor, adjacent = model.correlation_floor, model.adjacent_correlation
-        self._floor = floor
-        self._by_node = max((USUAL_ADJACENT_CORRELATION if adjacent is None else adjacent) - floor, 0)
-        self._by_node = min(self._by_node, (1 - floor) / 2)
+        self._floor, adjacent = model.correlation_floor, model.adjacent_correlation
+        above_floor = (USUAL_ADJACENT_CORRELATION if adjacent is None else adjacent) - self._floor
+        self._by_node = min(max(above_floor, 0), (1 - self._floor) / 2)
 
     def delay(self, flow: Floats) -> tuple[Curve, Curve]:
         values, usual = self._values, self._delay.delay(flow)
         value, slope = values.delay_factor * usual.value, values.delay_factor * usual.slope
         if values.congestion_alpha.any():
-            more, scale = (
-                congestion(flow / self._capacity, values.congestion_beta),
-                self._free * values.congestion_alpha,
-            )
+            more = congestion(flow / self._capacity, values.congestion_beta)
+            scale = self._free * values.congestion_alpha
             value, slope = value + scale * more.value, slope + scale * more.slope / self._capacity
         sd = self._free * values.base_sd_ratio + values.delay_sd_ratio * value
         return Curve(value, slope), Curve(sd, values.delay_sd_ratio * slope)
@@ -194,19 +179,11 @@ class _EmpiricalTimes:
         listed = self._model.road_classes is not None
         known = "is not in road_classes with a base_sd_ratio" if listed else "is blank or unknown to pyrel"
         cure = "" if listed else "; name classes such as freeway and street, or give --road-classes"
+        rough = f"the spread of times is a rough default where the {self._model.road_class_column} {known}{cure}"
         return [
-            (
-                self._guessed,
-                f"the spread of times is a rough default where the {self._model.road_class_column} {known}{cure}",
-            ),
+            (self._guessed, rough),
             (beyond, "times are extrapolated where volume over capacity is far above any measured on that road class"),
         ]
-
-    def flow_covariance(self, flow: Floats) -> Covariance:
-        return Covariance.independent(np.zeros(len(flow)))
-
-    def mixed(self, mix: VehicleMix) -> LinkTimes:
-        return self
 
     def draw(self, flow: Floats, sampler: DaySampler) -> tuple[Floats, Floats]:
         """The logarithms are jointly normal, with a factor for the day and one for each node.

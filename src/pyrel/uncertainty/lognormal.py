@@ -47,9 +47,9 @@ class Lognormal:
 
     demand_cv: Annotated[float, Setting("The coefficient of variation of a day's demand.")] = 0.0
     capacity_cv: Annotated[float, Setting("The coefficient of variation of each link's capacity.")] = 0.0
-    av_headway: Annotated[float, Setting("An automated vehicle's median headway over a human's.", above=0)] = math.exp(
-        -0.14
-    )
+    av_headway: Annotated[
+        float, Setting("An automated vehicle's median headway, divided by a human driver's.", above=0)
+    ] = math.exp(-0.14)
     av_capacity_cv: Annotated[
         float | None,
         Setting(
@@ -62,20 +62,8 @@ class Lognormal:
         check_declared(self)
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
-        """Apply the model to a network. The engine calls this.
-
-        Args:
-            delay: the links' delay function.
-            links: their columns.
-
-        Returns:
-            The links' random times, as functions of their flows.
-
-        Raises:
-            InputError: if the delay function is not BPR, or a variation is too large to compute with.
-        """
         cause = (
-            "lognormal uncertainty and automated vehicles need BPR, and have no model with {} delay; "
+            "lognormal uncertainty and automated vehicles need BPR, and do not support {} delay; "
             "--uncertainty empirical, poisson and none work with it"
         )
         delay = require_bpr(delay, links, cause)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -130,7 +130,8 @@ class Uncertainty(Protocol):
     automated: ClassVar[bool]  # it has a model of automated vehicles
     shifted: ClassVar[bool]  # no day beats the time on empty roads
 
-    def link_times(self, delay: Delay, links: Links) -> LinkTimes: ...
+    def link_times(self, delay: Delay, links: Links) -> LinkTimes:
+        """The model on one network. It refuses a delay function, or link columns, that it does not suit."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,17 @@ class Certain:
         return IndependentTimes(delay, 0.0)
 
 
-class IndependentTimes:
+class BaseTimes:
+    """For a model in which flows are the same on every day, and the kinds of vehicle make no difference."""
+
+    def flow_covariance(self, flow: Floats) -> Covariance:
+        return Covariance.independent(np.zeros(len(flow)))
+
+    def mixed(self, mix: VehicleMix) -> Self:
+        return self
+
+
+class IndependentTimes(BaseTimes):
     """Each link's delay is lognormal, with one coefficient of variation. These are the simplest `LinkTimes`."""
 
     def __init__(self, delay: Delay, cv: float) -> None:
@@ -159,12 +170,6 @@ class IndependentTimes:
 
     def covariance(self, flow: Floats) -> Covariance:
         return Covariance.independent(self.delay(flow)[1].value ** 2 if self.random else self._zero)
-
-    def flow_covariance(self, flow: Floats) -> Covariance:
-        return Covariance.independent(self._zero)
-
-    def mixed(self, mix: VehicleMix) -> LinkTimes:
-        return self
 
     def draw(self, flow: Floats, sampler: DaySampler) -> tuple[Floats, Floats]:
         log_variance = np.log1p(self._cv**2)

@@ -57,7 +57,11 @@ class Poisson:
     capacity_cv: Annotated[float, fraction("The coefficient of variation of each link's capacity.")] = 0.0
     capacity_correlation: Annotated[float, fraction("The correlation between any two links' capacities.")] = 0.0
     capacity_covariance: Annotated[
-        Any, Setting("In place of those two: a table of link_a, link_b and covariance.", table=LINK_MATRIX)
+        Any,
+        Setting(
+            "A table of link_a, link_b and covariance, in place of capacity_cv and capacity_correlation.",
+            table=LINK_MATRIX,
+        ),
     ] = None
     order: Annotated[
         int,
@@ -80,22 +84,10 @@ class Poisson:
             object.__setattr__(self, "capacity_covariance", matrix)
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
-        """Apply the model to a network. The engine calls this.
-
-        Args:
-            delay: the links' delay function.
-            links: their columns.
-
-        Returns:
-            The links' random times, as functions of their flows.
-
-        Raises:
-            InputError: for a delay function, or link columns, that these settings do not suit.
-        """
         if Queues(delay):
-            raise InputError("poisson uncertainty has no model with queue delay, which is infinite on a busy day")
+            raise InputError("poisson uncertainty does not support queue delay, which is infinite on a busy day")
         if self.order > 1:
-            require_bpr(delay, links, "an order above 1 needs BPR, and has no model with {} delay")
+            require_bpr(delay, links, "an order above 1 needs BPR, and does not support {} delay")
         return _PoissonTimes(self, delay, links)
 
 
@@ -137,12 +129,17 @@ class _PoissonTimes:
         sd = Curve(np.sqrt((weights[1:] ** 2).sum(axis=0)), np.zeros(len(flow)))
         return Curve(weights[0], np.einsum("k,ka", self._hermite[0], slopes)), sd
 
+    def _variances(self, flow: Floats) -> tuple[Floats, Floats]:
+        """Of volume over capacity, times the capacity squared: the part that the flow causes, and the whole."""
+        by_flow = self._dispersion * self._mean_pce * flow
+        return by_flow, by_flow + (self._cv * flow) ** 2
+
     def _terms(self, flow: Floats) -> tuple[Floats, Floats]:
         """Each `a_k`, and its slope."""
         terms, slopes = np.zeros((2, self._order + 1, len(flow)))
         terms[0], slopes[0] = self._delay.delay(flow)
         if not isinstance(self._delay, Bpr):
-            terms[1] = slopes[0] * np.sqrt(self._dispersion * self._mean_pce * flow + (self._cv * flow) ** 2)
+            terms[1] = slopes[0] * np.sqrt(self._variances(flow)[1])
             return terms, slopes
         power = self._delay.power
         near = np.maximum(flow, _LEAST_VC_RATIO * np.where(np.isinf(self._capacity), 1, self._capacity))
@@ -161,8 +158,7 @@ class _PoissonTimes:
 
     def percentile(self, flow: Floats, score: float) -> Floats:
         """The time on the most likely day of that score, where the flow and the capacity each do their part."""
-        variance = self._dispersion * self._mean_pce * flow
-        by_flow = ratio(variance, variance + (self._cv * flow) ** 2)
+        by_flow = ratio(*self._variances(flow))
         return self.least + self._delay_on(flow, score * np.sqrt(by_flow), -score * np.sqrt(1 - by_flow))
 
     def _delay_on(self, flow: Floats, flow_score: Floats | float, capacity_score: Floats | float) -> Floats:
@@ -198,9 +194,7 @@ class _PoissonTimes:
         from scipy.sparse import csr_array, diags_array
 
         weights = np.einsum("jk,ka->aj", self._hermite[1:], self._terms(flow)[0])
-        scaled_sd = np.sqrt(
-            self._dispersion * self._mean_pce * flow + (self._cv * flow) ** 2
-        )  # `s`, times the capacity
+        scaled_sd = np.sqrt(self._variances(flow)[1])
         common = math.sqrt(self._correlation) * ratio(self._cv * flow, scaled_sd)
         shared = weights * common[:, None] ** np.arange(1, self._order + 1)
         own = np.maximum((weights**2 - shared**2).sum(axis=1), 0)
@@ -216,7 +210,7 @@ class _PoissonTimes:
 
         none, root = np.zeros(len(flow)), np.full(len(flow), math.sqrt(self._dispersion))
         coupling = Coupling(np.ones((len(flow), 1)), root, none, csr_array((len(flow), len(flow))))
-        return Covariance.independent(self._dispersion * self._mean_pce * flow)._replace(coupling=coupling)
+        return Covariance.independent(self._variances(flow)[0])._replace(coupling=coupling)
 
     def draw(self, flow: Floats, sampler: DaySampler) -> tuple[Floats, Floats]:
         flows = sampler.trips(self._dispersion) if self._dispersion else np.tile(flow, (sampler.days, 1))

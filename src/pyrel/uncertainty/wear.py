@@ -11,7 +11,7 @@ from pyrel.arrays import Flags, Floats, ratio
 from pyrel.delay import Curve, Delay, Links, Queues
 from pyrel.errors import InputError
 from pyrel.settings import Form, Setting, check_declared, documented, fraction
-from pyrel.uncertainty.model import Covariance, DaySampler, LinkTimes, VehicleMix
+from pyrel.uncertainty.model import BaseTimes, Covariance, DaySampler, LinkTimes
 
 _STEP = 1e-6  # of the finite differences, as a share of the time
 _SHARES_OF_A_STATE = 0.005, 0.995
@@ -41,8 +41,8 @@ class Wear:
     wear_curves: Annotated[
         str,
         Setting(
-            "A worn link's time: by default time · (1.1 + 0.02 age). The paper's is "
-            "free_flow_time ** (0.06 age + 1.5), taken in minutes, which is meant for links that take several.",
+            "A worn link's time. By default it is the sound time · (1.1 + 0.02 age). paper is Nakao and Uchida's "
+            "free_flow_time ** (0.06 age + 1.5), in minutes, and suits only links that take several minutes.",
             choices=("default", "paper"),
         ),
     ] = "default"
@@ -66,20 +66,8 @@ class Wear:
                 raise InputError(f"{name} must be a function, not {getattr(self, name)!r}")
 
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
-        """Apply the model to a network. The engine calls this.
-
-        Args:
-            delay: the links' delay function.
-            links: their columns.
-
-        Returns:
-            The links' random times, as functions of their flows.
-
-        Raises:
-            InputError: for queue delay, an age that is a calendar year, or a link that the paper's curve does not suit.
-        """
         if Queues(delay):
-            raise InputError("wear has no model with queue delay")
+            raise InputError("wear does not support queue delay")
         wearing = np.isin(np.arange(len(delay.least)), links.places(None)) & (delay.least > 0)
         age, curves = links.column("age"), WearCurves(self, links.seconds)
         links.refuse(
@@ -127,7 +115,7 @@ class WearCurves:
         return time + (1 - chance) * (worn - time), within + chance * (1 - chance) * (worn - time) ** 2
 
 
-class _WearTimes:
+class _WearTimes(BaseTimes):
     """Turns, and links that take no time, do not wear."""
 
     random = draws_some = True
@@ -138,9 +126,8 @@ class _WearTimes:
         self._chance = np.where(wearing, self._curves.chance_sound(age), 1)
 
     def _moments(self, time: Floats) -> tuple[Floats, Floats]:
-        mean, variance = self._curves.mixture_moments(
-            self._chance, time, self._curves.time_worn(self._age, time, self.least)
-        )
+        worn = self._curves.time_worn(self._age, time, self.least)
+        mean, variance = self._curves.mixture_moments(self._chance, time, worn)
         return mean, variance * self._wearing
 
     def delay(self, flow: Floats) -> tuple[Curve, Curve]:
@@ -164,19 +151,11 @@ class _WearTimes:
         return np.asarray(np.where(sound, time * (1 + model.cv_sound * noise), worn * (1 + model.cv_worn * noise)))
 
     def covariance(self, flow: Floats) -> Covariance:
-        variance, correlation = (
-            self._moments(self.least + self._delay.delay(flow).value)[1],
-            self._model.wear_correlation,
-        )
+        variance = self._moments(self.least + self._delay.delay(flow).value)[1]
+        correlation = self._model.wear_correlation
         if not correlation:
             return Covariance.independent(variance)
         return Covariance((1 - correlation) * variance, np.sqrt(correlation * variance)[:, None])
-
-    def flow_covariance(self, flow: Floats) -> Covariance:
-        return Covariance.independent(np.zeros(len(flow)))
-
-    def mixed(self, mix: VehicleMix) -> LinkTimes:
-        return self
 
     def draw(self, flow: Floats, sampler: DaySampler) -> tuple[Floats, Floats]:
         """With the chance `√correlation` a link takes the day's common random numbers, and else its own."""

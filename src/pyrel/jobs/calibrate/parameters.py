@@ -9,9 +9,7 @@ from pyrel.inputs.table import Columns, Table
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.settings import vehicle_classes
 from pyrel.jobs.common.parameters import Checkpoint
-from pyrel.measurements import Readings
-from pyrel.measurements.counts.sites import COUNTS
-from pyrel.measurements.times import MeasurementParameters
+from pyrel.measurements import COUNTS, MeasurementParameters, Readings
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import CORRIDORS
 from pyrel.settings import Form, Parameters, Setting, declared
@@ -119,12 +117,12 @@ class CalibrateParameters(AssignParameters, MeasurementParameters, AdjustmentPar
                 raise InputError(f"{name} is for adjusting a demand to counts, and has no effect without both")
         if self.times is not None and not isinstance(self.uncertainty, Empirical):
             other = getattr(self.uncertainty, "name", self.uncertainty)
-            raise InputError(f"calibrate fits the empirical model, and has none with {other} uncertainty")
+            raise InputError(f"calibrate fits the empirical model, and does not support {other} uncertainty")
         demands: object = self.period_demands or {}
         if not (isinstance(demands, Mapping) and all(isinstance(each, Demand) for each in demands.values())):
             raise InputError("period_demands must give a pyrel.Demand for each of some periods' names")
         if demands and not isinstance(self.demand, Demand):
-            raise InputError("period_demands has no model with classes; give counts for the other periods instead")
+            raise InputError("period_demands does not work with classes; give counts for the other periods instead")
         if self.corridors is not None:
             object.__setattr__(self, "corridors", Table.of(self.corridors, CORRIDORS))
 

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 from pyrel.errors import InputError
 from pyrel.inputs.table import Columns
 from pyrel.jobs.common.assignment.parameters import AssignParameters
-from pyrel.measurements.counts.sites import COUNTS
-from pyrel.measurements.parameters import SelectionParameters
+from pyrel.measurements import COUNTS, SelectionParameters
 from pyrel.settings import Setting
 from pyrel.uncertainty import Poisson, Uncertainty
 
@@ -20,7 +19,8 @@ class EstimateParameters(AssignParameters, SelectionParameters):
     counts: Annotated[Columns, Setting("A table of date, link_id and count.", "Counts", table=COUNTS)]
     _: KW_ONLY
     count_error: Annotated[
-        float | None, Setting("The variance of counting, over the flow. By default it is fitted.", "Counts")
+        float | None,
+        Setting("The variance that detectors add, divided by the flow. By default it is fitted.", "Counts"),
     ] = None
     holdout_days: Annotated[
         int,
@@ -39,6 +39,6 @@ class EstimateParameters(AssignParameters, SelectionParameters):
         super().__post_init__()
         if not isinstance(self.uncertainty, Poisson):
             other = getattr(self.uncertainty, "name", self.uncertainty)
-            raise InputError(f"estimate fits the poisson model, and has none with {other} uncertainty")
+            raise InputError(f"estimate fits the poisson model, and does not support {other} uncertainty")
         if self.path_flows == "solver":
             raise InputError("estimate starts from the most likely path flows, and has no use for the solver's")

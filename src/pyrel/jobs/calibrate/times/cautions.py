@@ -21,7 +21,7 @@ def notes_on_data(calibration: Calibration, fitted: Fitted) -> list[str]:
         tested = "" if max(map(len, calibration.times)) >= scores.LEAST_DAYS else ", and too few to test it on"
         notes.append(
             f"a typical link has {counted(typical, 'day')}, which is too few to know its spread well{tested}; "
-            "it mostly has its road class's"
+            "it mostly takes the spread of its road class"
         )
     segments = pd.Series(roads.weights(days > 0)).groupby(roads.road_class).sum().round().astype(int)
     few = [

@@ -5,6 +5,7 @@ from pyrel.jobs.calibrate.times import scores
 from pyrel.jobs.common.summary import Lines, Summary
 
 _LABELS = {scores.OTHER_DAYS: "Other days", scores.OTHER_LINKS: "Other links", scores.OTHER_PERIOD: "Forecast"}
+_RIVALS = "own history predicts it from the same road's other days, and the agencies' rule from the mean time"
 
 
 def headline(summary: Summary) -> str:
@@ -24,12 +25,13 @@ def summary_lines(summary: Summary) -> Lines:
     lines += [("Read", fact) for fact in summary["reading"]]
     if capped := summary["times_capped"]:
         lines.append(
-            ("Extreme days", f"{counted(capped, 'time')} far beyond a link's other days count in the fit at a cap")
+            ("Extreme days", f"the fit caps {counted(capped, 'measurement')} far beyond their link's other days")
         )
     adjacent, floor = (summary["settings"][name] for name in ("adjacent_correlation", "correlation_floor"))
     lines.append(("Correlation", f"{adjacent:.2f} between adjacent links, and {floor:.2f} between others"))
     if any(row["test"] in _LABELS for row in summary["scores"]):
-        lines.append(("Tests", "on what the fit had not seen; a true 95th percentile is exceeded on 5% of days"))
+        lines += [("Tests", "on what the fit had not seen; a true 95th percentile is exceeded on 5% of days")]
+        lines += [("", _RIVALS)] * any(row["test"] in _LABELS and row["pinball_ratio"] for row in summary["scores"])
     for test, label in _LABELS.items():
         for period in summary["days"]:
             for subject in (scores.LINKS, scores.CORRIDORS):
@@ -49,9 +51,10 @@ def _test_lines(summary: Summary, label: str, test: str, period: str, subject: s
     if history and rule:
         over += f" (own history {history['days_over_p95']:.1%}, agencies' rule {rule['days_over_p95']:.1%})"
     if own["pinball_ratio"] is not None:
-        more.append(f"its pinball loss is {own['pinball_ratio']:.2f} of own history's")
+        size = f"{abs(own['pinball_ratio'] - 1):.0%} {'larger' if own['pinball_ratio'] > 1 else 'smaller'}"
+        more.append(f"its error is {size} than that of own history")
     if own["sd_ratio"] is not None:
-        more.append(f"the standard deviation is typically {own['sd_ratio']:.2f} of the measured one")
+        more.append(f"the standard deviation is typically {own['sd_ratio']:.2f} times the measured one")
     return [(label, over)] + [("", ", and ".join(more))] * bool(more)
 
 
