@@ -40,5 +40,5 @@ def count_panel(links: pd.DataFrame, sites: pd.DataFrame, flows: Mapping[str, st
 
 def worst_links(sites: pd.DataFrame, summary: Summary) -> list[str]:
     """The first link of each site that the summary's line on the worst counts names."""
-    names = [str(row["site"]) for row in summary.get("worst", ())[:3]]
+    names = [str(row["site"]) for row in summary["worst"][:3]]
     return [words(links)[0] for links in sites["links"][sites["site"].astype(str).isin(names)]]

@@ -183,7 +183,7 @@ def worst_lines(worst: list[dict[str, Any]]) -> Lines:
 
 def reading_lines(summary: Mapping[str, Any]) -> Lines:
     """How the counts were read."""
-    return [("Read", fact) for fact in summary.get("count_reading", ())]
+    return [("Read", fact) for fact in summary["count_reading"]]
 
 
 def regression_text(own: Mapping[str, Any]) -> str | None:

@@ -10,7 +10,7 @@ from pyrel.jobs.common.units import number
 def headline(summary: Summary) -> str:
     error = f" ± {summary['dispersion_se']:.2g}" if summary["dispersion_se"] else ""
     counts = f"The counted flows have {number(summary['dispersion'])}{error} times the variance of Poisson flows."
-    if (share := summary.get("geh_below_5", 1)) < GOOD_SHARE:
+    if (share := summary["geh_below_5"]) < GOOD_SHARE:
         counts += (
             f" That figure is rough, since the mean flows have a GEH below 5 on only {share:.0%} of the counted links; "
             "calibrate the demand first."
@@ -20,10 +20,11 @@ def headline(summary: Summary) -> str:
 
 def summary_lines(summary: Summary) -> Lines:
     def fitted(name: str) -> str:
-        return number(summary[name]) + (f" ± {error:.2g}" if (error := summary[f"{name}_se"]) else ", not fitted")
+        if summary[f"{name}_likelihood_se"] is None:
+            return f"{number(summary[name])}, not fitted"
+        return number(summary[name]) + (f" ± {error:.2g}" if (error := summary[f"{name}_se"]) else "")
 
     mean, error, size = number(0 - summary["bias_mean"]), number(summary["bias_rmse"]), number(summary["count_mean"])
-    shares = [summary["geh_below_5"]] if "geh_below_5" in summary else []
     lines = [
         ("Counts", f"{counted(summary['counted_links'], 'link')} on {counted(summary['days'], 'day')}"),
         *reading_lines(summary),
@@ -34,7 +35,7 @@ def summary_lines(summary: Summary) -> Lines:
             f"flows less counts are {mean} vehicles on average, with an RMSE of {error}; the mean count is {size}",
         ),
         ("", "in this job's files, bias has the other sign: it is counts less flows"),
-        *(("GEH", f"below 5 on {share:.0%} of the links, {verdict(share)}") for share in shares),
+        ("GEH", f"below 5 on {summary['geh_below_5']:.0%} of the links, {verdict(summary['geh_below_5'])}"),
         ("Path flows", "settled by " + ", ".join(f"{by}: {n:,}" for by, n in summary["paths_settled_by"].items())),
         *(("Undetermined", what) for what in summary["undetermined"]),
     ]
