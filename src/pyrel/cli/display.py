@@ -49,12 +49,9 @@ class Display:
 
     def progress(self, job: Job, step: tuple[int, float, float]) -> None:
         """A step is its count, how things stand, and the seconds."""
-        self._now_and_then(step, job.progress_line.format(*step))
-
-    def _now_and_then(self, step: tuple[int, float, float], line: str) -> None:
         if step[0] < _EVERY_LINE or step[2] >= self._shown + (0.1 if self._live else 2):
             self._shown = step[2]
-            self.stage(f"{line} after {step[2]:.1f} s")
+            self.stage(f"{job.progress_line.format(*step)} after {step[2]:.1f} s")
 
     def summary(self, outcome: Outcome, folder: Path) -> None:
         result, summary = outcome.result, outcome.result.summary

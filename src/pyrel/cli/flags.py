@@ -90,9 +90,7 @@ def _with_signature(
     for name, each in sorted(options.items(), key=lambda item: item[0] in RUNNING):
         value, setting = ... if each.default is REQUIRED else each.default, each.setting
         if setting.group:
-            has_opposite = (
-                each.plain_type is bool and each.default is not False
-            )  # its default is on, or the job decides
+            has_opposite = each.plain_type is bool and each.default is not False  # it is on, or the job decides
             flag = _flag(name) + f"/--no-{_flag(name)[2:]}" * has_opposite
             default = typer.Option(value, flag, help=setting.help, rich_help_panel=setting.group)
         else:

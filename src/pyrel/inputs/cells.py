@@ -25,8 +25,8 @@ def numbers_in(cells: pd.Series) -> Floats:
     """NaN where a cell is no number."""
     if cells.dtype.kind in "iufb":
         return cells.to_numpy(float, na_value=np.nan)
-    codes, distinct = pd.factorize(cells.astype(str))
-    texts = pd.Series(distinct, dtype=object).str.replace(",", ".")
+    codes, distinct = pd.factorize(cells.astype(str) if cells.dtype == object else cells)
+    texts = pd.Series([str(cell).replace(",", ".") for cell in distinct], dtype=object)
     return np.append(pd.to_numeric(texts, errors="coerce").to_numpy(float), np.nan)[codes]
 
 

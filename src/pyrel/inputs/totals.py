@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, quietly
+from pyrel.inputs.cells import numbers_in
 from pyrel.inputs.ids import id_text
 
 _WORDS = (
@@ -84,10 +85,10 @@ def _sums_up(frame: pd.DataFrame, body: int, row: int, keys: Sequence[str], numb
     def summed(name: str, tolerance: float = _ROUNDING) -> bool:
         own = _readings(cells[name])
         with quietly():
-            near = np.abs(_floats(frame[name].iloc[max(0, body - _SAMPLE) : body]))
+            near = np.abs(numbers_in(frame[name].iloc[max(0, body - _SAMPLE) : body]))
             if name in keys and not any(each >= np.nansum(near) for each in own):  # this spares a pass over all rows
                 return False
-            total = np.nansum(_floats(frame[name].iloc[:body]))
+            total = np.nansum(numbers_in(frame[name].iloc[:body]))
         return bool(total) and any(abs(each - total) <= tolerance * abs(total) < np.inf for each in own)
 
     if named and not labelled:  # a sum was drawn under every column, the ids too
@@ -116,11 +117,3 @@ def _readings(cell: str) -> list[float]:
         with suppress(ValueError):
             found.append(float(text))
     return [each for each in found if np.isfinite(each)]
-
-
-def _floats(column: pd.Series) -> Floats:
-    if column.dtype.kind in "iuf":
-        return column.to_numpy(np.float64, na_value=np.nan)
-    codes, cells = pd.factorize(column.astype(str) if column.dtype == object else column)
-    texts = pd.Series([str(cell).replace(",", ".") for cell in cells], dtype=object)
-    return np.append(pd.to_numeric(texts, errors="coerce").to_numpy(np.float64), np.nan)[codes]

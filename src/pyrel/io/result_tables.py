@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv as arrow_csv
 
 from pyrel.io.delimited import EXACT_FLOATS, FORMULA, guarded, unguarded
 from pyrel.runtime import thread_count
@@ -41,11 +40,13 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def _append_rows(table: pd.DataFrame, text: list[str], path: Path) -> None:
     """pyarrow writes on one thread, so each thread gives it some of the rows."""
+    from pyarrow import csv
+
     rows = pa.Table.from_pandas(table.astype(dict.fromkeys(text, "string[pyarrow]")), preserve_index=False, nthreads=1)
-    options = arrow_csv.WriteOptions(include_header=False, batch_size=_ROWS_AT_ONCE)
+    options = csv.WriteOptions(include_header=False, batch_size=_ROWS_AT_ONCE)
 
     def lines(first: int) -> pa.Buffer:
-        arrow_csv.write_csv(rows.slice(first, _ROWS_AT_ONCE), written := pa.BufferOutputStream(), options)
+        csv.write_csv(rows.slice(first, _ROWS_AT_ONCE), written := pa.BufferOutputStream(), options)
         return written.getvalue()
 
     firsts, threads = range(0, len(table), _ROWS_AT_ONCE), min(thread_count(None), _MOST_THREADS)

@@ -14,12 +14,13 @@ from pyrel.io.delimited import find_header, normalise_text_numbers, read_delimit
 from pyrel.io.layers import open_layer
 from pyrel.io.packed import first_bytes, unpacked
 from pyrel.io.parquet import read_parquet
-from pyrel.io.text import NOT_TEXT, Text, decoded, file_and_part
+from pyrel.io.text import NOT_TEXT, Text, decoded, file_and_part, is_text
 from pyrel.io.workbook import SIGNATURES, read_sheets
 from pyrel.runtime import PathLike
 
 HDF5, SQLITE = b"\x89HDF", b"SQLite format 3\0"
 MOST_ZONES = 20_000
+_START = 4096  # bytes, which tell a file's kind
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def open_source(path: PathLike) -> Source:
     if first_bytes(file, len(HDF5)) == HDF5:
         return Source(name, Path(file), part, data=HDF5, on_disk=True)
     with unpacked(file) as content:
-        start = content.read(len(SQLITE))
+        start = content.read(_START)
         content.seek(0)
         if start.startswith(HDF5):
             return Source(name, Path(file), part, data=content.read())
@@ -115,9 +116,9 @@ def open_source(path: PathLike) -> Source:
             return Source(name, Path(file), part, read_sheets(file, content.read(), part))
         if part is not None:
             raise InputError(f"{name}: only a workbook or an OMX file has parts to name after a #")
-        if start == SQLITE:
-            return Source(name, Path(file), data=content.read())
         if start.startswith(b"PAR1"):
             frame, labels = read_parquet(name, content.read())
             return Source(name, Path(file), frame=frame, row_labels=labels)
+        if not is_text(start):
+            return Source(name, Path(file), data=content.read())
         return Source(name, Path(file), texts=[decoded(name, content)])

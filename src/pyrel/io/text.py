@@ -58,6 +58,10 @@ def file_and_part(name: str) -> tuple[str, str | None]:
     return file, part
 
 
+def is_text(start: bytes) -> bool:
+    return "\0" not in start.decode(json.detect_encoding(start), "replace")
+
+
 def read_text(path: PathLike) -> Text:
     with unpacked(path) as file:
         return decoded(os.fspath(path), file)

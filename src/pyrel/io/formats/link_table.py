@@ -16,8 +16,7 @@ from pyrel.io.formats.units import SHAPE_METRES, Units
 from pyrel.io.source import Source
 from pyrel.network import Network
 from pyrel.network.columns import REQUIRED_COLUMNS, link_form
-from pyrel.network.flags import close_flagged
-from pyrel.network.link_rows import is_of_lane, take_general_toll
+from pyrel.network.link_rows import apply_access, is_of_lane
 from pyrel.network.nodes import Coordinates
 from pyrel.network.shapes import has_shapes, with_shapes
 from pyrel.network.stated import with_node_data
@@ -25,7 +24,7 @@ from pyrel.network.stated_units import agreed_unit, heading_unit
 from pyrel.network.two_way import GIVEN_TIMES, TIME_WITH_UNIT, direction_column, one_way_rows, opposed_share, sided
 from pyrel.network.units import METRES, METRES_AN_HOUR, SECONDS, spelt_as, unit, unit_in
 from pyrel.network.unused_columns import refuse_capacity_of_lanes
-from pyrel.network.uses import USES, restrict, take_modes, usable
+from pyrel.network.uses import USES, take_modes, usable
 from pyrel.network.way_back import columns_of_way_back
 
 _SPEEDS = (*SPEEDS, "maxspeed", "speed_limit")
@@ -104,10 +103,8 @@ def network_of(rows: LinkTable, reading: Reading, crs: str | None = None, places
             meanings = {name: text for name, text in meanings.items() if name not in (*_SOURCES, "lanes")}
         if of_speeds:
             time_unit = heading_unit(links, "free_flow_time", SECONDS) or "minutes"
-        take_general_toll(links, reading.use)
         if "free_flow_time" in links:
-            restrict(links, "free_flow_time", reading.use, "link")
-            meanings |= close_flagged(links, reading.use)
+            meanings |= apply_access(links, reading.use)
         report_columns(links, meanings)
     cells = _take_shapes(links)
     links.frame = links.frame.drop(columns=SHAPE_METRES, errors="ignore")

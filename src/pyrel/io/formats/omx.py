@@ -15,7 +15,7 @@ from pyrel.inputs.column_use import record_use
 from pyrel.inputs.forms import DEMAND
 from pyrel.inputs.ids import as_ids
 from pyrel.io.formats.reading import Reading
-from pyrel.io.packed import unpacked
+from pyrel.io.packed import reading, unpacked
 from pyrel.io.source import HDF5, MOST_ZONES, Source
 from pyrel.network import Demand, Network
 from pyrel.network.matrix import Matrix, row_blocks
@@ -64,11 +64,7 @@ class _Sparse:
 
     def __init__(self, file: Any, name: str) -> None:
         group, parts = file["sparse"][name], _datasets(file["sparse"], name)
-        if np.asarray(group.attrs.get("FORMAT"), str) != "csr" or not parts.keys() >= {
-            "row_index",
-            "col_index",
-            "data",
-        }:
+        if np.asarray(group.attrs.get("FORMAT"), str) != "csr" or {"row_index", "col_index", "data"} - parts.keys():
             raise ValueError(f"{group.name} is not in the format csr, with row_index, col_index and data")
         self._starts, self._columns, self._values = parts["row_index"], parts["col_index"], parts["data"]
         self.name, self.attrs, self.dtype = group.name, group.attrs, self._values.dtype
@@ -132,13 +128,8 @@ def write_matrices(path: Path, matrices: Mapping[str, pd.DataFrame]) -> None:
 @contextmanager
 def _opened(name: str, content: Any) -> Iterator[Any]:
     h5py = optional("h5py", f"{name}: OMX")
-    try:
-        with h5py.File(content, "r") as file:
-            yield file
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError, OverflowError, AttributeError) as error:
-        raise InputError(f"{name}: cannot be read as OMX: {error}") from None
+    with reading(name, "OMX", KeyError, TypeError, OverflowError, AttributeError), h5py.File(content, "r") as file:
+        yield file
 
 
 def _members(parent: Any, group: str) -> dict[str, Any]:

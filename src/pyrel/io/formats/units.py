@@ -1,7 +1,5 @@
 """The units of a network's lengths and speeds, checked against its coordinates."""
 
-import contextlib
-import importlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +8,7 @@ import numpy as np
 from pyrel.arrays import Floats
 from pyrel.inputs.table import Table
 from pyrel.io.formats.reading import Reading
+from pyrel.network.ground import is_on_earth, system
 from pyrel.network.nodes import Coordinates, in_degrees
 from pyrel.network.stated_units import agreed_unit
 from pyrel.network.units import METRES, METRES_AN_HOUR, METRES_IN_A_DEGREE, spelt_as, unit
@@ -76,8 +75,10 @@ class _Survey(NamedTuple):
     def of(cls, links: Table, lengths: Floats, places: Coordinates) -> "_Survey | None":
         ids, nodes = links.ids("from_node", "to_node")
         starts, ends = (places.of(ids)[each] for each in nodes)
-        points, step, scale = np.vstack([starts, ends]), ends - starts, _metres_in(places.crs)
-        if scale is None and in_degrees(points):
+        points, step, scale = np.vstack([starts, ends]), ends - starts, None
+        if is_on_earth(places.crs) and system(places.crs).is_projected:
+            scale = float(system(places.crs).axis_info[0].unit_conversion_factor)
+        elif in_degrees(points):
             step *= np.column_stack([np.cos(np.radians(starts[:, 1])), np.ones(len(step))])
             scale = METRES_IN_A_DEGREE
         ratio, count = _typical(lengths, np.hypot(*step.T) * (scale or 1))
@@ -162,11 +163,3 @@ def _typical(lengths: Floats, straight: Floats) -> tuple[float, int]:
 
 def _fitting(per_metre: float, limits: tuple[float, float] = _WINDING) -> list[str]:
     return [name for name, metres in METRES.items() if limits[0] < per_metre * metres < limits[1]]
-
-
-def _metres_in(crs: str | None) -> float | None:
-    """One unit of a projection, if pyproj is there and knows it."""
-    with contextlib.suppress(ImportError, RuntimeError):
-        if crs and (system := importlib.import_module("pyproj").CRS(crs)).is_projected:
-            return float(system.axis_info[0].unit_conversion_factor)
-    return None
