@@ -26,10 +26,6 @@ class Lines:
         known = np.isfinite(pairs).all(axis=1)
         return cls.of_counts(pairs[known].reshape(-1, 2), np.where(known, 2, 0))
 
-    @classmethod
-    def joined(cls, *parts: "Lines") -> Self:
-        return cls.of_counts(np.vstack([part.xy for part in parts]), np.concatenate([part.counts for part in parts]))
-
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
@@ -56,7 +52,8 @@ class Lines:
 
     def or_else(self, others: "Lines") -> "Lines":
         """With the other line in place of each that has no points."""
-        return Lines.joined(self, others).take(np.arange(len(self)) + len(self) * (self.counts == 0))
+        both = Lines.of_counts(np.vstack([self.xy, others.xy]), np.append(self.counts, others.counts))
+        return both.take(np.arange(len(self)) + len(self) * (self.counts == 0))
 
     def sums(self, steps: Floats) -> Floats:
         """Each line's sum of `steps`, which has a value from each point in `xy` to the next. NaN for no line."""
