@@ -50,7 +50,7 @@ def _listed(dialect: Standard, movements: Table, every: pd.DataFrame) -> pd.Data
     movements.refuse(~possible, lambda _: "these links do not meet at this node")
     movements.note_rows(values_in(movements, "capacity") > 0, "the capacity of a movement is not used")
     seconds = values_in(movements, "penalty") * seconds_in(movements, "penalty", "seconds")
-    listed["penalty"] = dialect.penalties(movements, np.nan_to_num(seconds, posinf=np.inf))
+    listed["penalty"] = dialect.penalties(np.nan_to_num(seconds, posinf=np.inf))
     uses = take_modes(movements, dialect.reading.use)
     refuse_telling(movements, (*names, "penalty", "capacity", USES, uses or USES), _TELLING)
     if dialect.lists_every_turn:

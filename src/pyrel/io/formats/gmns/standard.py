@@ -162,7 +162,7 @@ class Standard:
             .to_numpy(object)
         )
 
-    def penalties(self, movements: Table, seconds: Floats) -> Floats:
+    def penalties(self, seconds: Floats) -> Floats:
         return seconds / 60
 
     def bans_u_turns(self) -> Flags:

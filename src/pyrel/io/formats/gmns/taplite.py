@@ -83,7 +83,7 @@ class Taplite(Dtalite):
     def states_crossing(self) -> bool:
         return self._settings.get("first_through_node_id", -1) >= 0
 
-    def penalties(self, movements: Table, seconds: Floats) -> Floats:
+    def penalties(self, seconds: Floats) -> Floats:
         if ((seconds > 0) & (seconds < _BANNED_FROM)).any():
             self.links.facts.append(f"a movement's penalty below {_BANNED_FROM} is none, as in TAPLite")
         return np.where(seconds >= _BANNED_FROM, np.inf, 0)
