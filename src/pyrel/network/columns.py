@@ -67,11 +67,3 @@ def delays_in(links: pd.DataFrame) -> tuple[list[str], Integers]:
         return [""], np.zeros(len(links), np.intp)
     codes, cells = pd.factorize(links["delay"], use_na_sentinel=False)
     return ["" if pd.isna(cell) else function_name(cell) for cell in cells], codes
-
-
-def delay_cells(network):  # type: ignore[no-untyped-def]  # noqa  # TEMPORARY
-    return delays_in(network._other)
-
-
-def with_delay_cells(network, rows, names):  # type: ignore[no-untyped-def]  # noqa  # TEMPORARY
-    return __import__("pyrel.network.edits", fromlist=["_"]).with_cells(network, rows, "delay", names)

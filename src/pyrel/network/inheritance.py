@@ -1,1 +1,0 @@
-from pyrel.network.edits import *  # noqa  # TEMPORARY
