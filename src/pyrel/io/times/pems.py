@@ -21,7 +21,7 @@ _FACT = "PeMS station hours: each station is a segment, with speeds in mph and f
 _ROW = re.compile(r"\s*\d\d?/\d\d?/\d{4} \d\d?:\d\d(:\d\d)?,\d+,\d+,\d+,[NSEW],[A-Z]{2},")
 _COLUMNS = {"date": 0, "id": 1, "miles": 6, "observed": 8, "flow": 9, "speed": 11}
 _WIDTH = 12  # delays and single lanes follow
-_READ = re.compile(rf"(?m)^((?:[^,\n]*,){{{_WIDTH - 1}}}[^,\n]*).*")
+_READ = re.compile(rf"(?m)^((?:[^,\n]*,){{0,{_WIDTH - 1}}}[^,\n]*).*")
 _SHORT = re.compile(rf"(?m)^(?!(?:[^,\n]*,){{{_WIDTH - 1}}}).")
 _WITHIN_AN_HOUR = re.compile(r" \d\d?:(?!00)\d\d")
 
@@ -48,7 +48,8 @@ def _pieces(file: TextFile, columns: dict[str, int]) -> Iterator[Table]:
         width = block.content.count(",", 0, block.content.find("\n")) + 1
         table = cutter.table(block, max(width, _WIDTH), columns, numbers)
         if table is None:  # stations with fewer lanes may have shorter rows
-            table = cutter.table(replace(block, content=_READ.sub(r"\1", block.content)), _WIDTH, columns, numbers)
+            even = replace(block, content="\n".join(_READ.findall(block.content)))
+            table = cutter.table(even, _WIDTH, columns, numbers)
         if table is None:
             line = block.line_at(short.start() if (short := _SHORT.search(block.content)) else 0)
             raise block.error(line, f"a row of PeMS has {_WIDTH} cells or more; the file is damaged or cut short")

@@ -33,7 +33,7 @@ def _rows(block: Text, header: Header) -> Iterator[tuple[int, list[str]]]:
         for row in reader:
             if any(map(str.strip, row[named:])):
                 raise block.error(line, f"the row has more cells than the header's {named}")
-            if reader.line_num >= lines and row and "\n" in row[-1]:
+            if reader.line_num >= lines and row and row[-1].endswith("\n"):
                 raise csv.Error
             if any(row):
                 yield line, row[:width] + [""] * (width - len(row))

@@ -9,8 +9,10 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids, Integers, Sparse
 from pyrel.equilibrium.results.crossings import turn_flows
 from pyrel.equilibrium.results.path_solution import PathSolution
+from pyrel.inputs.cells import NO, YES
 from pyrel.inputs.ids import id_list_text, id_text, words
 from pyrel.inputs.table import Table, TableForm
+from pyrel.measurements.cells import by_cell
 from pyrel.measurements.counts.vehicle_types import classes_and_types, part_names
 from pyrel.network import Network
 from pyrel.network.corridors import spacing_advice
@@ -28,7 +30,7 @@ COUNTS = TableForm(
 BOTH_WAYS = ("both", "both ways", "both directions", "two-way", "two way", "2-way", "2 way", "bidirectional")
 _WHAT = ("link_id", "links", "from_link", "to_link", "both_directions", "class")
 SITE_COLUMNS = [*_WHAT[:-1], "screenline", "held_out"]
-_SWITCH = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("", "0", "false", "no", "n"), False)
+_YES = (*YES, "x")
 _EVERY_CLASS = ("", "all", "total")
 
 
@@ -83,7 +85,8 @@ class Sites:
     @property
     def turns(self) -> tuple[Integers, Integers]:
         """The distinct counted turns, as the rows of their two links."""
-        return self._turns()[0][:, 0], self._turns()[0][:, 1]
+        before, after = self._turns()[0].T
+        return before, after
 
     def _turns(self) -> tuple[Integers, Integers]:
         start = self.first[:-1][self.kind == TURN]
@@ -96,10 +99,8 @@ class Sites:
 
         site, (turns, turn) = np.repeat(np.arange(len(self)), np.diff(self.first)), self._turns()
         on_link = self.kind[site] != TURN
-        site, column = (
-            np.append(site[on_link], np.flatnonzero(self.kind == TURN)),
-            np.append(self.rows[on_link], links + turn),
-        )
+        site = np.append(site[on_link], np.flatnonzero(self.kind == TURN))
+        column = np.append(self.rows[on_link], links + turn)
         counts = (self.vehicle_class == "") | (self.vehicle_class == vehicle_class)
         return csr_array((counts[site].astype(float), (site, column)), shape=(len(self), links + len(turns)))
 
@@ -178,7 +179,7 @@ def read_sites(table: Table, links: Links, classes: list[str], vehicle_types: Id
         np.cumsum([0, *(len(key[2]) for key in found)]),
         np.array([row for key in found for row in key[2]], np.int64),
     )
-    return SiteRows(sites, site_of, name_of, types, switches["both_directions"] | total, faults)
+    return SiteRows(sites, site_of, name_of, types, cells["both_directions"], faults)
 
 
 def _distinct(cells: dict[str, Ids], names: tuple[str, ...]) -> Integers:
@@ -207,11 +208,8 @@ class _Finder:
         if vehicle_class not in self._classes and vehicle_class.lower() in _EVERY_CLASS:
             vehicle_class = ""
         vehicle_class = "" if [vehicle_class] == self._classes else vehicle_class
-        name = (
-            (" to " if turn else " + ").join(ids)
-            + " both ways" * bool(both)
-            + f" ({vehicle_class})" * bool(vehicle_class)
-        )
+        name = (" to " if turn else " + ").join(ids) + " both ways" * bool(both)
+        name += f" ({vehicle_class})" * bool(vehicle_class)
         if bool(link) + bool(several) + turn != 1 or not all(ids) or (turn and both):
             return name, Fault("unclear site", "a count needs one of link_id, links, or from_link with to_link")
         if unknown := [each for each in ids if each not in self._row]:
@@ -245,14 +243,11 @@ def _texts(table: Table, name: str) -> Ids:
 
 def _one_spelling(cells: Ids, known: list[str]) -> Ids:
     """Names that differ only in letter case are one name: the known one, or else the first."""
-    codes, names = pd.factorize(cells)
-    first = {name.casefold(): name for name in reversed([*known, *names])}
-    return np.array([name if name in known else first[name.casefold()] for name in names], object)[codes]
+    first = {name.casefold(): name for name in reversed([*known, *pd.unique(cells), ""])}
+    return np.asarray(by_cell(cells, lambda name: name if name in known else first[name.casefold()]))
 
 
 def _switches(table: Table, name: str, cells: Ids) -> Flags:
-    codes, words = pd.factorize(cells)
-    values = [_SWITCH.get(word.lower()) for word in words]
-    unknown = np.array([value is None for value in values])[codes]
+    unknown = by_cell(cells, lambda word: word.lower() not in (*_YES, *NO, ""), bool)
     table.refuse(unknown, lambda row: f"{name} is {cells[row][:40]!r}, and should be yes or no")
-    return np.array(list(map(bool, values)))[codes]
+    return np.asarray(by_cell(cells, lambda word: word.lower() in _YES, bool))
