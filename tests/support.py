@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,6 @@ from scipy.special import softmax
 import pyrel
 from pyrel.examples.city import city
 from pyrel.examples.nguyen_dupuis import nguyen_dupuis
-from pyrel.tuning import Tuning
 
 _NOT_THE_ANSWER = ["solve_seconds", "phase_seconds", "seconds", "settings", "tasks_resumed", "inputs", "pyrel_version"]
 
@@ -54,20 +55,34 @@ def random_case(seed, nodes=7, extra=13, powers=(1, 2, 2.5, 4, 6)):
     return network, pyrel.Demand.from_matrix(trips, range(nodes + 1))
 
 
-AS_IF_LARGE = Tuning(
-    large_problem_size=0,
-    hierarchy_min_origins=1,
-    dijkstra_node_nanoseconds=1e9,
-    new_path_slack_min_size=0,
-    sample_min_pairs=0,
-    sample_min_draws=1,
-    sample_share=0.3,
-)
+WITH_PHAST = {"large_size": 0, "hierarchy_origins": 1, "dijkstra_by_node": 1e9}
+AS_IF_LARGE = WITH_PHAST | {"slack_size": 0, "pairs_to_sample": 0, "least_draws": 1, "sample_share": 0.3}
+
+
+@contextmanager
+def tuned(**constants):
+    """With other values for the solver's constants. `few_labels` is `_FEW_LABELS`, which only one module may have."""
+    packages = "pyrel.equilibrium.", "pyrel.jobs.route."
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith(packages)]
+    with ExitStack() as stack:
+        for name, value in constants.items():
+            spellings = name.upper(), f"_{name.upper()}"
+            owners = [(module, each) for module in modules for each in spellings if each in vars(module)]
+            assert len({id(getattr(*owner)) for owner in owners}) == 1, name
+            for owner in owners:
+                stack.enter_context(mock.patch.object(*owner, value))
+        yield
+
+
+def assign_tuned(constants, *inputs, **options):
+    assign = pyrel.assign  # which imports the solver
+    with tuned(**constants):
+        return assign(*inputs, **options)
 
 
 def small_or_as_if_large(turn):
-    """Every other turn has the short cuts that the solver takes only on large problems."""
-    return AS_IF_LARGE if turn % 2 else Tuning()
+    """Every other turn has the methods that pay only on large problems."""
+    return AS_IF_LARGE if turn % 2 else {}
 
 
 def all_paths(network, origin):

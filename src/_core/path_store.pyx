@@ -91,11 +91,6 @@ cdef bint allocate(Tree* tree, int paths, int steps, int pairs) noexcept nogil:
     return True
 
 
-cdef inline size_t size_of(const Tree* tree) noexcept nogil:
-    """Return the size of a tree's arrays in bytes."""
-    return <char*>(tree.arc + tree.steps + 1) - <char*>tree.flow
-
-
 cdef inline int sum_in_strides(const Tree* tree, const double* terms, int width, double* sums) noexcept nogil:
     """Do `sum_steps` for a constant `width` of up to 3. Returns the first path that is too near the tree's end."""
     cdef const int* arc = tree.arc
@@ -301,33 +296,25 @@ cdef class PathStore:
             free(self.trees[o].flow)
         free(self.trees)
 
-    def snapshot(self):
-        """Return `sizes()`, and a copy of the trees' bytes as they are in memory. That is not a format for files."""
-        cdef Py_ssize_t done = 0
-        cdef int o
-        result = np.empty(sum([size_of(&self.trees[o]) for o in range(self.origins)]), np.uint8)
-        cdef unsigned char[::1] memory = result
+    def set_demand(self, const double[::1] demand):
+        """Take another `demand` (pairs,), and scale each pair's path flows to it. Returns whether any changed."""
+        if demand.shape[0] != self.demand.shape[0]:
+            raise ValueError("one demand is needed for each pair")
+        cdef const Tree* tree
+        cdef long long pair
+        cdef int o, w, path
+        cdef bint changed = False
         with nogil:
             for o in range(self.origins):
-                memcpy(&memory[done], self.trees[o].flow, size_of(&self.trees[o]))
-                done += size_of(&self.trees[o])
-        return *self.sizes(), result
-
-    def restore(self, const long long[::1] paths, const long long[::1] steps, const unsigned char[::1] memory):
-        """Replace all paths and flows by a `snapshot` of a store for the same pairs on the same graph."""
-        if not (
-            paths.shape[0] == steps.shape[0] == self.origins
-            and 4 * (4 * np.sum(paths) + np.sum(steps) + self.demand.shape[0] + 3 * self.origins) == memory.shape[0]
-        ):
-            raise ValueError("this is no snapshot of this path store")
-        cdef Py_ssize_t done = 0
-        cdef int o
-        with nogil:
-            for o in range(self.origins):
-                if not allocate(&self.trees[o], paths[o], steps[o], self.first_pair[o + 1] - self.first_pair[o]):
-                    raise MemoryError
-                memcpy(self.trees[o].flow, &memory[done], size_of(&self.trees[o]))
-                done += size_of(&self.trees[o])
+                tree = &self.trees[o]
+                for w in range(self.first_pair[o + 1] - self.first_pair[o]):
+                    pair = self.first_pair[o] + w
+                    if demand[pair] != self.demand[pair]:
+                        changed = True
+                        for path in range(tree.first_path[w], tree.first_path[w + 1]):
+                            tree.flow[path] = demand[pair] * (tree.flow[path] / self.demand[pair])
+        self.demand = demand
+        return changed
 
     def sizes(self):
         """Return each origin's number of paths (origins,) and of steps (origins,)."""

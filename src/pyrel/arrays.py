@@ -1,5 +1,7 @@
 """Array types, and small helpers for them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, TypeAlias, TypeVar
 
@@ -38,9 +40,11 @@ def totals(group: Integers, values: Floats, count: int = 0) -> Floats:
     return np.asarray(np.bincount(group, values, count), np.float64)
 
 
-def quietly() -> np.errstate:
+@contextmanager
+def quietly() -> Iterator[None]:
     """Turn off NumPy's floating-point warnings. The engine checks its costs for overflow itself, and names the link."""
-    return np.errstate(over="ignore", invalid="ignore", under="ignore")
+    with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        yield
 
 
 def runs_of(sizes: Integers, most: float) -> list[tuple[int, int]]:

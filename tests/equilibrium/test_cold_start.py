@@ -20,7 +20,7 @@ def by_pair(demand, zones):
 
 def test_a_sample_keeps_each_origins_trips_and_is_right_on_average():
     demand = pyrel.Demand.from_matrix(np.random.default_rng(0).lognormal(0, 1, (120, 120)))
-    whole, samples = by_pair(demand, 120), [by_pair(sample_of(demand, Tuning(), seed), 120) for seed in range(400)]
+    whole, samples = by_pair(demand, 120), [by_pair(sample_of(demand, seed), 120) for seed in range(400)]
     for sample in samples:
         np.testing.assert_allclose(sample.sum(axis=1), whole.sum(axis=1))
         assert 0.08 < np.count_nonzero(sample) / len(demand.trips) < 0.11
@@ -29,7 +29,7 @@ def test_a_sample_keeps_each_origins_trips_and_is_right_on_average():
 
 def test_a_uniform_matrix_is_sampled_at_every_destination():
     """Draws at a fixed interval from one start would always meet the same few."""
-    received = by_pair(sample_of(pyrel.Demand.from_matrix(np.ones((201, 201))), Tuning(), 0), 201).sum(axis=0)
+    received = by_pair(sample_of(pyrel.Demand.from_matrix(np.ones((201, 201))), 0), 201).sum(axis=0)
     assert received.min() > 0.3 * received.mean()
 
 

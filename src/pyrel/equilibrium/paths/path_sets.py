@@ -10,17 +10,37 @@ from pyrel._core.column_generation import ColumnGenerator
 from pyrel._core.costs import PathCost
 from pyrel._core.path_sets import all_paths
 from pyrel.arrays import Floats, Integers
+from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.paths.trees import Trees
-from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.errors import InputError
 from pyrel.inputs.ids import locate, words
 from pyrel.inputs.table import Table
 
+# These decide which paths drivers choose among, and so they change the equilibrium.
+_AUTO_LISTED = 5_000  # by default, every loop-free path is listed if there are at most so many
+_MOST_LISTED = 5_000_000  # with path_set="all", more are an error
+_LISTING_WORK = 40  # listing is given up after looking at so many arcs for each path that is allowed
+_DRAW_SD = 0.4  # of the logarithm of the random factor on a link's cost, in one draw
+_GENERATED_MARGIN = 0.5  # an unused generated path is dropped if it costs this share more than its pair's least
+_ROUND_OFF = 1e-12  # a path that saves less than this share of its pair's least cost is not added
 
-def list_all(state: ClassState, most: int) -> bool:
+
+def take_listed(state: ClassFlows) -> str | None:
+    """Store the user's paths or all paths, and return which. None if they are to be generated."""
+    asked = state.settings.path_set
+    if isinstance(asked, Table):
+        _take_given(state, asked)
+        return "given"
+    if asked != "generated" and _list_all(state, _MOST_LISTED if asked == "all" else _AUTO_LISTED):
+        return "all"
+    if asked == "all":
+        raise InputError(f"there are too many paths to list, over {_MOST_LISTED:,}; let them be generated")
+    return None
+
+
+def _list_all(state: ClassFlows, most: int) -> bool:
     """Store every loop-free path. False, with none stored, if there are more than `most`."""
-    trees, work = [], most * state.tuning.listing_work_per_path
+    trees, work = [], most * _LISTING_WORK
     for origin in range(state.store.origins):
         tree, spent = all_paths(state.store, origin, ~state.costs.banned, most, work)
         if tree is None:
@@ -31,41 +51,41 @@ def list_all(state: ClassState, most: int) -> bool:
     return True
 
 
-def generate(state: ClassState, layout: Layout, reference: Floats, draws: int, seed: int) -> None:
+def generate(state: ClassFlows, reference: Floats, draws: int, seed: int) -> None:
     """Add the least-cost paths at the `reference` arc costs, on empty roads, and at random multiples of the reference.
 
     Unused paths that are far costlier than the least-cost one at the reference costs are then dropped.
     """
-    rng = np.random.default_rng(seed)
+    rng, layout = np.random.default_rng(seed), state.layout
     add_least_cost_paths(state, reference)
     add_least_cost_paths(state, state.costs.additive_part(np.zeros(len(reference))))
     for _ in range(draws):
         if state.stop.interrupted:
             raise KeyboardInterrupt  # there are no results to keep yet
         # Closed links get a draw too, so that closing one does not change the draws of the others.
-        by_link = rng.lognormal(0, state.tuning.path_draw_sd, len(layout.network.link_id) + 1)
+        by_link = rng.lognormal(0, _DRAW_SD, len(layout.network.link_id) + 1)
         add_least_cost_paths(state, reference * by_link[layout.link])
-    add_least_cost_paths(state, reference, state.tuning.generated_path_margin)
+    add_least_cost_paths(state, reference, _GENERATED_MARGIN)
 
 
-def add_least_cost_paths(state: ClassState, arc_cost: Floats, keep: float = math.inf) -> None:
+def add_least_cost_paths(state: ClassFlows, arc_cost: Floats, keep: float = math.inf) -> None:
     cost = PathCost(arc_cost)
     ColumnGenerator(state.store, cost, state.threads).generate(
-        state.pairs.origins, cost, state.metric(cost), gain=state.tuning.generated_path_min_saving, keep=keep
+        state.pairs.origins, cost, state.metric(cost), gain=_ROUND_OFF, keep=keep
     )
 
 
-def take_given(state: ClassState, layout: Layout, table: Table) -> None:
+def _take_given(state: ClassFlows, table: Table) -> None:
     """Store the paths of a table's `links` column. If it has a `class` column with this class, only those rows."""
     table.require(["links"])
-    network, frame = layout.network, table.frame
+    layout, network, frame = state.layout, state.layout.network, table.frame
     mine = np.ones(len(table), bool)
     if "class" in table and (named := (frame["class"].astype(str) == state.settings.name).to_numpy()).any():
         mine = named
     row_of = {str(link): row for row, link in enumerate(network.link_id.tolist())}
     arc_of = {row: arc for arc, row in enumerate(layout.link.tolist())}
     tails, heads = layout.tail.tolist(), layout.head.tolist()
-    turn_between = {(tails[arc], heads[arc]): arc for arc in np.flatnonzero(layout.link < 0).tolist()}
+    turn_between = {(tails[arc], heads[arc]): arc for arc in np.flatnonzero(layout.is_turn).tolist()}
     stated = {}
     for end in ("origin", "destination"):
         if end in table:

@@ -1,6 +1,6 @@
 """Paths in the user's ids, which outlive a run and give another a warm start."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, Ids, Integers
+from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.paths.trees import Trees
 from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.solver.class_state import ClassState
-from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError
 from pyrel.inputs.ids import alike, locate
 from pyrel.work.digest import stored_as
+
+SOLVERS_FLOWS = "the solver's"
 
 
 @dataclass(frozen=True)
@@ -37,45 +38,44 @@ class SavedPaths:
     arc: Integers  # by step
 
     @classmethod
-    def of(cls, traffic: Traffic) -> "SavedPaths":
-        classes = traffic.classes
+    def of(cls, classes: Sequence[ClassFlows]) -> "SavedPaths":
         return cls(
-            *traffic.layout.arc_ids,
+            *classes[0].layout.arc_ids,
             np.array([state.settings.name for state in classes], object),
             np.array([state.pairs.pce_demand.sum() for state in classes]),
             np.array([state.flow for state in classes]),
             np.repeat(np.arange(len(classes)), [state.store.origins for state in classes]),
             np.concatenate(alike(*(state.pairs.zones[state.pairs.origin_zone] for state in classes))),
-            **Trees.of([state.store for state in classes], traffic.threads)._asdict(),
+            **Trees.of([state.store for state in classes], classes[0].threads)._asdict(),
         )
 
-    def restore(self, layout: Layout, state: ClassState) -> None:
+    def restore(self, state: ClassFlows, banned_too: bool = False) -> None:
         """Give a class the saved paths that it can still use: those of the class of its name, or else of the first."""
         with reporting_damage():
-            arcs, own = self._match_arcs(layout), np.flatnonzero(self.owner == self._class_for(state))
-            arcs[state.costs.banned[arcs]] = -1
+            arcs, own = self._match_arcs(state.layout), np.flatnonzero(self.owner == self._class_for(state))
+            arcs[state.costs.banned[arcs] & (not banned_too)] = -1
             tree_of = np.append(own, -1)[locate(state.pairs.zones[state.pairs.origin_zone], self.origin[own])]
             trees = Trees(self.paths, self.steps, self.flow, self.branch_point, self.end, self.arc)
             trees.copy_to(state.store, state.threads, tree_of, arcs)
 
-    def flow_of(self, layout: Layout, state: ClassState) -> Floats:
+    def flow_of(self, state: ClassFlows) -> Floats:
         """A guess at a class's arc flows."""
         with reporting_damage():
             own = self._class_for(state)
-            flow = np.zeros(layout.graph.arcs + 1)
-            flow[self._match_arcs(layout)] = self.arc_flow[own] * (
+            flow = np.zeros(len(state.flow) + 1)
+            flow[self._match_arcs(state.layout)] = self.arc_flow[own] * (
                 state.pairs.pce_demand.sum() / (self.pce_demand[own] or np.inf)
             )
             if not np.all((flow >= 0) & np.isfinite(flow)):
                 raise ValueError("these are not flows")
         return flow[:-1]
 
-    def paths_in_use(self, state: ClassState) -> int:
+    def paths_in_use(self, state: ClassFlows) -> int:
         """How many of the paths that `restore` offers a class have flow."""
         with reporting_damage():
             return int(np.count_nonzero(self.flow[np.repeat(self.owner == self._class_for(state), self.paths)]))
 
-    def _class_for(self, state: ClassState) -> int:
+    def _class_for(self, state: ClassFlows) -> int:
         return int(np.argmax(self.name == state.settings.name))
 
     def _match_arcs(self, layout: Layout) -> Integers:
@@ -87,7 +87,7 @@ class SavedPaths:
         columns = [
             alike(*both) for both in zip((self.link_id, self.from_node, self.to_node), layout.arc_ids, strict=True)
         ]
-        if all(np.array_equal(saved, present) for saved, present in columns):
+        if all(saved is present or np.array_equal(saved, present) for saved, present in columns):
             return np.arange(layout.graph.arcs, dtype=np.int32)
         # Ids alone may repeat: every junction with turn rules has an arc with no link before it and none after.
         old, new = (
@@ -99,6 +99,16 @@ class SavedPaths:
             old, new = (side.assign(id=side.groupby(["tail", "head"]).cumcount()) for side in (old, new))
             match[match < 0] = np.append(new.index, -1)[_positions(old, new)]
         return match.astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where an earlier equilibrium stood. One that was read from a file has no `layout` to share."""
+
+    paths: SavedPaths
+    gap: float
+    layout: Layout | None = None
+    path_flows: str = SOLVERS_FLOWS
 
 
 @contextmanager

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats
+from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.problem.settings import ClassSettings
 from pyrel.errors import InputError, first_few
 from pyrel.inputs.headings import column_name, cure_by_setting_aside
 from pyrel.inputs.ids import locate
@@ -42,7 +42,8 @@ def open_to(network: Network, classes: Sequence[ClassSettings]) -> Network:
 
 def _banned_links(network: Network, own: ClassSettings) -> Flags:
     rows, use = np.zeros(len(network.link_id) + 1, bool), use_of(network, own)
-    rows[network.rows(own.banned_links)] = True
+    if own.banned_links:
+        rows[network.rows(own.banned_links)] = True
     if use is None:
         rows[locate(network.reserved_links, network.link_id)] = True
     elif USES in (others := other_columns(network)):
@@ -52,7 +53,7 @@ def _banned_links(network: Network, own: ClassSettings) -> Flags:
 
 def banned_arcs(layout: Layout, own: ClassSettings) -> Flags:
     network, use = layout.network, use_of(layout.network, own)
-    banned = layout.arcs_of(np.flatnonzero(_banned_links(network, own)))
+    banned = layout.arcs_of(np.array([*np.flatnonzero(_banned_links(network, own)), *own.barred], int)) | layout.closed
     if (turns := network.turns) is None:
         return banned
     own_turns = np.zeros(len(turns.penalty), bool)
@@ -67,7 +68,7 @@ def banned_arcs(layout: Layout, own: ClassSettings) -> Flags:
         listed = [locate(ids[own_turns], network.link_id) for ids in (turns.from_link, turns.to_link)]
         arcs = pd.MultiIndex.from_arrays([layout.turns.before, layout.turns.after])
         between_links = (layout.turns.before >= 0) & (layout.turns.after >= 0)
-        banned[layout.link < 0] = arcs.isin(pd.MultiIndex.from_arrays(listed)) & between_links
+        banned[layout.is_turn] = arcs.isin(pd.MultiIndex.from_arrays(listed)) & between_links
     return banned
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from pyrel._core.costs import PathCost
 from pyrel._core.loading import risk_gradient
 from pyrel._core.path_store import PathStore
-from pyrel.arrays import Floats, dot, ratio
+from pyrel.arrays import Flags, Floats, dot, ratio
 from pyrel.delay import Curve
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.errors import InputError, check_number
-from pyrel.tuning import Tuning
 from pyrel.uncertainty import LinkTimes
 
 _LARGEST_COST = 1e100  # far from overflow, even when squared and summed
+# The surrogate's least correlation of a link's time with that of its users' paths. The users differ, and a slope that
+# is too low makes a step overshoot.
+_LEAST_CORRELATION = 0.25
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,11 @@ class Costs:
     """One class's costs on one graph. Flows are by arc."""
 
     def __init__(
-        self, layout: Layout, times: LinkTimes, cost_weights: CostWeights, toll: Floats, tuning: Tuning
+        self, layout: Layout, times: LinkTimes, cost_weights: CostWeights, toll: Floats, banned: Flags
     ) -> None:
-        self.times, self.cost_weights, self._layout, self._tuning = times, cost_weights, layout, tuning
+        self.times, self.cost_weights, self._layout, self.banned = times, cost_weights, layout, banned
         self.toll, length = toll, layout.column("length")
         self._gradient_of: PathCost | None = None
-        self.banned = np.zeros(len(toll), bool)
         self.fixed = cost_weights.toll_factor * toll + cost_weights.distance_factor * length
         self._empty = cost_weights.mean_weight * times.least + self.fixed
         self._layout.refuse(self._empty < 0, "has a negative cost: its toll is a reward that outweighs its time")
@@ -127,7 +128,7 @@ class Costs:
         each = ratio(total, class_flow * used)
         if cost_weights.risk_sd:
             # Over `risk_sd`, that is the correlation between the times of the link and of its users' paths.
-            floor = self._tuning.surrogate_min_correlation
+            floor = _LEAST_CORRELATION
             return self._curve(np.where(used, floor + (1 - floor) * each / cost_weights.risk_sd, 1.0), 0.0)
         rest = np.maximum(each - 2 * cost_weights.risk_variance * sd, 0)
         typical = dot(rest, class_flow * used) / max(float(class_flow[used].sum()), np.finfo(float).tiny)

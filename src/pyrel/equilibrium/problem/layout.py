@@ -15,7 +15,6 @@ from pyrel.inputs.ids import locate
 from pyrel.network import Network
 from pyrel.network.columns import link_defaults
 from pyrel.network.network import text_column
-from pyrel.tuning import Tuning
 
 
 class _Turns(NamedTuple):
@@ -33,12 +32,16 @@ class Layout:
     Such a junction is expanded: each link gets a node of its own there, and an arc joins each pair that may follow
     each other. Trips start at the junction's old node and end at a twin of it; a junction that is not among the `zones`
     has neither. Nodes are renumbered so that neighbours lie close in memory.
+
+    Attributes:
+        link: by arc, its row in the network. It is -1 for a turn, and for a `closed` arc.
+        closed: the arcs of links that were closed after the graph was built. Every class is banned from them.
     """
 
     def __init__(self, network: Network, blocked: Flags, zones: Flags | None = None) -> None:
-        self.network, self.blocked = network, blocked
+        self.network, self._built_from, self.blocked = network, network, blocked
         self._zones = zones = np.ones(len(blocked), bool) if zones is None else zones
-        self._search_methods: dict[tuple[int, Tuning], SearchMethod] = {}
+        self._search_methods: dict[int, SearchMethod] = {}
         links = np.flatnonzero(network.is_open)
         if not len(links):
             raise InputError(f"{network.source}: every link is closed")
@@ -69,28 +72,47 @@ class Layout:
         passable = np.append(~blocked[kept], np.ones(len(order) - len(kept), bool))
         self.tail, self.head = tail[arcs], head[arcs]
         self.graph = Graph(self.tail, self.head, passable[order])
-        self.link = np.append(links, np.full(len(node), -1))[arcs]  # by arc: its row in the network, or -1
-        # For the arcs that are no links, in order.
-        self.turns = _Turns._make(column[arcs[self.link < 0] - len(links)] for column in turns)
+        self.link = self._row = np.append(links, np.full(len(node), -1))[arcs]
+        self.is_turn, self.closed = self.link < 0, np.zeros(len(arcs), bool)
+        self.turns = _Turns._make(column[arcs[self.is_turn] - len(links)] for column in turns)  # in the arcs' order
+
+    def for_network(self, network: Network, blocked: Flags, zones: Flags, may_close: bool) -> "Layout | None":
+        """The same graph with this network's values, if it needs no other. With `may_close`, links may be closed."""
+        old = self._built_from
+        both = [(getattr(old, name), getattr(network, name)) for name in ("link_id", "node_id", "tail", "head")]
+        both += [(self.blocked, blocked), (self._zones, zones), (old.turns is None, network.turns is None)]
+        if old.turns and network.turns:
+            both += zip(vars(old.turns).values(), vars(network.turns).values(), strict=True)
+        if not all(a is b or np.array_equal(a, b) for a, b in both):
+            return None
+        differs = old.is_open != network.is_open
+        return None if differs[network.is_open if may_close else slice(None)].any() else self._with(network)
+
+    def _with(self, network: Network) -> "Layout":
+        layout = object.__new__(Layout)
+        vars(layout).update(vars(self), network=network, closed=~np.append(network.is_open, True)[self._row])
+        layout.link = np.where(layout.closed, -1, self._row)
+        return layout
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Layout, (self.network, self.blocked, self._zones)
+        return _rebuilt, (self._built_from, self.blocked, self._zones, self.network)
 
-    def search_method(self, origins: int, tuning: Tuning) -> SearchMethod:
+    def search_method(self, origins: int) -> SearchMethod:
         """Classes with the same number of origins share one, and so one contraction hierarchy."""
-        if (origins, tuning) not in self._search_methods:
-            self._search_methods[origins, tuning] = SearchMethod(self.graph, origins, tuning)
-        return self._search_methods[origins, tuning]
+        return self._search_methods.setdefault(origins, SearchMethod(self.graph, origins))
+
+    @cached_property
+    def hash_keys(self) -> np.ndarray:
+        """Random keys by arc. Their sums are hashes by which the kernels recognise equal PAS, and equal cycles."""
+        return np.random.default_rng(0).integers(2**64, size=self.graph.arcs, dtype=np.uint64)
 
     def column(self, name: str) -> Floats:
         """One of the link table's numbers, by arc. A turn takes its penalty, has no limit, and else the defaults."""
         values = self.network.column(name)[self.link]
-        for_turns: dict[str, Any] = {
-            **link_defaults(),
-            "capacity": np.inf,
-            "free_flow_time": self.turns.penalty,
-        }
-        values[self.link < 0] = for_turns[name]
+        if (others := self.link < 0).any():
+            values[others] = {**link_defaults(), "capacity": np.inf, "free_flow_time": 0.0}[name]
+        if name == "free_flow_time":
+            values[self.is_turn] = self.turns.penalty
         return values
 
     def text(self, name: str) -> Ids:
@@ -117,8 +139,8 @@ class Layout:
 
     def nodes(self) -> tuple[Integers, Integers]:
         """Each arc's tail and head, as positions among the network's nodes. A turn has its junction as both."""
-        tail, head, turn = self.network.tail[self.link], self.network.head[self.link], self.link < 0
-        tail[turn] = head[turn] = self.turns.node
+        tail, head = self.network.tail[self._row], self.network.head[self._row]
+        tail[self.is_turn] = head[self.is_turn] = self.turns.node
         return tail, head
 
     def adjacency(self, adjacent: Floats | None) -> Adjacency | None:
@@ -128,11 +150,11 @@ class Layout:
     @cached_property
     def arc_ids(self) -> tuple[Ids, Ids, Ids]:
         """Each arc's link id, from node and to node. A turn's id is made of its links' ids."""
-        network, turn = self.network, self.link < 0
-        link_id, (tail, head) = network.link_id[self.link], self.nodes()
+        network, turn = self.network, self.is_turn
+        link_id, (tail, head) = network.link_id[self._row], self.nodes()
         if turn.any():
             names = np.append(network.link_id.astype(str), "").astype(object)
-            link_id = names[self.link]
+            link_id = names[self._row]
             link_id[turn] = names[self.turns.before] + "\t" + names[self.turns.after]
         return link_id, network.node_id[tail], network.node_id[head]
 
@@ -140,8 +162,12 @@ class Layout:
         """If any of these arcs is marked, raise an error that names the first and gives this cause."""
         if arcs.any():
             link, tail, head = (ids[arcs.argmax()] for ids in self.arc_ids)
-            what = f"link {link} ({tail} → {head})" if self.link[arcs.argmax()] >= 0 else f"a turn at node {tail}"
+            what = f"link {link} ({tail} → {head})" if not self.is_turn[arcs.argmax()] else f"a turn at node {tail}"
             raise InputError(f"{self.network.source}: {what} {cause}")
+
+
+def _rebuilt(built_from: Network, blocked: Flags, zones: Flags, network: Network) -> Layout:
+    return Layout(built_from, blocked, zones)._with(network)
 
 
 def independent_arcs(layout: Layout, weight: Floats) -> Flags:

@@ -40,7 +40,7 @@ def zone_nodes(network: Network, demand: Demand) -> Integers:
 
 
 class ODPairs:
-    """The OD pairs that are loaded, sorted by origin, and their path store.
+    """The OD pairs that are loaded, sorted by origin.
 
     `trips` counts vehicles. `pce_demand` is the same in passenger-car equivalents, the unit of all flows in the store.
     """
@@ -55,13 +55,16 @@ class ODPairs:
         self.origins = np.arange(len(self.origin_zone), dtype=np.int32)
         self.first = np.append(first[self.origin_zone], len(self.origin)).astype(np.int64)
         self._layout = layout
-        self.store = self.empty_store()
 
     def empty_store(self) -> PathStore:
         start, end = self._layout.start[self.nodes], self._layout.end[self.nodes]
         return PathStore(
             self._layout.graph, start[self.origin_zone], self.first, end[self.destination], self.pce_demand
         )
+
+    def are_those_of(self, other: "ODPairs") -> bool:
+        both = ((getattr(self, name), getattr(other, name)) for name in ("nodes", "origin", "destination"))
+        return all(a is b or np.array_equal(a, b) for a, b in both)
 
     def origins_of(self, pairs: Integers) -> Integers:
         return np.flatnonzero(np.diff(np.searchsorted(pairs, self.first))).astype(np.int32)

@@ -1,61 +1,32 @@
 """What the engine is to solve: the vehicle classes, the models, and when to stop."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from pyrel.delay import Delay, Links
 from pyrel.delay.own import TimeFunction
 from pyrel.delay.points import Points
-from pyrel.equilibrium.problem.costs import CostWeights
+from pyrel.equilibrium.problem.access import open_to
+from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.link_delays import LinkDelays
+from pyrel.equilibrium.problem.loading import Loading
+from pyrel.equilibrium.problem.od_pairs import zone_nodes
+from pyrel.equilibrium.problem.stopping import StoppingRule
 from pyrel.errors import InputError
-from pyrel.inputs.table import Table
-from pyrel.network import Demand, Network
+from pyrel.network import Network
 from pyrel.network.corridors import Corridors
 from pyrel.network.units import seconds_in
-from pyrel.tuning import Tuning
+from pyrel.network.zones import listed_zones
+from pyrel.tuning import DEFAULT_TUNING
 from pyrel.uncertainty import Uncertainty
 from pyrel.uncertainty.measures import Measures
-from pyrel.work.digest import stored_as
-
-MOST_ITERATIONS = {"newton": 1000, "msa": 1_000_000}
-
-
-@dataclass(frozen=True)
-class StoppingRule:
-    gap: float
-    certify: bool = False
-    max_iterations: int = MOST_ITERATIONS["newton"]
-    method: str = "newton"
-    rough: bool = field(default=False, compare=False)  # for a start: a search that may miss paths will do
-    certify_cheaply: bool = field(default=False, compare=False)  # without `certify`: as far as that takes little work
-    aim: float | None = None  # a tighter gap, toward which a few more iterations go
-
-
-@dataclass(frozen=True)
-class ClassSettings:
-    """A vehicle class, with the job's settings filled in where it has none of its own."""
-
-    name: str
-    demand: Demand
-    scale: float
-    pce: float
-    automated: float  # True or False, or the share of a class that stands for a whole fleet
-    banned_links: tuple[int | str, ...]
-    cost_weights: CostWeights = field(metadata=stored_as("attitude"))
-    theta: float | None = None  # None for user equilibrium
-    path_size: float = 0.0
-    path_set: "str | Table" = "auto"
-    use: str | None = None
-    tolls_valued: bool = field(default=True, compare=False)  # somebody gave its toll factor, if only as 0
-    expects_tolls: bool = field(default=False, compare=False)  # the user gave one above 0, and not as a value of time
 
 
 @dataclass(frozen=True)
 class Settings:
-    classes: tuple[ClassSettings, ...] = field(metadata=stored_as("kinds"))
+    classes: tuple[ClassSettings, ...]
     uncertainty: Uncertainty
     delay: str  # of the links that name no function
     period: float | None
@@ -63,21 +34,35 @@ class Settings:
     drop_unreachable: bool
     path_draws: int
     seed: int
-    stopping: StoppingRule = field(metadata=stored_as("goal"))
+    stopping: StoppingRule
     paths: bool
     skims: bool
     path_flows: str
     measures: Measures
-    # A checkpoint takes no notice of these.
-    time_limit: float | None = field(compare=False)
-    threads: int = field(compare=False)
-    record: dict[str, Any] = field(compare=False)  # for the summary
-    tuning: Tuning = field(compare=False)
-    corridors: Corridors | None = field(default=None, compare=False)
-    # It does of these, where they are given.
+    time_limit: float | None
+    threads: int
+    record: dict[str, Any]  # for the summary
+    corridors: Corridors | None = None
     delay_table: Points | None = None
     own_delays: Mapping[str, TimeFunction] | None = None
     turn_flows: bool = False
+    loading: Callable[[Links, Delay, Uncertainty], Loading] = Loading
+
+    tuning = DEFAULT_TUNING
+
+    def layout_of(self, network: Network, like: Layout | None = None, may_close: bool = False) -> Layout:
+        """It shares the graph of one that is `like` it. With `may_close`, that may have links which are closed here."""
+        zones = listed_zones(network)
+        for demand in {id(each.demand): each.demand for each in self.classes}.values():
+            nodes = zone_nodes(network, demand)
+            zones[nodes[nodes >= 0]] = True
+        inputs = open_to(network, self.classes), network.is_blocked | (zones & self.block_zones), zones
+        return (like and like.for_network(*inputs, may_close)) or Layout(*inputs)
+
+    def loading_on(self, layout: Layout, links: Links | None = None) -> Loading:
+        """`links` may have other values than the network's."""
+        links = links or self.links(layout)
+        return self.loading(links, self.delays(layout.network).build(layout, links), self.uncertainty)
 
     def links(self, layout: Layout) -> Links:
         """The links, with the defaults that the chosen model gives its own columns."""
@@ -95,6 +80,10 @@ class Settings:
 
     def delay_on(self, layout: Layout) -> Delay:
         return self.delays(layout.network).build(layout, self.links(layout))
+
+    @property
+    def may_generate_paths(self) -> bool:
+        return any(each.theta is not None and each.path_set in ("auto", "generated") for each in self.classes)
 
     def size(self, links: int) -> int:
         """A measure of an equilibrium's work and memory."""

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyrel.delay import Bpr
-from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results.tables import Rows
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import counted, first_few, warn
@@ -15,10 +14,10 @@ _ABSURD_CV = 10  # a link's standard deviation over its mean time
 _NOTABLE = 0.01  # of a mean time
 
 
-def cautions(traffic: Traffic, settings: Settings, links: Rows) -> list[str]:
+def cautions(traffic: Traffic, links: Rows) -> list[str]:
     """`links` is the result's table of links."""
     notes = [_rare_days(traffic, links)]
-    for arcs, cause in failures_of(traffic.times, traffic.flow) if settings.measures.simulated else ():
+    for arcs, cause in failures_of(traffic.times, traffic.flow) if traffic.settings.measures.simulated else ():
         if arcs.any():
             link = traffic.layout.network.link_id[traffic.layout.link[arcs].min()]
             notes.append(f"read the columns that start with sim_, since link {link} {cause.partition('. ')[0]}")
@@ -44,8 +43,8 @@ def _rare_days(traffic: Traffic, links: Rows) -> str | None:
     if below.any():
         signs += f", and the 95th percentile is below the mean on {counted(below.sum(), 'link')}"
     cause = "The model's variation is too large for them; lower it"
-    if isinstance(traffic.delay, Bpr) and not hasattr(traffic.times, "tails"):
-        power = traffic.layout.on_links(traffic.delay.power)[rows].max()
+    if isinstance(delay := traffic.loading.delay, Bpr) and not hasattr(traffic.times, "tails"):
+        power = traffic.layout.on_links(delay.power)[rows].max()
         cause = (
             f"Their BPR power, up to {power:.3g}, magnifies the variation of demand and capacity; lower one of those"
         )

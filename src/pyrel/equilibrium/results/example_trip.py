@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pyrel.arrays import Floats, Integers, ratio
+from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.results.tables import TIMES, DayTimes, Rows, TableBuilder
-from pyrel.equilibrium.solver.class_state import ClassState
 
 _MOST_ROUTES = 20
 _LEAST_KNOWN = 0.9  # the share of a trip's time that days must cover, if they are to stand for it
@@ -51,7 +51,7 @@ def _arc_times(builder: TableBuilder) -> tuple[Floats, Floats]:
     return times.least + delay, sd
 
 
-def _known_share(builder: TableBuilder, state: ClassState) -> Floats:
+def _known_share(builder: TableBuilder, state: ClassFlows) -> Floats:
     """By pair: the share of its mean time that is on arcs which have days, or which never vary."""
     assert builder.days
     mean, sd = _arc_times(builder)

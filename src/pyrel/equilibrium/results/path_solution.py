@@ -11,6 +11,7 @@ from pyrel._core.forest import Forest
 from pyrel._core.path_overlap import Overlap
 from pyrel.arrays import Floats, Ids, Integers, Sparse, ratio
 from pyrel.equilibrium.paths.saved import SavedPaths, reporting_damage
+from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, first_few
 from pyrel.inputs.ids import locate
@@ -32,13 +33,22 @@ class PathSolution:
     pce: Floats  # by class
     covariances: Mapping[str, Covariance]  # by arc, of "time" and of "flow"
     threads: int | None = None
+    layout: Layout | None = None  # for a warm start to share; a file has none
 
     @classmethod
     def of(cls, traffic: Traffic) -> "PathSolution":
         times, flow, layout = traffic.times, traffic.flow, traffic.layout
         covariances = {"time": times.covariance(flow), "flow": times.flow_covariance(flow)}
         pce = np.array([state.settings.pce for state in traffic.classes])
-        return cls(SavedPaths.of(traffic), layout.network.link_id, layout.places(), pce, covariances, traffic.threads)
+        return cls(
+            SavedPaths.of(traffic.classes),
+            layout.network.link_id,
+            layout.places(),
+            pce,
+            covariances,
+            traffic.threads,
+            layout,
+        )
 
     def arrays(self) -> dict[str, Any]:
         """What `routes.npz` holds."""

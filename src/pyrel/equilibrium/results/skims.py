@@ -8,10 +8,11 @@ import pandas as pd
 
 from pyrel._core.column_generation import ColumnGenerator
 from pyrel.arrays import Floats
+from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.results.tables import TableBuilder
 from pyrel.equilibrium.results.time_measures import TimeMeasures
-from pyrel.equilibrium.solver.class_state import ClassState
+from pyrel.equilibrium.solver.risk_averse import MANY_LABELS
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.equilibrium.solver.user_equilibrium import UserEquilibriumClass
 from pyrel.errors import InputError
@@ -49,7 +50,7 @@ def skim(traffic: Traffic, measures: Measures) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(values, zones, zones) for name, values in matrices.items()}
 
 
-def _probe(traffic: Traffic, state: ClassState, zones: np.ndarray) -> ClassState:
+def _probe(traffic: Traffic, state: ClassFlows, zones: np.ndarray) -> UserEquilibriumClass:
     """A copy of a class with one trip between every two zones, on its least-cost path. It adds no flow to the links."""
     network = traffic.layout.network
     known = zones[
@@ -57,18 +58,14 @@ def _probe(traffic: Traffic, state: ClassState, zones: np.ndarray) -> ClassState
     ]
     everywhere = Demand.from_matrix(np.ones((len(known),) * 2), known)
     vehicle_class = replace(state.settings, demand=everywhere, scale=1.0, theta=None)
-    probe = UserEquilibriumClass(
-        vehicle_class, traffic.layout, traffic.times, traffic.threads, traffic.stop, traffic.tuning
-    )
+    probe = UserEquilibriumClass(vehicle_class, traffic.layout, traffic.times, traffic.threads, traffic.stop)
     generator = ColumnGenerator(probe.store, state.cost, traffic.threads)
-    generator.generate(
-        probe.pairs.origins, state.cost, state.metric(state.cost), labels_at_node=traffic.tuning.many_labels
-    )
+    generator.generate(probe.pairs.origins, state.cost, state.metric(state.cost), labels_at_node=MANY_LABELS)
     probe.least_cost = generator.lowest
     return probe
 
 
-def _coupled(both: Traffic, probes: list[ClassState], coupling: Coupling) -> Floats:
+def _coupled(both: Traffic, probes: list[UserEquilibriumClass], coupling: Coupling) -> Floats:
     """Each path's variance from the coupling of its links. The probes' paths count as having no flow."""
     flows = [probe.store.flows() for probe in probes]
     for probe, flow in zip(probes, flows, strict=True):

@@ -1,6 +1,6 @@
 """Solved traffic as a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -10,7 +10,10 @@ import pandas as pd
 from pyrel._core.costs import PathCost
 from pyrel._core.loading import load, risk_gradient
 from pyrel.arrays import dot
+from pyrel.equilibrium.paths.class_flows import ClassFlows
+from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS
 from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium.problem.stopping import Iteration
 from pyrel.equilibrium.results import tables
 from pyrel.equilibrium.results.cautions import cautions
 from pyrel.equilibrium.results.corridors import corridor_rows
@@ -20,20 +23,28 @@ from pyrel.equilibrium.results.skims import skim
 from pyrel.equilibrium.results.tables import Deferred
 from pyrel.equilibrium.results.travel_totals import TravelTotals
 from pyrel.equilibrium.results.turn_flows import turn_rows
-from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.logit import LogitClass
-from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS, Solved
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import counted, first_few, warn
 from pyrel.network import Network
-from pyrel.runtime import RESULTS
 from pyrel.uncertainty.model import remarks_of
 
 Extension = Callable[[tables.TableBuilder, PathSolution], None]
 
 _RANKED = 10
 _ARCS_AT_ONCE = 256
+_UNLIKELY_SLOWDOWN = 100  # the total delay over the total free-flow time
 _SUMS = ("total_cost", "total_time", "trips", "trips_within_zones", "trips_without_path")
+
+
+class Course(NamedTuple):
+    """How some traffic came to be solved."""
+
+    history: Sequence[Iteration]
+    stopped: str | None
+    notes: list[str]
+    is_warm: bool
+    path_flows: str
 
 
 class Readout(NamedTuple):
@@ -45,11 +56,10 @@ class Readout(NamedTuple):
     skims: dict[str, pd.DataFrame] | None
 
 
-def read_out(solved: Solved, settings: Settings, extend: Extension | None = None) -> Readout:
+def read_out(traffic: Traffic, solution: PathSolution, course: Course, extend: Extension | None) -> Readout:
     """`extend` may add columns to the tables."""
-    traffic, outcome, classes = solved.traffic, solved.outcome, solved.traffic.classes
-    traffic.stop.begin(RESULTS)
-    solution, builder = PathSolution.of(traffic), tables.TableBuilder(traffic, settings.measures)
+    settings, classes = traffic.settings, traffic.classes
+    builder = tables.TableBuilder(traffic, settings.measures)
     if traffic.times.random:
         _trace_variance(builder, solution)
     if extend:
@@ -61,7 +71,7 @@ def read_out(solved: Solved, settings: Settings, extend: Extension | None = None
         "od": tables.Deferred(od),
         "unassigned": tables.Deferred([tables.unassigned_rows(state) for state in classes]),
         "geometry": tables.Deferred([tables.geometry_rows(traffic.layout.network)]),
-        "history": tables.Deferred([tables.history_rows(outcome.history)]),
+        "history": tables.Deferred([tables.history_rows(course.history)]),
     }
     if settings.paths:
         made["paths"] = tables.Deferred([builder.path_rows(state) for state in classes])
@@ -76,7 +86,7 @@ def read_out(solved: Solved, settings: Settings, extend: Extension | None = None
         total = sum(each[f"trip_{name}"] * each["trips"] for each in by_class.values())
         totals[f"trip_{name}"] = total / (totals["trips"] or np.inf)
     travel = TravelTotals(traffic.layout, traffic.times.least + traffic.times.delay(traffic.flow)[0].value)
-    vehicles = {state.settings.name: state.flow / state.settings.pce for state in classes}
+    vehicles = {state.settings.name: state.vehicles for state in classes}
     revenue = {state.settings.name: vehicles[state.settings.name] * state.costs.toll for state in classes}
     by_class = {name: each | travel.of(vehicles[name], revenue[name]) for name, each in by_class.items()}
     totals |= travel.with_road_classes(*(np.sum(list(each.values()), axis=0) for each in (vehicles, revenue)))
@@ -84,28 +94,28 @@ def read_out(solved: Solved, settings: Settings, extend: Extension | None = None
     trip = example_trip(builder, od) if traffic.times.random else None
     sample = next((state.gap.sample for state in classes if state.gap.sample), None)
     summary = {
-        "converged": outcome.stopped is None,
-        "stopped": outcome.stopped,
+        "converged": course.stopped is None,
+        "stopped": course.stopped,
         "gap": max(state.gap.relative for state in classes),
         "gap_scope": "all paths" if all(state.gap.complete for state in classes) else "generated paths",
         "gap_sample": sample and asdict(sample),
-        "iterations": len(outcome.history) - 1,
+        "iterations": len(course.history) - 1,
         "solve_seconds": traffic.stop.seconds,
         "phase_seconds": traffic.stop.phase_seconds(),
         **totals,
         "classes": by_class,
         "delay_functions": settings.delays(traffic.layout.network).counts,
         "blocked_nodes": int(traffic.layout.blocked.sum()),
-        "path_flows": solved.path_flows,
+        "path_flows": course.path_flows,
         "least_reliable_links": _ranking(links),
         "example_trip": trip,
         "percentiles": "shifted lognormal" if settings.measures.shifted else "lognormal",
-        "warm_start": solved.warm,
-        "notes": solved.notes
+        "warm_start": course.is_warm,
+        "notes": course.notes
         + _notes_on_units(traffic)
         + _notes_of_model(traffic)
-        + _notes_on_turns(solved, settings)
-        + cautions(traffic, settings, links)
+        + _notes_on_turns(course, settings)
+        + cautions(traffic, links)
         + list(settings.corridors.notes if settings.corridors else ()),
         "settings": settings.record,
     }
@@ -121,7 +131,7 @@ def _trace_variance(builder: tables.TableBuilder, solution: PathSolution) -> Non
     traffic, (own, shared, coupling, adjacent) = builder.traffic, solution.covariances["time"]
     with_trips = np.zeros(len(own))
     for state in traffic.classes:
-        with_trips += own * state.flow / state.settings.pce
+        with_trips += own * state.vehicles
         for factor in shared.T:
             _, flow, (sums,) = state.store.path_sums(factor[:, None].copy(), 0, state.store.origins, traffic.threads)
             with_trips += factor * load(state.store, flow * sums, traffic.threads) / state.settings.pce
@@ -148,7 +158,7 @@ def _ranking(links: tables.Rows) -> list[dict[str, Any]]:
     return [{"link_id": link, "variance_share": value} for link, value in ranked if value > 0]
 
 
-def _of_class(state: ClassState, od: dict[str, Any]) -> dict[str, Any]:
+def _of_class(state: ClassFlows, od: dict[str, Any]) -> dict[str, Any]:
     vehicle_class, trips = state.settings, float(od["demand"].sum())
     times = {name: dot(od["demand"], od[name]) for name in tables.TIMES}
     logit = isinstance(state, LogitClass) and {
@@ -183,8 +193,8 @@ def _notes_of_model(traffic: Traffic) -> list[str]:
     return notes
 
 
-def _notes_on_turns(solved: Solved, settings: Settings) -> list[str]:
-    if not (settings.turn_flows and solved.path_flows == SOLVERS_FLOWS):
+def _notes_on_turns(course: Course, settings: Settings) -> list[str]:
+    if not (settings.turn_flows and course.path_flows == SOLVERS_FLOWS):
         return []
     return [warn("the turn flows are those of the solver's path flows, and others may give the same link flows")]
 
@@ -193,7 +203,7 @@ def _notes_on_units(traffic: Traffic) -> list[str]:
     """Absurdly long travel times are most likely a mistake of units."""
     flow, times = traffic.flow, traffic.times
     slowdown = dot(flow, times.delay(flow)[0].value) / (dot(flow, times.least) or np.inf)
-    if slowdown < traffic.tuning.unlikely_slowdown:
+    if slowdown < _UNLIKELY_SLOWDOWN:
         return []
     return [
         warn(

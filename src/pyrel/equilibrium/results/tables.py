@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers, Sparse, ratio, runs_of, totals
+from pyrel.equilibrium.paths.class_flows import ClassFlows
+from pyrel.equilibrium.problem.stopping import Iteration
 from pyrel.equilibrium.results.time_measures import PathTimes, TimeMeasures
-from pyrel.equilibrium.solver.class_state import ClassState
-from pyrel.equilibrium.solver.logit import LogitClass
-from pyrel.equilibrium.solver.loop import Iteration
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.inputs.ids import word
 from pyrel.network import Network
@@ -97,13 +96,11 @@ class TableBuilder:
         self._adjacency = traffic.layout.adjacency(self._covariance.adjacent if traffic.times.random else None)
         self.times = times or TimeMeasures(traffic, measures)
         counts = [int(state.store.sizes()[0].sum()) for state in traffic.classes]
-        self.first_path = dict(zip(traffic.classes, accumulate(counts, initial=0), strict=False))
+        self.first_path: dict[ClassFlows, int] = dict(zip(traffic.classes, accumulate(counts, initial=0), strict=False))
 
     def link_rows(self) -> Rows:
         traffic, layout = self.traffic, self.traffic.layout
-        vehicles = {
-            f"flow_{state.settings.name}": layout.on_links(state.flow / state.settings.pce) for state in traffic.classes
-        }
+        vehicles = {f"flow_{state.settings.name}": layout.on_links(state.vehicles) for state in traffic.classes}
         values = {
             name: layout.on_links(column, np.inf if "time_" in name and not name.endswith("_sd") else 0.0)
             for name, column in (self.times.of_arcs() | self.by_arc).items()
@@ -114,11 +111,11 @@ class TableBuilder:
             **values,
             **self.measures.derived(values),
         }
-        if not traffic.flow_counts_vehicles:
+        if not traffic.loading.counts_vehicles(traffic.classes):
             rows["pce_flow"] = layout.on_links(traffic.flow)
         return rows | (vehicles if len(vehicles) > 1 else {})
 
-    def od_rows(self, state: ClassState) -> Rows:
+    def od_rows(self, state: ClassFlows) -> Rows:
         pairs = state.pairs
         names = [*self.measures.of(*np.zeros((3, 0))), *self.by_path]
         same = [] if self.traffic.times.random else ["time_sd", *self.measures.percentile_names]
@@ -132,7 +129,7 @@ class TableBuilder:
         numbers = {"demand": pairs.trips, "cost": state.least_cost, **times, **self.measures.derived(times)}
         return pair_columns(state, rows) | {name: column[rows] for name, column in numbers.items()}
 
-    def path_rows(self, state: ClassState) -> Rows:
+    def path_rows(self, state: ClassFlows) -> Rows:
         """The paths in use. For logit those are all that are open, so that the table can serve as a path set."""
         is_link = self.traffic.layout.link >= 0
         words = np.array([word(link) for link in self.traffic.layout.arc_ids[0].tolist()], object)
@@ -142,7 +139,7 @@ class TableBuilder:
         listed: list[Flags] = [np.empty(0, bool)]
         links: list[str] = []
         for batch in self.batches(state):
-            used = np.isfinite(batch.values["cost"]) if isinstance(state, LogitClass) else batch.flow > 0
+            used = np.isfinite(batch.values["cost"]) if state.path_set else batch.flow > 0
             rows.append(batch.pair[used])
             listed.append(used)
             for name, values in (batch.values | {"flow": batch.flow / state.settings.pce}).items():
@@ -161,7 +158,14 @@ class TableBuilder:
         }
         return pair_columns(state, np.concatenate(rows)) | numbers | {"links": pd.array(links, dtype="str")}
 
-    def _averages(self, state: ClassState, names: list[str]) -> dict[str, Floats]:
+    def mean_variance(self, state: ClassFlows) -> Floats:
+        """By pair: the variance of a path's time, averaged over its trips."""
+        weighted = np.zeros(count := len(state.pairs.trips))
+        for batch in self.batches(state):
+            weighted += totals(batch.pair, batch.flow * batch.values["time_sd"] ** 2, count)
+        return ratio(weighted, state.pairs.pce_demand)
+
+    def _averages(self, state: ClassFlows, names: list[str]) -> dict[str, Floats]:
         """For each pair, over its paths."""
         pairs, traffic = state.pairs, self.traffic
         if names == ["time_mean"]:  # it adds over links
@@ -175,7 +179,7 @@ class TableBuilder:
                 column[low:high] = totals(batch.pair - low, share * batch.values[name], high - low)
         return columns
 
-    def batches(self, state: ClassState, origin: int | None = None) -> Iterator[PathBatch]:
+    def batches(self, state: ClassFlows, origin: int | None = None) -> Iterator[PathBatch]:
         """All of a class's paths, or those of one origin."""
         times, flow, costs = self.traffic.times, self.traffic.flow, state.costs
         columns = [times.least, times.delay(flow)[0].value, np.where(costs.banned, np.inf, costs.fixed)]
@@ -198,7 +202,7 @@ class TableBuilder:
             values |= self.times.of(paths) | {name: all_[own] for name, all_ in self.by_path.items()}
             yield PathBatch(first, last, pair, flow, values, paths)
 
-    def _arcs(self, state: ClassState, first: int, sizes: Integers, rows: Integers) -> Sparse:
+    def _arcs(self, state: ClassFlows, first: int, sizes: Integers, rows: Integers) -> Sparse:
         """Paths x arcs, for these rising rows of a batch whose origins have so many paths."""
         from scipy.sparse import csr_array, vstack
 
@@ -211,7 +215,7 @@ class TableBuilder:
         return vstack(parts, format="csr")
 
 
-def unassigned_rows(state: ClassState) -> Rows:
+def unassigned_rows(state: ClassFlows) -> Rows:
     demand, pairs, cut_off = state.settings.demand, state.pairs, np.flatnonzero(np.isinf(state.least_cost))
     reasons = np.repeat([0, 1], [len(demand.intrazonal_zone), len(cut_off)])
     return {
@@ -249,12 +253,12 @@ def geometry_rows(network: Network) -> Rows:
     return link_columns(network) | ends | {"capacity": network.column("capacity")} | more | shapes
 
 
-def pair_columns(state: ClassState, rows: slice | Flags | Integers) -> Rows:
+def pair_columns(state: ClassFlows, rows: slice | Flags | Integers) -> Rows:
     origin, destination = (
         Labels(state.pairs.zones, ends[rows]) for ends in (state.pairs.origin, state.pairs.destination)
     )
     return {"origin": origin, "destination": destination, "class": _class_column(state, len(origin.positions))}
 
 
-def _class_column(state: ClassState, rows: int) -> Labels:
+def _class_column(state: ClassFlows, rows: int) -> Labels:
     return Labels(np.array([state.settings.name], object), np.broadcast_to(np.int8(0), rows))

@@ -55,7 +55,7 @@ class TimeMeasures:
         self._places = np.where(turn, links - 1 + np.cumsum(turn), traffic.layout.link)
         self._draws_some = getattr(times, "draws_some", False)
         values = _MOST_VALUES if self._draws_some else _MOST_VALUES_DRAWN_AT_ONCE
-        self._count = _days(links + int(turn.sum()), values, max(measures.percentiles) / 100)
+        self._count = _days(links + int(traffic.layout.is_turn.sum()), values, max(measures.percentiles) / 100)
         self._delays = np.zeros((len(flow), self._count * times.random), np.float32)  # by arc and day
         self._is_drawn = np.zeros(len(flow), bool)
         columns = self._tails.terms(times.least, self._sd) if self._tails else []
@@ -134,10 +134,19 @@ class TimeMeasures:
         rng = LatinHypercube(days, self._places[arcs])
 
         def trips(platoon: float) -> Floats:
-            return daily_flows(PathSolution.of(traffic), traffic.background, platoon, days, rng, traffic.threads)
+            return daily_flows(
+                PathSolution.of(traffic), traffic.loading.background, platoon, days, rng, traffic.threads
+            )
 
         delays = traffic.times.draw(traffic.flow, DaySampler(days, rng, trips, arcs))[1]
         self._delays[arcs], self._is_drawn[arcs] = np.minimum(delays, _LONGEST).T, True
+
+
+class Moments(TimeMeasures):
+    """For where only means and standard deviations are read. It draws no days for percentiles."""
+
+    def of(self, paths: PathTimes) -> dict[str, Floats]:
+        return self._measures.of(paths.least, paths.delay, paths.sd)
 
 
 def _days(arcs: int, values: int, highest_share: float) -> int:

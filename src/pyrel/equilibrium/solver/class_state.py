@@ -1,65 +1,50 @@
-"""One class on the network."""
+"""What the solver asks of each kind of route choice."""
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 
-from pyrel._core.cch import Metric
-from pyrel._core.costs import PathCost
 from pyrel._core.loading import arc_flows
-from pyrel.arrays import Flags, Floats, Integers
-from pyrel.equilibrium.problem.access import banned_arcs, tolls_of
-from pyrel.equilibrium.problem.costs import Costs
-from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.problem.od_pairs import ODPairs
-from pyrel.equilibrium.problem.settings import ClassSettings
-from pyrel.equilibrium.solver.column_generation import Gap
-from pyrel.runtime import Stop
-from pyrel.tuning import Tuning
-from pyrel.uncertainty import LinkTimes
+from pyrel.arrays import Floats
+from pyrel.equilibrium.paths.class_flows import ClassFlows
+
+_LARGE_SIZE = 200_000
 
 
-class ClassState(ABC):
-    """A class's OD pairs, path store and costs. Flows are in passenger-car equivalents."""
-
-    cost: PathCost  # these four are from the last `measure_gap`
-    gap: Gap
-    total_cost: float  # Σ flow · cost
-    least_cost: Floats  # by pair; infinite for a pair with no path
+class ClassState(ClassFlows, ABC):
     provisional = False  # the last search may have missed paths that a stronger one will find, so no run may end on it
-
-    def __init__(
-        self, settings: ClassSettings, layout: Layout, times: LinkTimes, threads: int, stop: Stop, tuning: Tuning
-    ) -> None:
-        self.settings, self.threads, self.stop, self.tuning = settings, threads, stop, tuning
-        self.pairs = ODPairs(layout, settings.demand, settings.scale, settings.pce)
-        self.store = self.pairs.store
-        self.search_method = layout.search_method(self.store.origins, tuning)
-        self.costs = Costs(layout, times, settings.cost_weights, tolls_of(layout, settings), tuning)
-        self.costs.banned = self.own_bans = banned_arcs(layout, settings)
-        self.flow = np.zeros(layout.graph.arcs)
-        # How much a unit of its flow delays others, relative to a unit of the present mix. It only steers the steps.
-        self.congestion_weight = 1.0
+    congestion_weight = 1.0  # how much a unit of its flow delays others, for the steps
 
     @property
     def is_large(self) -> bool:
-        return self.store.origins * len(self.flow) >= self.tuning.large_problem_size
-
-    def metric(self, cost: PathCost) -> Metric | None:
-        """The contraction hierarchy customized for this cost, if that pays for a search from all origins."""
-        return self.search_method.metric(cost, self.store.origins, self.threads)
+        return len(self.pairs.origins) * len(self.flow) >= _LARGE_SIZE
 
     def reload(self) -> None:
         """Add up the class's arc flows from its path flows."""
         self.flow = arc_flows(self.store, self.pairs.origins, self.threads)
 
-    @abstractmethod
-    def load(self, others: Floats) -> Integers:
-        """Load the trips that are on no open path, beside the flow of `others`. Returns the pairs that have no path."""
+    def fits(self, earlier: "ClassState") -> bool:
+        """Whether it has the pairs, the open arcs and the kind of route choice of a class on the same graph."""
+        return (
+            (self.settings.theta is None) == (earlier.settings.theta is None)
+            and self.pairs.are_those_of(earlier.pairs)
+            and np.array_equal(self.costs.banned, earlier.costs.banned)
+        )
+
+    def take_over(self, earlier: Self) -> None:
+        """Take the very paths of a class that `fits`, which is of no use afterwards. Each pair keeps its shares."""
+        self.store, self.flow, self.stranded = earlier.store, earlier.flow, earlier.stranded
+        if self.store.set_demand(self.pairs.pce_demand):
+            ClassState.reload(self)
 
     @abstractmethod
-    def ban(self, arcs: Flags) -> None:
-        """Close these arcs, beside the class's own bans, and no others. `load` must follow."""
+    def price_again(self, flow: Floats, excess: float) -> None:
+        """After the times have changed, with no search. `excess` is a guess at the excess cost, or else infinite."""
+
+    @abstractmethod
+    def load(self, others: Floats) -> None:
+        """Load the trips that are on no open path, beside the flow of `others`, and find the `stranded` pairs."""
 
     @abstractmethod
     def measure_gap(self, flow: Floats, target: float, last_gap: float, first: bool) -> bool:

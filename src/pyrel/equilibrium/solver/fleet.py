@@ -8,22 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyrel.equilibrium.problem.access import banned_arcs, tolls_of
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.equilibrium.solver.preparation import lay_out
-from pyrel.network import Network
+from pyrel.equilibrium.solver.traffic import Traffic
 
 
-def as_one_fleet(network: Network, settings: Settings) -> Settings | None:
+def as_one_fleet(traffic: Traffic) -> Settings | None:
     """The same problem with one class that is partly automated. None if the classes differ in more than that."""
-    first, *others = classes = settings.classes
-    alike = {(id(each.demand), each.pce, each.cost_weights, each.theta) for each in classes}
-    if not settings.is_mixed_fleet or len(alike) > 1 or first.theta is not None:
+    settings, costs = traffic.settings, [state.costs for state in traffic.classes]
+    alike = {(id(each.demand), each.pce, each.cost_weights, each.theta) for each in settings.classes}
+    if not settings.is_mixed_fleet or len(alike) > 1 or traffic.logit_classes:
         return None
-    layout = lay_out(network, settings)
-    for of in (banned_arcs, tolls_of):
-        if not all(np.array_equal(of(layout, first), of(layout, each)) for each in others):
-            return None
-    scale = sum(each.scale for each in classes)
-    share = sum(each.scale * each.automated for each in classes) / scale
-    return replace(settings, classes=(replace(first, scale=scale, automated=share),))
+    if not all(
+        np.array_equal(own.banned, costs[0].banned) and np.array_equal(own.toll, costs[0].toll) for own in costs
+    ):
+        return None
+    scale = sum(each.scale for each in settings.classes)
+    share = sum(each.scale * each.automated for each in settings.classes) / scale
+    return replace(settings, classes=(replace(settings.classes[0], scale=scale, automated=share),))

@@ -17,7 +17,14 @@ from pyrel._core.restricted_master import LogitDirections, RestrictedMaster
 from pyrel.arrays import Floats, dot
 from pyrel.delay import Curve
 from pyrel.equilibrium.solver.logit import LogitClass
-from pyrel.tuning import Tuning
+
+_MOST_DIRECTIONS = 50  # in the Krylov basis of one step
+# The basis stops growing once the residual has fallen to a share within this range. That share is so many times the
+# gap, since an exact step would leave about the gap's square, or larger if that still reaches a share of the target.
+_REDUCTIONS, _REDUCTION_PER_GAP, _TARGET_SHARE = (1e-3, 0.1), 10, 0.3
+_DESCENT_WORK_DIVISOR = 10  # the descent after each new vector may spend the equilibration's work over this
+_MOST_HALVINGS = 40  # the step is dropped if it still goes uphill then
+_MOST_COST_RISE = 0.9  # the share of a step's gain at fixed costs that rising link costs may take back
 
 
 def newton_step(
@@ -28,15 +35,14 @@ def newton_step(
     target: float,
     work: int,
     target_gap: float,
-    tuning: Tuning,
 ) -> Floats | None:
     """The arc flows after the step, or None if it went uphill.
 
     The step is not applied yet: the restricted `master` problem and each class's `logit` hold it. `logit_classes` gives
     each class's cost scale, and `target` is the excess cost that may be left in the PAS.
     """
-    arcs, most = len(flow), tuning.logit_max_directions
-    reduction = _residual_reduction(max(state.gap.relative for state in logit_classes), target_gap, tuning)
+    arcs, most = len(flow), _MOST_DIRECTIONS
+    reduction = _residual_reduction(max(state.gap.relative for state in logit_classes), target_gap)
     cost, slope = curve(flow)
     master.linearise(np.zeros(arcs), slope)
     for state in logit_classes:
@@ -65,13 +71,13 @@ def newton_step(
             return None
         inverse = np.linalg.pinv(hessian[:size, :size], 0, True).astype(np.float64)
         directions = LogitDirections(images[:size], inverse, gradients[:size], amount[:size])
-        change, pas_cost = master.descend(target, work // tuning.logit_descent_work_divisor, directions)
+        change, pas_cost = master.descend(target, work // _DESCENT_WORK_DIVISOR, directions)
         step = np.einsum("j,jk", amount[:size], basis[:size])
 
     pas_change = change + np.einsum("j,jk", amount[:size], images[:size])
     rises = np.column_stack([step[:-1], slope * change])
     share = 1.0
-    for _ in range(tuning.logit_max_halvings):
+    for _ in range(_MOST_HALVINGS):
         flow_change, objective = share * pas_change, share * pas_cost
         for state, scale in logit_classes.items():
             by_arc, own = state.logit.attempt(rises * scale, step[-1], share)
@@ -81,7 +87,7 @@ def newton_step(
             dot(curve(np.maximum(flow + part * flow_change, 0)).value - cost, flow_change) for part in (0.5, 1)
         )
         by_arcs = (4 * halfway + reached) / 6  # Simpson's rule for the arcs' part of the objective
-        if by_arcs <= -tuning.logit_max_cost_rise * objective:
+        if by_arcs <= -_MOST_COST_RISE * objective:
             if share < 1:
                 master.backtrack(share)
             return np.asarray(np.maximum(flow + flow_change, 0))
@@ -90,12 +96,10 @@ def newton_step(
     return None
 
 
-def _residual_reduction(gap: float, target_gap: float, tuning: Tuning) -> float:
+def _residual_reduction(gap: float, target_gap: float) -> float:
     """A step is found only as exactly as pays: roughly far from equilibrium, and no better than the target needs."""
-    least, most = tuning.logit_residual_reductions
-    return min(
-        max(gap * tuning.logit_reduction_per_gap, tuning.logit_target_share * target_gap / (gap or 1), least), most
-    )
+    least, most = _REDUCTIONS
+    return min(max(gap * _REDUCTION_PER_GAP, _TARGET_SHARE * target_gap / (gap or 1), least), most)
 
 
 def _respond(logit_classes: Mapping[LogitClass, float], rise: Floats) -> tuple[Floats, float]:

@@ -1,101 +1,139 @@
 """The outer iteration: column generation, which also measures the gap, and then equilibration."""
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
-from pyrel.equilibrium.problem.settings import StoppingRule
+from pyrel.arrays import Floats
+from pyrel.equilibrium.problem.stopping import Iteration, Patience, Progress, StoppingRule
 from pyrel.equilibrium.solver.flow_shifts import equilibrate_worst_origins, shift_flows
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.runtime import EQUILIBRATION, SEARCH, StopReason
-from pyrel.tuning import Tuning
+
+WIDE_GAP = 0.1  # about what incremental loading leaves
+
+# On a problem that is not monotone, steps are damped further if the gap rises after more than so many iterations
+# without progress. The damping then grows by one factor, and after progress it shrinks by the other, down to 1.
+_DAMPING_DELAY, _DAMPING_GROWTH, _DAMPING_DECAY, _MOST_DAMPING = 1, 1.5, 1.1, 32.0
+# If an equilibration used up its work and the gap stayed above this share of the last, the later ones may do more. Few
+# origins on a network that is congested everywhere need that, since every PAS then affects the others.
+_SLOW_PROGRESS, _EFFORT_GROWTH, _MOST_EFFORT = 0.7, 2, 64
+_ADJUSTMENTS = 3  # the most that a loading may make between two searches
 
 
-class Iteration(NamedTuple):
-    iteration: int
-    gap: float
-    seconds: float
+class Solver:
+    """Brings loaded traffic to equilibrium. `gap` is at first a guess.
 
+    Attributes:
+        stopped: why the target gap was not reached, if it was not.
+        last_steps: the gap and the arc flows of the last two iterations.
+    """
 
-class Outcome(NamedTuple):
-    history: list[Iteration]
-    stopped: str | None  # why, if the target gap was not reached
+    def __init__(self, traffic: Traffic, gap: float, progress: Progress | None = None) -> None:
+        self.traffic, self.gap, self._progress = traffic, min(gap, WIDE_GAP), progress
+        self.history: list[Iteration] = []
+        self.stopped: str | None = None
+        self.last_steps = deque[tuple[float, Floats]](maxlen=2)
 
+    def solve(self, stopping: StoppingRule) -> None:
+        """`run`, and go on for as long as the loading refines its times."""
+        self.run(stopping)
+        while self.traffic.loading.refine(self.traffic.flow):
+            if self.traffic.stop.reason or self.stopped == StopReason.ITERATION_LIMIT:
+                self.stopped = self.traffic.stop.reason or StopReason.ITERATION_LIMIT
+                return
+            self.stopped = None
+            self.traffic.update()
+            self.run(stopping)
 
-Progress = Callable[[Iteration], object]
+    def run(self, stopping: StoppingRule) -> None:
+        """On return, every class's gap has been measured at its final flows.
 
+        A second run is for flows that were changed. It measures the last iteration anew, and goes on from there within
+        the same limit, unless the first was stopped.
+        """
+        if earlier := self.history:
+            stopping = replace(stopping, aim=None, max_iterations=0 if self.stopped else stopping.max_iterations)
+        stopped = self._iterate(stopping, is_resumed=bool(earlier))
+        self.stopped = stopped and (self.stopped or stopped)
 
-def solve(
-    traffic: Traffic, stopping: StoppingRule, expected_gap: float | None = None, progress: Progress | None = None
-) -> Outcome:
-    """Bring loaded traffic to equilibrium. On return, every class's gap has been measured at its final flows."""
-    stop, step_control = traffic.stop, StepControl(traffic.tuning)
-    gap = traffic.expected_gap if expected_gap is None else expected_gap
-    needed, spare = stopping, traffic.tuning.iterations_toward_aim
-    stopping = replace(stopping, gap=min(stopping.gap, stopping.aim or math.inf))
-    certifying = stopping.certify or (stopping.certify_cheaply and not stopping.rough)
-    history: list[Iteration] = []
-    for ue_class in traffic.ue_classes:
-        ue_class.certifying = certifying
-    while True:
-        stop.begin(SEARCH)
-        target = 0.0 if stopping.rough else stopping.gap  # a class that has reached it makes sure of its gap
-        gaps = {state: state.gap.worst if history else gap for state in traffic.classes}
-        finished = [state.measure_gap(traffic.flow, target, gaps[state], not history) for state in gaps]
-        final = all(finished)
-        conclusive = stopping.rough or not any(state.provisional for state in traffic.classes)
-        if certifying and final and conclusive and all(state.gap.relative <= stopping.gap for state in traffic.classes):
-            proven = [state.certify(cheaply=not stopping.certify) for state in traffic.ue_classes]
-            final = all(proven) or not stopping.certify
-        gap = max(state.gap.worst for state in traffic.classes)
-        history.append(Iteration(len(history), gap, stop.seconds))
-        if progress:
-            progress(history[-1])
-        if gap <= stopping.gap and conclusive:
-            return Outcome(history, None if final else stop.reason or StopReason.TOO_HARD_TO_CERTIFY)
-        last = stop.reason or len(history) > stopping.max_iterations
-        if gap <= needed.gap and conclusive and final and last and not stopping.certify:
-            return Outcome(history, None)
-        spare -= gap <= needed.gap
-        if spare <= 0:
-            stopping = needed
-        step_control.record(gap)
-        if traffic.out_of_work and len(history) > 1 and gap > traffic.tuning.slow_progress * history[-2].gap:
-            traffic.effort = min(traffic.effort * traffic.tuning.effort_growth, traffic.tuning.max_effort)
-        if stopped := stop.reason or (StopReason.ITERATION_LIMIT if len(history) > stopping.max_iterations else None):
-            return Outcome(history, stopped)
-        if step_control.stalled(convex=traffic.monotone) and stopping.method != "msa":
-            return Outcome(history, StopReason.NO_PROGRESS)
-        stop.begin(EQUILIBRATION)
-        damping = 1.0 if traffic.monotone else step_control.damping
+    def iterations(self, aim: Callable[[], float]) -> Iterator[None]:
+        """Yields after each search, until a stop. `aim` gives the gap that the next equilibration is to work toward."""
+        first = True
+        while self._search(0.0, first):
+            yield
+            first = False
+            self._price_again(math.inf)
+            self._equilibrate(StoppingRule(aim()), 1.0)
+
+    def _iterate(self, stopping: StoppingRule, is_resumed: bool) -> str | None:
+        traffic, stop, patience = self.traffic, self.traffic.stop, Patience(stopping)
+        certifying = stopping.certify or (stopping.certify_cheaply and not stopping.rough)
+        for ue_class in traffic.ue_classes:
+            ue_class.certifying = certifying
+        first, damping, last_gap = True, 1.0, math.inf
+        while True:
+            target = patience.target
+            final = self._search(0.0 if stopping.rough else target, first)
+            conclusive = stopping.rough or not any(state.provisional for state in traffic.classes)
+            if certifying and final and conclusive and all(state.gap.relative <= target for state in traffic.classes):
+                proven = [state.certify(cheaply=not stopping.certify) for state in traffic.ue_classes]
+                final = all(proven) or not stopping.certify
+            gap = self._note(replacing=first and is_resumed)
+            if gap <= target and conclusive:
+                return None if final else stop.reason or StopReason.TOO_HARD_TO_CERTIFY
+            if ended := stop.reason or (len(self.history) > stopping.max_iterations and StopReason.ITERATION_LIMIT):
+                return None if gap <= stopping.gap and conclusive and final and not stopping.certify else ended
+            patience.note(gap)
+            if patience.is_exhausted(convex=traffic.monotone) and stopping.method != "msa":
+                return StopReason.NO_PROGRESS
+            if traffic.out_of_work and gap > _SLOW_PROGRESS * last_gap:
+                traffic.effort = min(traffic.effort * _EFFORT_GROWTH, _MOST_EFFORT)
+            if not patience.idle:
+                damping = max(1.0, damping / _DAMPING_DECAY)
+            elif patience.idle > _DAMPING_DELAY and gap > last_gap and not traffic.monotone:
+                damping = min(_MOST_DAMPING, damping * _DAMPING_GROWTH)
+            if not self._equilibrate(replace(stopping, gap=patience.target), damping):
+                return stop.reason
+            first, last_gap = False, gap
+
+    def _search(self, target: float, first: bool) -> bool:
+        """A class that has reached the `target` makes sure of its gap. Returns False if a stop cut the search short."""
+        traffic = self.traffic
+        traffic.stop.begin(SEARCH)
+        gaps = {state: self.gap if first else state.gap.worst for state in traffic.classes}
+        finished = [state.measure_gap(traffic.flow, target, gap, first) for state, gap in gaps.items()]
+        return all(finished)
+
+    def _note(self, replacing: bool) -> float:
+        self.gap = max(state.gap.worst for state in self.traffic.classes)
+        if replacing:
+            self.history.pop()
+        self.history.append(Iteration(len(self.history), self.gap, self.traffic.stop.seconds))
+        if not replacing:
+            self.last_steps.append((self.gap, self.traffic.flow))
+            if self._progress:
+                self._progress(self.history[-1])
+        return self.gap
+
+    def _equilibrate(self, stopping: StoppingRule, damping: float) -> bool:
+        """Returns False if a stop came before any flow was shifted."""
+        traffic = self.traffic
+        traffic.stop.begin(EQUILIBRATION)
         worst_shifted = equilibrate_worst_origins(traffic, stopping, damping)
-        if not (shift_flows(traffic, stopping, damping, len(history)) or worst_shifted):
-            return Outcome(history, stop.reason)
+        if not (shift_flows(traffic, stopping, damping, len(self.history)) or worst_shifted):
+            return False
         traffic.reload()
+        for _ in range(_ADJUSTMENTS):
+            if traffic.stop.reason or (excess := traffic.loading.adjust(traffic.flow)) is None:
+                break
+            self._price_again(excess)
+            shift_flows(traffic, stopping, damping, len(self.history))
+            traffic.reload()
+        return True
 
-
-class StepControl:
-    """Damps the steps when the gap stops falling, as a problem that is not monotone can need, and detects a stall."""
-
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning = tuning
-        self._best = self._last = math.inf
-        self._without_progress = 0
-        self.damping = 1.0
-
-    def record(self, gap: float) -> None:
-        tuning = self._tuning
-        if gap < tuning.progress_factor * self._best:
-            self._best, self._without_progress = gap, 0
-            self.damping = max(1.0, self.damping / tuning.damping_decay)
-        else:
-            self._without_progress += 1
-            if self._without_progress > tuning.damping_delay and gap > self._last:
-                self.damping = min(tuning.max_damping, self.damping * tuning.damping_growth)
-        self._last = gap
-
-    def stalled(self, patience: int = 0, convex: bool = False) -> bool:
-        return self._without_progress >= max(
-            self._tuning.convex_patience if convex else self._tuning.patience, patience
-        )
+    def _price_again(self, excess: float) -> None:
+        self.traffic.update()
+        for state in self.traffic.classes:
+            state.price_again(self.traffic.flow, excess)

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from pyrel.arrays import Floats
+from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.equilibrium.solver.cost_checks import notes_on_costs
-from pyrel.equilibrium.solver.preparation import empty_traffic, lay_out
-from pyrel.errors import InputError, first_few, muted
+from pyrel.errors import InputError, first_few
 from pyrel.inputs.ids import alike, locate, words
 from pyrel.inputs.table import Table, id_list
 from pyrel.jobs.appraise.change_columns import COSTS
@@ -33,7 +32,6 @@ from pyrel.network.network import other_columns, text_column, with_closed
 from pyrel.network.two_way import locate_links
 from pyrel.network.uses import RESTRICTED_TIME, USES
 from pyrel.network.zones import with_blocked_flags, with_centroids_blocked
-from pyrel.runtime import Stop
 from pyrel.work.digest import digest
 
 _NO_TABLES: dict[str, Any] = dict.fromkeys(("select_links", "covariance", "corridors")) | {
@@ -69,7 +67,7 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
     base = AssignParameters(**(arguments := in_period(values, period)))
     unscaled = AssignParameters(**in_period(values, replace(period, capacity_factor=1))).network
     settings, facts = [engine_settings(base)], list[str]()
-    _check_before_solving(base.network, settings[0])
+    Equilibrium(base.network, settings[0])  # which refuses bad input, before any time is spent on solving
     networks, names = [base.network], [each.name for each in settings[0].classes]
     models: list[Any] = [
         settings[0].uncertainty,
@@ -100,30 +98,25 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
     ]
     for scheme, case in zip(given.schemes, cases[1:], strict=True):
         try:
-            _check_before_solving(case.network, case.settings)
+            Equilibrium(case.network, case.settings)
         except InputError as cause:
             raise InputError(f"scheme {scheme.name}: {cause}") from None
     same = _fingerprint(cases[0])
     schemes = [None if _fingerprint(case) == same else case for case in cases[1:]]
     mixed = varies and len({each.pce for each in first.classes}) > 1  # then a link's time depends on its mix
-    ambiguous = mixed or any(
-        each.automated
-        or (varies and (each.cost_weights.risk_sd or each.cost_weights.risk_variance))
-        or (each.theta is not None and each.path_set in ("auto", "generated"))
-        for each in first.classes
+    ambiguous = (
+        mixed
+        or first.may_generate_paths
+        or any(
+            each.automated or (varies and (each.cost_weights.risk_sd or each.cost_weights.risk_variance))
+            for each in first.classes
+        )
     )
     return PeriodCases(cases[0], schemes, pairs, ambiguous, has_further_costs(first), facts), base
 
 
 def _has_tolls(network: Network) -> bool:
     return "toll" in network.given_columns or any(str(name).startswith("toll_") for name in other_columns(network))
-
-
-def _check_before_solving(network: Network, settings: Settings) -> None:
-    """Refuse what the engine would, such as tolls that have no value, before any time is spent on other cases."""
-    layout = lay_out(network, settings)
-    with muted():
-        notes_on_costs(empty_traffic(layout, settings.delay_on(layout), settings, 1, Stop()))
 
 
 def _network_of(scheme: Scheme, base: Network, given: AppraiseParameters, period: Period, model: Model) -> Network:

@@ -52,10 +52,8 @@ def appraise(given: AppraiseParameters) -> AppraiseResult:
     periods = given.periods or [Period("all")]
     with muted() as said, quietly():
         cases, bases = zip(*(cases_in(given, period) for period in periods), strict=True)
-    appraisal, threads = Appraisal(given, periods, cases), cases[0].base.settings.threads
-    workers = Workers(threads, given.scheduler, given.checkpoint, given.tuning)
-    with workers, Stop(given.time_limit) as stop, quietly():
-        workers.begin("appraise", cases, given.start)
+    appraisal = Appraisal(given, periods, cases)
+    with Workers.of("appraise", given) as workers, Stop(given.time_limit) as stop, quietly():
         search = Tightening(given, cases, bases, appraisal, workers, stop)
         stopped = search.run()
     solved = [k for k, own in enumerate(search.records) if len(own) == len(periods)]

@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrel.arrays import Floats, totals
-from pyrel.equilibrium.paths.saved import SavedPaths
+from pyrel.equilibrium import Equilibrium, Snapshot
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.equilibrium.solver.common_paths import has_generated_paths, share_paths
-from pyrel.equilibrium.solver.preparation import UnassignedNote
 from pyrel.errors import InputError
 from pyrel.jobs.appraise.cases import Case, PeriodCases
-from pyrel.jobs.appraise.measures import QUANTITIES, TOLL, Equilibrium, Measures, Pairs
+from pyrel.jobs.appraise.measures import QUANTITIES, TOLL, Measures, Pairs, measure
 from pyrel.work import Record
 
 _SAVED, _REVENUE = [f"{name}_saved" for name in QUANTITIES], TOLL + 1
@@ -22,8 +20,7 @@ _NEXT_TO_NONE = 1e-30  # trips
 
 class Base(NamedTuple):
     measures: Measures
-    start: tuple[SavedPaths, float]
-    generated: bool  # some class has generated logit paths
+    snapshot: Snapshot
 
 
 class Task(NamedTuple):
@@ -42,19 +39,20 @@ def appraise_scheme(cases: PeriodCases, base: Base, task: Task, threads: int) ->
     case, before, found, notes = cases.schemes[task.scheme] or cases.base, base.measures, base.measures, list[str]()
     if case is not cases.base:
         try:
-            scheme = _solved(cases, case, at_gap(case, task.gap, threads), base.start)
+            scheme = _solved(cases, case, at_gap(case, task.gap, threads), base.snapshot)
         except InputError as cause:
             raise InputError(f"scheme {task.name}: {cause}") from None
-        if base.generated or has_generated_paths(scheme.solved.traffic) or _lacks_logit_pairs(cases):
-            before = _base_beside(scheme, cases, at_gap(cases.base, task.gap, threads), base.start)
-        found, notes = scheme.measure(cases.pairs)[0], scheme.solved.notes
+        if "generated" in base.snapshot.path_sets or scheme.has_generated_paths or _lacks_logit_pairs(cases):
+            before = _base_beside(scheme, cases, at_gap(cases.base, task.gap, threads), base.snapshot)
+        found = measure(scheme, cases.pairs)[0]
+        notes = [note for note in scheme.notes if note not in scheme.notes_on_stranded]
     saved, error = _savings(cases, case, before, found)
     ambiguity = 0 * error
     if cases.ambiguous and case is not cases.base:
         # The other way round: the scheme from nothing, and the base from the scheme's paths, both with other draws.
         scheme = _solved(cases, case, at_gap(case, task.gap, threads, 1), None)
-        back = _base_beside(scheme, cases, at_gap(cases.base, task.gap, threads, 1), scheme.start)
-        cold = scheme.measure(cases.pairs)[0]
+        back = _base_beside(scheme, cases, at_gap(cases.base, task.gap, threads, 1), scheme.snapshot())
+        cold = measure(scheme, cases.pairs)[0]
         bases = back, before if before is base.measures else back  # a logsum needs the same draws on both sides
         ambiguity = np.array([_savings(cases, case, each, cold)[0] - saved for each in bases])
     record: Record = {"saved": saved, "error": error * (case is not cases.base), "flow": found.flow}
@@ -65,19 +63,14 @@ def appraise_scheme(cases: PeriodCases, base: Base, task: Task, threads: int) ->
         record[f"connected_{k}"] = np.flatnonzero((case.trips[k] > 0) & np.isnan(old[0]) & ~np.isnan(new[0]))
     record["lowest_ratio"] = _lowest_ratio(cases, case, before, found)
     record |= {} if before is base.measures else {"base_flow": before.flow}
-    return record | {"notes": [note for note in notes if not isinstance(note, UnassignedNote)]}
+    return record | {"notes": notes}
 
 
-def _base_beside(
-    scheme: Equilibrium, cases: PeriodCases, settings: Settings, start: tuple[SavedPaths, float]
-) -> Measures:
+def _base_beside(scheme: Equilibrium, cases: PeriodCases, settings: Settings, start: Snapshot) -> Measures:
     """The base once more. Where logit paths are generated, it and the scheme get each other's."""
     base = _solved(cases, cases.base, replace(settings, paths=False, skims=False), start)
-    if has_generated_paths(base.solved.traffic) or has_generated_paths(scheme.solved.traffic):
-        share_paths(base.solved.traffic, scheme.solved.traffic)
-        base.solve_again()
-        scheme.solve_again()
-    return base.measure(cases.pairs)[0]
+    base.share_paths(scheme)
+    return measure(base, cases.pairs)[0]
 
 
 def _lacks_logit_pairs(cases: PeriodCases) -> bool:
@@ -85,7 +78,7 @@ def _lacks_logit_pairs(cases: PeriodCases) -> bool:
     return any(each.theta is not None and len(each.demand.trips) < len(own.origin) for each, own in sides)
 
 
-def _solved(cases: PeriodCases, case: Case, settings: Settings, start: tuple[SavedPaths, float] | None) -> Equilibrium:
+def _solved(cases: PeriodCases, case: Case, settings: Settings, start: Snapshot | None) -> Equilibrium:
     """Under logit, a pair that has trips only on another side gets next to none, and so has a logsum here too."""
     classes = []
     for each, pairs, trips in zip(settings.classes, cases.pairs, case.trips, strict=True):
@@ -94,7 +87,7 @@ def _solved(cases: PeriodCases, case: Case, settings: Settings, start: tuple[Sav
             classes.append(replace(each, demand=demand))
         else:
             classes.append(each)
-    return Equilibrium(case.network, replace(settings, classes=tuple(classes), drop_unreachable=True), start)
+    return Equilibrium(case.network, replace(settings, classes=tuple(classes), drop_unreachable=True), start).solve()
 
 
 def _savings(cases: PeriodCases, case: Case, before: Measures, after: Measures) -> tuple[Floats, Floats]:

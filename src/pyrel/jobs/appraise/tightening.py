@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyrel.equilibrium.solver.common_paths import has_generated_paths
+from pyrel.equilibrium import Equilibrium
 from pyrel.errors import muted
 from pyrel.jobs.appraise.cases import PeriodCases
-from pyrel.jobs.appraise.measures import Equilibrium
+from pyrel.jobs.appraise.measures import measure
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.savings import Base, Task, appraise_scheme, at_gap
 from pyrel.jobs.appraise.tables import Appraisal
@@ -17,8 +17,9 @@ from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.result import result_of
 from pyrel.jobs.common.equilibrium_result import Result, start_of
 from pyrel.runtime import Stop, Stopped
-from pyrel.work import Record, SharedInput, Workers
+from pyrel.work import Record, Workers
 
+_GAPS, _GAPS_IF_AMBIGUOUS = (1e-11, 1e-13), (1e-7, 1e-9, 1e-11)  # tried in turn, until the errors are small
 _NEAR_ZERO = 1e-7  # of the total time: an error this small will do, however small the saving
 
 
@@ -51,13 +52,13 @@ class Tightening:
     def run(self) -> str | None:
         """Returns why it stopped early, if it did."""
         given = self._given
-        gaps = given.tuning.appraisal_gaps[any(own.ambiguous for own in self._cases)]
-        waiting, shared = list(range(len(given.schemes))), [SharedInput(own) for own in self._cases]
+        gaps = _GAPS_IF_AMBIGUOUS if any(own.ambiguous for own in self._cases) else _GAPS
+        waiting = list(range(len(given.schemes)))
         try:
             for gap in dict.fromkeys(min(gap, given.gap) for gap in gaps):
                 runs = self._done + len(waiting) * len(self._cases)
-                for period, cases in enumerate(shared):
-                    self._solve_period(period, cases, waiting, gap, runs)
+                for period in range(len(self._cases)):
+                    self._solve_period(period, waiting, gap, runs)
                 for scheme in waiting:
                     self.accurate[scheme] = self._is_accurate(self.records[scheme])
                 stalled = [any(record["stopped"] for record in own) for own in self.records]
@@ -68,21 +69,24 @@ class Tightening:
             return str(stopped)
         return None
 
-    def _solve_period(self, period: int, cases: SharedInput, schemes: list[int], gap: float, runs: int) -> None:
+    def _solve_period(self, period: int, schemes: list[int], gap: float, runs: int) -> None:
         own, names = self._cases[period], [each.name for each in self._given.schemes]
         start = start_of(self.results[period] if period < len(self.results) else self._given.start)
         settings = at_gap(own.base, gap, own.base.settings.threads)
         with muted():
-            solved = Equilibrium(own.base.network, replace(settings, record=settings.record | {"gap": gap}), start)
-            (measures, readout), generated = solved.measure(own.pairs, True), has_generated_paths(solved.solved.traffic)
+            solved = Equilibrium(
+                own.base.network, replace(settings, record=settings.record | {"gap": gap}), start
+            ).solve()
+            measures, readout = measure(solved, own.pairs, True)
+            base = Base(measures, solved.snapshot())
             del solved
             if self._stop.reason:
                 raise Stopped(self._stop.reason)
             assert readout
             self.results[period : period + 1] = [result_of(Result, "assign", readout, self._bases[period])]
-        base = SharedInput(Base(measures, (readout.solution.saved, measures.gap), generated), gap)
         tasks, size = [Task(k, names[k], gap) for k in schemes], settings.size(len(own.base.network.link_id))
-        for index, record in self._workers.each(appraise_scheme, [cases, base], tasks, size, self._stop):
+        keys = [(task.name, period, gap) for task in tasks]
+        for index, record in self._workers.each(appraise_scheme, [own, base], tasks, size, self._stop, keys=keys):
             self.records[schemes[index]][period : period + 1], self._done = [record], self._done + 1
             if self._given.progress:
                 self._given.progress(Step(self._done, runs, self._stop.seconds))

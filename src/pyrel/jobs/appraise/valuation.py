@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, ratio
-from pyrel.equilibrium.problem.settings import ClassSettings
+from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.errors import InputError, first_few
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.savings import SAVINGS

@@ -4,17 +4,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from pyrel.arrays import quietly
-from pyrel.equilibrium.results.summary import read_out
-from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS, solve_equilibrium
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS
 from pyrel.errors import muted
-from pyrel.jobs.assign.fixed_routes import on_fixed_routes
 from pyrel.jobs.assign.parameters import AssignJobParameters
 from pyrel.jobs.common.assignment.day import whole_day
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
-from pyrel.jobs.common.assignment.settings import engine_settings
-from pyrel.jobs.common.equilibrium_result import Result, settling_by, start_of
+from pyrel.jobs.common.assignment.settings import engine_settings, equilibrium_of
+from pyrel.jobs.common.equilibrium_result import Result, settling_by, start_of, with_most_likely_paths
 from pyrel.jobs.common.parameters import EquilibriumParameters, values_of
 from pyrel.jobs.common.periods import in_period
 from pyrel.runtime import Stop
@@ -51,27 +49,36 @@ def assign(given: AssignJobParameters) -> Result:
         1  1663.1       13.4      0.6
     """
     if given.fixed_routes:
-        return on_fixed_routes(given)
-    with Stop(given.time_limit) as stop, quietly():
+        return warn_if_stopped(_on_fixed_routes(given))
+    with Stop(given.time_limit):
         if not given.periods:
-            return warn_if_stopped(_solve(given, stop))
+            return warn_if_stopped(_solve(given))
         each = [AssignParameters(**in_period(values_of(given, AssignParameters), period)) for period in given.periods]
         with muted():  # the day's result says it, and of which period
-            results = [_solve(own, stop) for own in each]
+            results = [_solve(own) for own in each]
         return warn_if_stopped(whole_day(Result, given.periods, results))
 
 
-def _solve(given: AssignParameters, stop: Stop) -> Result:
-    settings = engine_settings(given)
-    solved = solve_equilibrium(given.network, settings, start_of(given.start), stop, given.progress)
-    result = result_of(Result, "assign", read_out(solved, settings), given)
-    left_open = given.path_flows == "auto" and solved.path_flows == SOLVERS_FLOWS and result.converged
-    if left_open and all(state.costs.additive for state in solved.traffic.ue_classes):
+def _solve(given: AssignParameters) -> Result:
+    equilibrium = equilibrium_of(given).solve(progress=given.progress)
+    result = result_of(Result, "assign", equilibrium.read_out(), given)
+    left_open = given.path_flows == "auto" and equilibrium.path_flows == SOLVERS_FLOWS and result.converged
+    if left_open and equilibrium.is_additive:
         plain = values_of(given, EquilibriumParameters, start=None, progress=None, time_limit=None)
         return settling_by(result, partial(_settled, plain))
     return result
 
 
 def _settled(arguments: dict[str, Any], start: Result) -> Result:
-    with Stop() as stop, quietly():
-        return _solve(replace(AssignParameters(**arguments), start=start, path_flows="settled"), stop)
+    with Stop():
+        return _solve(replace(AssignParameters(**arguments), start=start, path_flows="settled"))
+
+
+def _on_fixed_routes(given: AssignParameters) -> Result:
+    """No gap is asked of it, so it counts as converged once its gap is measured."""
+    assert given.start
+    start = with_most_likely_paths(given.start)
+    with Stop(given.time_limit):
+        readout = Equilibrium(given.network, engine_settings(given), start_of(start)).hold_routes().read_out()
+    readout.summary["settings"]["fixed_routes"] = True
+    return result_of(Result, "assign", readout, given)

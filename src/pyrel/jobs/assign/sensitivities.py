@@ -186,7 +186,7 @@ def sensitivities(given: SensitivitiesParameters) -> Sensitivities:
     with Stop(settings.time_limit) as stop, quietly():
         network = given.network.changed([], toll=0)  # so that a toll_factor is not said to be of no use
         solved = solve_equilibrium(network, settings, start_of(given.start), stop, given.progress)
-        result = warn_if_stopped(result_of(Result, "assign", read_out(solved, settings), given))
+        result = warn_if_stopped(result_of(Result, "assign", solved.equilibrium.read_out(), given))
         response = Response(solved.traffic, settings)
     if (tied := response.layout.on_links(response.tied_tolls) > 0).any():
         warn(

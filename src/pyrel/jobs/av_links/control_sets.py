@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.jobs.av_links.candidates import Candidates
 
 
-def paths_on(candidates: Candidates, layout: Layout, classes: Sequence[ClassState]) -> list[int]:
+def paths_on(candidates: Candidates, layout: Layout, classes: Sequence[ClassFlows]) -> list[int]:
     """For each candidate, the set of these classes' paths that use it."""
     links, lengths = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     for state in classes:

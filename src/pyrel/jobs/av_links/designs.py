@@ -6,19 +6,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from pyrel._core.column_generation import ColumnGenerator
-from pyrel._core.costs import PathCost
-from pyrel.arrays import Flags
-from pyrel.equilibrium.paths.path_sets import add_least_cost_paths
-from pyrel.equilibrium.problem.settings import Settings, StoppingRule
-from pyrel.equilibrium.solver.class_state import ClassState
-from pyrel.equilibrium.solver.loop import Iteration, Progress
-from pyrel.equilibrium.solver.snapshot import Snapshot
-from pyrel.equilibrium.solver.traffic import Traffic
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.problem.stopping import Iteration, Progress, StoppingRule
 from pyrel.jobs.av_links.candidates import Candidates, Design
 from pyrel.jobs.av_links.evaluation import DesignProblem, Evaluation, evaluate_design, humans_of
 from pyrel.runtime import Stopped
-from pyrel.work import SharedInput, Workers
+from pyrel.work import Workers
 
 NOTHING: Design = frozenset()
 DESIGN_LIMIT = "design limit"  # the reason for a stop at `max_designs`
@@ -40,31 +33,23 @@ class Designs:
 
     def __init__(
         self,
-        traffic: Traffic,
+        first: Equilibrium,
         candidates: Candidates,
-        settings: Settings,
         logsum_scale: float | None,
         workers: Workers,
         progress: Progress | None,
     ) -> None:
-        self.traffic, self.candidates, self.stopping = traffic, candidates, settings.stopping
+        """`first` is the equilibrium with nothing reserved."""
+        self.first, self.candidates, self.stopping, self.stop = first, candidates, first.settings.stopping, first.stop
         self._workers, self._progress = workers, progress
-        self.humans = humans_of(traffic)
-        self._growing = [
-            state for state in traffic.logit_classes if state in self.humans and state.path_set == "generated"
-        ]
-        self._probes: dict[ClassState, ColumnGenerator] = {}
-        self._connected: dict[Design, bool] = {}
-        self.problem = DesignProblem(
-            traffic.layout, settings, logsum_scale, [self._connected_pairs(state, NOTHING) for state in self.humans]
-        )
-        self._shared_problem = SharedInput(self.problem, None)
+        self.problem = DesignProblem(logsum_scale, sum(len(each.stranded) for each in first.classes))
+        self._growing = [each.settings.name for each in humans_of(first) if each.path_set == "generated"]
+        self._reached: dict[Design, int] = {}
         self._extended: set[Design] = {NOTHING}
         self.refused: dict[Design, Refusal] = {}
         self.solves, self.budget = 0, math.inf
-        self.incumbent = NOTHING
-        self.evaluations = {NOTHING: self._counted(self.problem.solve(traffic, self.stopping))}
-        self._save()
+        self.incumbent, self._snapshot = NOTHING, first.snapshot()
+        self.evaluations = {NOTHING: self._counted(self.problem.evaluation(first))}
 
     def value(self, design: Design) -> float:
         """The total disutility, or infinity for a design that is not allowed."""
@@ -76,19 +61,17 @@ class Designs:
         while new := [
             each for each in dict.fromkeys(designs) if each not in self.evaluations and each not in self.refused
         ]:
-            if reason := self.traffic.stop.reason or (DESIGN_LIMIT if self.solves >= self.budget else None):
+            if reason := self.stop.reason or (DESIGN_LIMIT if self.solves >= self.budget else None):
                 raise Stopped(reason)
             self.refused |= {design: Refusal.DISCONNECTS for design in new if not self.connected(design)}
             new = [design for design in new if design not in self.refused]
             new = new[: int(min(len(new), self.budget - self.solves))]
-            tasks, size = list(map(self.candidates.rows, new)), self.problem.settings.size(len(self.traffic.flow))
-            found = {}
+            tasks, size = list(map(self.candidates.rows, new)), self.first.settings.size(len(self.first.flow))
+            shared, found = [self.problem, self._snapshot], {}
             try:
-                for k, record in self._workers.each(
-                    evaluate_design, [self._shared_problem, self._saved], tasks, size, self.traffic.stop
-                ):
+                for k, record in self._workers.each(evaluate_design, shared, tasks, size, self.stop):
                     if record:
-                        found[new[k]] = self._counted(Evaluation.of(record))
+                        found[new[k]] = self._counted(Evaluation(**record))
             finally:
                 self.evaluations |= {design: found[design] for design in new if design in found}
             if not self.extend_path_sets(pathless := [design for design in new if design not in found]):
@@ -102,66 +85,43 @@ class Designs:
     @property
     def error_margin(self) -> float:
         """How far a total disutility may be wrong at the target gap."""
-        return 0.1 * self.stopping.gap * sum(state.total_cost / state.settings.pce for state in self.traffic.classes)
+        return 0.1 * self.stopping.gap * sum(each.total_cost / each.pce for each in self.first.classes)
 
     def connected(self, design: Design) -> bool:
         """Whether every human driver still has a way, on the graph."""
-        if design not in self._connected:
-            pairs = zip(self.humans, self.problem.reached, strict=True)
-            self._connected[design] = all(self._connected_pairs(state, design)[before].all() for state, before in pairs)
-        return self._connected[design]
+        for each in {NOTHING, design} - self._reached.keys():
+            cost = np.where(self.first.layout.arcs_of(self.candidates.rows(each)), np.inf, 1.0)
+            self._reached[each] = sum(np.isfinite(own.least_sums(cost)).sum() for own in humans_of(self.first))
+        return self._reached[design] == self._reached[NOTHING]
 
-    def solve_again(self, design: Design, stopping: StoppingRule) -> Evaluation:
-        """Bring the traffic to the equilibrium of an evaluated design. Path sets only grow, so that still exists."""
-        self._snapshot.restore(self.traffic)
-        evaluation = self.problem.evaluate(self.traffic, self.candidates.rows(design), stopping)
-        assert evaluation is not None
-        return self._counted(evaluation)
+    def solve_again(self, design: Design, stopping: StoppingRule | None = None) -> tuple[Equilibrium, Evaluation]:
+        """For an evaluated design. Path sets only grow, so its equilibrium still exists."""
+        trial = self._reserved(design).solve(stopping)
+        return trial, self._counted(self.problem.evaluation(trial))
 
     def set_incumbent(self, design: Design) -> None:
-        self.solve_again(design, self.stopping)
-        self.incumbent = design
-        self._save()
+        self.incumbent, self._snapshot = design, self.solve_again(design)[0].snapshot()
 
     def extend_path_sets(self, designs: Iterable[Design]) -> bool:
         """Add to the generated sets each pair's best way around each of these designs. Returns whether they grew."""
         new = [design for design in designs if design not in self._extended and self._growing]
-        if not new:
-            return False
-        self._snapshot.restore(self.traffic)
-        for state in self.humans:
-            state.ban(self._arcs(NOTHING))
-        count = sum(state.store.sizes()[0].sum() for state in self._growing)
-        for state in self._growing:
-            cost = state.costs.additive_part(self.traffic.flow)
-            for design in new:
-                add_least_cost_paths(state, np.where(self._arcs(design), np.inf, cost))
-            state.take_paths("generated")
         self._extended.update(new)
-        self._save()
-        if count == sum(state.store.sizes()[0].sum() for state in self._growing):
+        if not (
+            new and (wider := self._reserved(NOTHING)).add_detours(self._growing, [*map(self.candidates.rows, new)])
+        ):
             return False
+        self._snapshot = wider.snapshot()
         self.evaluations.clear()
         self.set_incumbent(self.incumbent)
         return True
 
+    def _reserved(self, design: Design) -> Equilibrium:
+        trial = self.problem.reserved(self._snapshot, self.candidates.rows(design))
+        assert trial
+        return trial
+
     def _counted(self, evaluation: Evaluation) -> Evaluation:
         self.solves += 1
         if self._progress:
-            self._progress(Iteration(self.solves, evaluation.outcome.history[-1].gap, self.traffic.stop.seconds))
+            self._progress(Iteration(self.solves, evaluation.gap, self.stop.seconds))
         return evaluation
-
-    def _arcs(self, design: Design) -> Flags:
-        return self.traffic.layout.arcs_of(self.candidates.rows(design))
-
-    def _save(self) -> None:
-        self._snapshot = Snapshot.of(self.traffic)
-        self._saved = SharedInput(self._snapshot)
-
-    def _connected_pairs(self, state: ClassState, design: Design) -> Flags:
-        """Which of a class's OD pairs the network still connects under this design."""
-        cost = PathCost(np.where(state.own_bans | self._arcs(design), np.inf, 1.0))
-        if state not in self._probes:
-            self._probes[state] = ColumnGenerator(state.pairs.empty_store(), cost, state.threads)
-        self._probes[state].generate(state.pairs.origins, cost, state.metric(cost), gain=math.inf, keep=0)
-        return np.isfinite(self._probes[state].lowest)

@@ -5,23 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.results import tables
-from pyrel.equilibrium.results.summary import Readout, read_out
-from pyrel.equilibrium.solver.solution import Solved, choose_path_flows
+from pyrel.equilibrium.results.summary import Readout
 from pyrel.errors import counted, warn
 from pyrel.inputs.ids import id_list_text
 from pyrel.jobs.av_links.designs import DESIGN_LIMIT, NOTHING, Designs, Refusal
 from pyrel.jobs.common.noise import TIGHTER, tighter_gap
-from pyrel.uncertainty.measures import Measures
 
 PROVEN_AMONG = {"exhaustive": "all designs", "control-sets": "the designs within control sets"}
 _FINALISTS = 4
 
 
-def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes: list[str]) -> Readout:
+def conclude(designs: Designs, report: dict[str, Any]) -> Readout:
     """Solve the best few designs again to a tighter gap, and take the best. The change in their values is the error."""
-    candidates, stop, stopping = designs.candidates, designs.traffic.stop, settings.stopping
+    candidates, stop, stopping, notes = designs.candidates, designs.stop, designs.stopping, list[str]()
     stopped = report.pop("stopped") or stop.reason
     if stopped == DESIGN_LIMIT:
         stopped = None
@@ -31,33 +29,29 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
     evaluations = {design: evaluation for design, evaluation in designs.evaluations.items() if candidates.fits(design)}
     leaders = sorted(evaluations, key=lambda design: evaluations[design].disutility)[: 1 if stopped else _FINALISTS]
     finalists = list(dict.fromkeys([NOTHING, *leaders, designs.incumbent]))
-    evaluations |= {design: designs.solve_again(design, stopping) for design in finalists if design not in evaluations}
-    tight = stopping if stopped else replace(stopping, gap=tighter_gap(stopping.gap))
-    final = {NOTHING: designs.solve_again(NOTHING, tight)}
-    before = _by_pair(designs)
-    final |= {design: designs.solve_again(design, tight) for design in finalists[1:]}
+    evaluations |= {design: designs.solve_again(design)[1] for design in finalists if design not in evaluations}
+    tight, final = stopping if stopped else replace(stopping, gap=tighter_gap(stopping.gap)), {}
+    for design in finalists:
+        solved, final[design] = designs.solve_again(design, tight)
+        if design == NOTHING:
+            before = _by_pair(designs, solved)
     tie = min(evaluation.disutility for evaluation in final.values()) + designs.error_margin / TIGHTER
     best = min((design for design in final if final[design].disutility <= tie), key=candidates.size)
     if best != finalists[-1]:
-        designs.solve_again(best, tight)
-    gains = _gains(before, _by_pair(designs))
+        solved = designs.solve_again(best, tight)[0]
+    gains = _gains(before, _by_pair(designs, solved))
 
     error = designs.error_margin / TIGHTER + sum(
         abs(final[d].disutility - evaluations[d].disutility) for d in {NOTHING, best}
     )
     evaluations |= final
-    loose = [
-        evaluation.outcome for evaluation in evaluations.values() if evaluation.outcome.history[-1].gap > stopping.gap
-    ]
-    stopped = stopped or next((t.outcome.stopped for t in (final[best], final[NOTHING]) if t.outcome in loose), None)
+    loose = [evaluation for evaluation in evaluations.values() if evaluation.gap > stopping.gap]
+    stopped = stopped or next((each.stopped for each in (final[best], final[NOTHING]) if each in loose), None)
     if loose and not stopped:
         notes.append(
             warn(f"{counted(len(loose), 'design')} did not reach the gap; the table of designs has each one's")
         )
-    solved = choose_path_flows(
-        Solved(designs.traffic, final[best].outcome, notes, False), replace(settings, stopping=tight)
-    )
-    readout = read_out(replace(solved, outcome=solved.outcome._replace(stopped=stopped)), settings)
+    readout = solved.read_out()
 
     order = sorted(evaluations, key=lambda design: (design != best, evaluations[design].disutility))
     gain = {design: final[NOTHING].disutility - evaluations[design].disutility for design in order}
@@ -67,12 +61,15 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
         "length": [candidates.length(design) for design in order],
         "disutility": [evaluations[design].disutility for design in order],
         "gain": list(gain.values()),
-        "gap": [evaluations[design].outcome.history[-1].gap for design in order],
+        "gap": [evaluations[design].gap for design in order],
     }
     among = None if stopped or loose else PROVEN_AMONG.get(report["search"])
     if among and Refusal.NO_GIVEN_PATH in designs.refused.values():
         among += " that leave every pair a given path"
     summary = readout.summary | {
+        "converged": stopped is None,
+        "stopped": stopped,
+        "notes": readout.summary["notes"] + notes,
         "av_only_links": candidates.link_ids(best),
         "disutility_before": final[NOTHING].disutility,
         "disutility_after": final[best].disutility,
@@ -96,12 +93,13 @@ def conclude(designs: Designs, settings: Settings, report: dict[str, Any], notes
     return readout._replace(summary=summary, tables=made)
 
 
-def _by_pair(designs: Designs) -> dict[str, tables.Rows]:
-    """Each class's OD table at the present flows, with the disutility of a trip."""
-    builder = tables.TableBuilder(designs.traffic, Measures())
+def _by_pair(designs: Designs, solved: Equilibrium) -> dict[str, tables.Rows]:
+    """Each class's OD table, with the disutility of a trip."""
+    builder = solved.table_builder()
     return {
-        state.settings.name: builder.od_rows(state) | {"disutility": value[np.isfinite(state.least_cost)]}
-        for state, value in designs.problem.disutilities(designs.traffic).items()
+        each.settings.name: builder.od_rows(each)
+        | {"disutility": designs.problem.disutilities(each)[np.isfinite(each.least_cost)]}
+        for each in solved.classes
     }
 
 

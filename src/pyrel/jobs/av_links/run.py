@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from pyrel.arrays import quietly
-from pyrel.equilibrium.solver.logit import LogitClass
-from pyrel.equilibrium.solver.preparation import prepare
-from pyrel.errors import InputError, warn
+from pyrel.equilibrium import Equilibrium
+from pyrel.errors import InputError, muted, warn
 from pyrel.jobs.av_links.candidates import Candidates
 from pyrel.jobs.av_links.control_sets import control_sets, paths_on
 from pyrel.jobs.av_links.designs import Designs
+from pyrel.jobs.av_links.evaluation import humans_of
 from pyrel.jobs.av_links.finalists import PROVEN_AMONG, conclude
 from pyrel.jobs.av_links.parameters import AvLinksParameters
 from pyrel.jobs.av_links.result import AvLinksResult
@@ -51,15 +51,13 @@ def av_links(given: AvLinksParameters) -> AvLinksResult:
             "minutes. With --theta inf they are in user equilibrium, and a design may then have several equilibria"
         )
     candidates = Candidates(network, given.candidates, given.two_way, given.max_links, given.max_length)
-    workers = Workers(settings.threads, given.scheduler, given.checkpoint, settings.tuning)
-    with workers, Stop(settings.time_limit) as stop, quietly():
-        start = start_of(given.start)
-        workers.begin("av-links", network, settings, own, candidates.groups, start)
-        traffic, notes = prepare(network, settings, start[0] if start else None, stop)
-        designs = Designs(traffic, candidates, settings, given.logsum_scale, workers, given.progress)
-        report = _search(designs, given.search, given.max_designs)
-        readout = conclude(designs, replace(settings, record=settings.record | own), report, notes)
-    readout.summary["warm_start"] = start is not None
+    settings = replace(settings, record=settings.record | own)
+    with Workers.of("av-links", given) as workers, Stop(settings.time_limit), quietly():
+        with muted():  # the best design's equilibrium says it all
+            first = Equilibrium(network, settings, start_of(given.start), keep_paths=True).solve()
+        designs = Designs(first, candidates, given.logsum_scale, workers, given.progress)
+        readout = conclude(designs, _search(designs, given.search, given.max_designs))
+    readout.summary["warm_start"] = given.start is not None
     workers.report(readout.summary)
     result = result_of(AvLinksResult, "av-links", readout, given)
     if not result.converged:
@@ -68,11 +66,11 @@ def av_links(given: AvLinksParameters) -> AvLinksResult:
 
 
 def _search(designs: Designs, search: str, most: int) -> dict[str, Any]:
-    candidates = designs.candidates
-    fixed = all(isinstance(state, LogitClass) and state.path_set != "generated" for state in designs.humans)
+    candidates, humans = designs.candidates, humans_of(designs.first)
+    fixed = all(each.path_set in ("all", "given") for each in humans)
     if search == "control-sets" and not fixed:
         raise InputError("control sets need human drivers who choose by logit among all their paths, or given ones")
-    paths = paths_on(candidates, designs.traffic.layout, designs.humans) if fixed and search != "swaps" else None
+    paths = paths_on(candidates, designs.first.layout, humans) if fixed and search != "swaps" else None
     report: dict[str, Any] = {"search": "swaps", "stopped": None, "design_counts": {}}
     try:
         for name in [name for name in PROVEN_AMONG if search in (name, "auto")]:

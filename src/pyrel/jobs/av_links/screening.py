@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pyrel.arrays import Floats, ratio, totals
-from pyrel.equilibrium.solver.class_state import ClassState
-from pyrel.equilibrium.solver.logit import LogitClass
+from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.jobs.av_links.designs import Designs
+from pyrel.jobs.av_links.evaluation import humans_of
 
 _PERTURBATION = 0.02
 _LEAST_LEFT = 1e-3  # the share taken to remain on the other paths of a pair that has none
@@ -20,16 +20,11 @@ _LEAST_LEFT = 1e-3  # the share taken to remain on the other paths of a pair tha
 
 def screen(designs: Designs) -> Floats:
     """By candidate: the change in total disutility if it is added to the incumbent. Infinite if no human uses it."""
-    traffic, candidates = designs.traffic, designs.candidates
-    background, costs = traffic.background, max(traffic.classes, key=lambda state: state.flow.sum()).costs
-    try:
-        traffic.background = background + _PERTURBATION * (traffic.flow - background)
-        designs.solve_again(designs.incumbent, designs.stopping)
-        perturbed = costs.congestion_cost(traffic.flow)
-    finally:
-        traffic.background = background
-    designs.solve_again(designs.incumbent, designs.stopping)
-    adjoint = (perturbed - costs.congestion_cost(traffic.flow)) / _PERTURBATION
+    traffic, candidates = designs.solve_again(designs.incumbent)[0], designs.candidates
+    background, costs = traffic.loading.background, max(traffic.classes, key=lambda state: state.flow.sum()).costs
+    more = traffic.layout.on_links(background + _PERTURBATION * (traffic.flow - background))
+    perturbed = traffic.changed(background_flow=more, keep_paths=True).solve()
+    adjoint = (costs.congestion_cost(perturbed.flow) - costs.congestion_cost(traffic.flow)) / _PERTURBATION
 
     rows = np.concatenate(candidates.groups)
     owner = np.repeat(np.arange(len(candidates)), [len(group) for group in candidates.groups])
@@ -37,8 +32,8 @@ def screen(designs: Designs) -> Floats:
         (np.ones(len(rows)), (rows, owner)), shape=(len(traffic.layout.network.link_id) + 1, len(candidates))
     )
     change, users = np.zeros((2, len(candidates)))
-    for state in designs.humans:
-        scale = designs.problem.scale_of(state) if isinstance(state, LogitClass) else 1.0
+    for state in humans_of(traffic):
+        scale = (designs.problem.logsum_scale or state.settings.theta) if state.settings.theta else 1.0
         for origin in range(state.store.origins):
             own_change, own_users = _from_origin(state, origin, by_link, traffic.layout.link, adjoint, scale)
             change, users = change + own_change, users + own_users
@@ -46,7 +41,7 @@ def screen(designs: Designs) -> Floats:
 
 
 def _from_origin(
-    state: ClassState, origin: int, by_link: csr_array, link: np.ndarray, adjoint: Floats, scale: float
+    state: ClassFlows, origin: int, by_link: csr_array, link: np.ndarray, adjoint: Floats, scale: float
 ) -> tuple[Floats, Floats]:
     pair, flow, (external_cost,) = state.store.path_sums(adjoint[:, None].copy(), origin, origin + 1, 1)
     start, arcs = state.store.path_arcs(origin)

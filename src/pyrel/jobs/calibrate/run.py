@@ -1,12 +1,12 @@
 """`calibrate`: from measured travel times and traffic counts to a model that predicts them."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from pyrel.arrays import quietly
-from pyrel.equilibrium.results.summary import read_out
+from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.results.tables import Deferred
-from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import InputError, muted, warn
 from pyrel.jobs.calibrate.counts import counts_by_period
 from pyrel.jobs.calibrate.demand import validation as of_counts
@@ -71,7 +71,7 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
         raise InputError("calibrate writes its model as a study, which cannot hold code of your own; use a delay_table")
     given = with_modes_stated(given)
     threads = engine_settings(AssignParameters(**values_of(given, AssignParameters))).threads  # before the reading
-    with Stop(given.time_limit) as stop, quietly(), Workers(threads, None, given.checkpoint, given.tuning) as workers:
+    with Stop(given.time_limit) as stop, quietly(), Workers(threads, None, given.checkpoint) as workers:
         steps = Steps(given.progress, stop)
         times = None if given.times is None else Calibration(given, stop, steps)
         reading = times.count_reading if times else counts_by_period(given)
@@ -84,11 +84,10 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
         adjusted = replace(given, demand=counts.demand, gap=counts.written_gap) if counts else given
         files = ModelFiles(fitted, adjusted)
         final = _as_written(files, adjusted)
-        settings = engine_settings(final)
-        solved = solve_equilibrium(final.network, settings, None, AfterLoading(stop), None)
-        readout = read_out(solved, settings, times.give_days if times else None)
-        flow = solved.traffic.layout.on_links(solved.traffic.flow)
-        del solved
+        equilibrium = Equilibrium(final.network, engine_settings(final), None, AfterLoading(stop)).solve()
+        readout = equilibrium.read_out(partial(times.give_days, equilibrium.layout) if times else None)
+        flow = equilibrium.layout.on_links(equilibrium.flow)
+        del equilibrium
         summary, tables = readout.summary, dict(files.tables)
         if times and fitted:
             figures, more, cautions = of_times.validate(times, fitted, flow, given.seed)

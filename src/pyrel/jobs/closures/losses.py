@@ -10,7 +10,7 @@ from pyrel.jobs.closures.equilibria import FURTHER_COSTS, MEASURES
 from pyrel.jobs.closures.incidents import Rows
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.maps import map_links
-from pyrel.jobs.sweep.run import table_of
+from pyrel.jobs.common.runs import table_of
 from pyrel.work import Record
 
 RANKS = {"time_rank": "time_lost", "reliability_rank": "reliability_lost", "cut_off_rank": "trips_cut_off"}

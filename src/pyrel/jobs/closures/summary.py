@@ -2,9 +2,9 @@
 
 from pyrel.errors import counted
 from pyrel.inputs.ids import words
+from pyrel.jobs.common.runs import run_lines
 from pyrel.jobs.common.summary import Lines, Summary
 from pyrel.jobs.common.units import Units, amount, number, roughly
-from pyrel.jobs.sweep.summary import run_lines
 
 _FURTHER = {"charges_lost": "tolls and distance", "choice_lost": "choice of routes"}
 

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyrel.equilibrium.paths.saved import SavedPaths
+from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS, Start
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.results.tables import LINK_KEYS, TIMES
-from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS
 from pyrel.errors import InputError, check_choice, muted, warn
 from pyrel.inputs.ids import id_list_text, words
 from pyrel.inputs.table import id_list
@@ -164,7 +163,7 @@ class Result(JobResult):
             raise InputError(f"this result is of several periods; give the job {option}=, to get a table for each")
 
     def __content__(self) -> object:
-        return start_of(self)
+        return self._solution.saved, self.gap
 
     def __repr__(self) -> str:
         iterations = self.summary["iterations"]
@@ -172,10 +171,12 @@ class Result(JobResult):
         return f"<Result: {state}, gap {self.gap:.2g} over {self.gap_scope}, {iterations} iterations>"
 
 
-def start_of(start: Result | None) -> tuple[SavedPaths, float] | None:
+def start_of(start: Result | None) -> Start | None:
     if not isinstance(start, Result | None):
         raise InputError(f"start must come from pyrel.assign or pyrel.read_result, and is a {type(start).__name__}")
-    return (start._solution.saved, start.gap) if start else None
+    if start is None:
+        return None
+    return Start(start._solution.saved, start.gap, start._solution.layout, start.summary["path_flows"])
 
 
 def settling_by(result: Result, settle: Callable[[Result], Result]) -> Result:
@@ -194,7 +195,7 @@ def with_most_likely_paths(result: Result) -> Result:
 
 def only_start(result: Result) -> Result:
     """A light copy that has only what a warm start needs."""
-    return Result({"gap": result.gap}, {}, result._solution)
+    return Result({key: result.summary[key] for key in ("gap", "path_flows")}, {}, result._solution)
 
 
 def solution_of(result: Result) -> PathSolution:

@@ -1,7 +1,7 @@
 """The parameters that several jobs share. Each class adds to the one before it."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Annotated, Any, ClassVar, Self
 
 from pyrel.errors import InputError
@@ -14,7 +14,7 @@ from pyrel.network.stated import with_time_unit
 from pyrel.network.zones import all_zones, with_centroids_blocked
 from pyrel.runtime import PathLike
 from pyrel.settings import Declared, Form, Parameters, Setting, declared, fraction
-from pyrel.tuning import DEFAULT_TUNING, Tuning
+from pyrel.tuning import DEFAULT_TUNING
 from pyrel.uncertainty import MODELS, ModelKeywords, Uncertainty
 from pyrel.uncertainty.choice import model_for, model_settings
 from pyrel.work import Scheduler
@@ -84,7 +84,7 @@ class TaskParameters(Parameters):
 
 @dataclass(frozen=True)
 class NetworkParameters(Parameters):
-    """A network and its demand. `tuning` is for tests and benchmarks, and is no public setting.
+    """A network and its demand.
 
     Once they are checked, `close` is a list of ids or None, and those links are closed in `network`. Its centroids
     are then blocked, and it and `time_unit` have the same unit.
@@ -108,7 +108,7 @@ class NetworkParameters(Parameters):
     ] = False
     time_limit: TimeLimit = None
     threads: Threads = None
-    tuning: Tuning = field(default=DEFAULT_TUNING, repr=False)
+    tuning = DEFAULT_TUNING
 
     def __post_init__(self) -> None:
         network: object = self.network

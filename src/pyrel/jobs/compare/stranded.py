@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags
+from pyrel.equilibrium import LEFT_OUT
 from pyrel.equilibrium.results.tables import NO_PATH, TIMES
-from pyrel.equilibrium.solver.preparation import LEFT_OUT
 from pyrel.errors import counted, first_few, warn
 from pyrel.jobs.common.result import JobResult
 

@@ -1,6 +1,5 @@
 """The stages of the fit at one equilibrium, and what the result says of them."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, ratio
-from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.results import tables
 from pyrel.equilibrium.results.path_solution import PathSolution
-from pyrel.equilibrium.solver.solution import Solved, resume
-from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import counted
 from pyrel.jobs.common.count_validation import GOOD_GEH, geh
 from pyrel.jobs.estimate.counts import Detectors
@@ -27,24 +24,23 @@ _SCALES = ("dispersion", "count_error")
 _SETTLED_BY = np.array(["equilibrium", "counts", "entropy"], object)
 
 
-def vehicles_on_links(traffic: Traffic) -> Floats:
-    vehicles = traffic.background + sum(state.flow / state.settings.pce for state in traffic.classes)
-    return traffic.layout.on_links(vehicles)
+def vehicles_on_links(equilibrium: Equilibrium) -> Floats:
+    return equilibrium.layout.on_links(equilibrium.loading.background + equilibrium.vehicles)
 
 
 class Estimation:
     """At first the path flows are the most likely ones, and only the two scales are fitted."""
 
-    def __init__(self, traffic: Traffic, data: Detectors, fitted: Floats, scales: Floats) -> None:
-        self._traffic, self._data, self._counts = traffic, data, pd.DataFrame(fitted)
+    def __init__(self, equilibrium: Equilibrium, data: Detectors, fitted: Floats, scales: Floats) -> None:
+        self._equilibrium, self._data, self._counts = equilibrium, data, pd.DataFrame(fitted)
         self._used = used = data.status == USED
-        self._flow, self._mean = vehicles_on_links(traffic)[data.rows], self._counts.mean().to_numpy()
-        self._free_paths = FreePaths(traffic, traffic.layout.places()[data.rows[used]])
-        self._fingerprints = _fingerprints(traffic)
+        self._flow, self._mean = vehicles_on_links(equilibrium)[data.rows], self._counts.mean().to_numpy()
+        self._free_paths = FreePaths(equilibrium, equilibrium.layout.places()[data.rows[used]])
+        self._fingerprints = _fingerprints(equilibrium)
         # Where a link carries more than the model says, it may vary more too. That is bias, and not dispersion.
         flow, mean, days = self._flow[used], self._mean[used], Days.about_their_mean(fitted[:, used])
         levels = np.ones(len(flow)), np.sqrt(ratio(mean, flow, 1.0))
-        fits = [partial(Fit, self._free_paths, days, flow, mean, level, stop=traffic.stop) for level in levels]
+        fits = [partial(Fit, self._free_paths, days, flow, mean, level, stop=equilibrium.stop) for level in levels]
         at_model, at_counts = (fit(scales) for fit in fits)
         self._rescaled = at_counts.log_likelihood > at_model.log_likelihood + _CLEARLY_BETTER
         self._by_level = (at_counts.point.scales - at_model.point.scales) * (not self._rescaled)
@@ -102,26 +98,17 @@ class Estimation:
             report["holdout"] = {"days": len(held), "log_likelihood": scores}
         return report
 
-    def apply(self, solved: Solved, settings: Settings) -> Solved:
-        """Put the fitted path flows and dispersion into the traffic, and measure the gap there."""
-        traffic, flow, done = self._traffic, self._free_paths.all_flows.copy(), 0
+    @property
+    def path_flows(self) -> Floats:
+        """Of all paths, as fitted."""
+        flow = self._free_paths.all_flows.copy()
         flow[self._free_paths.free] = self.fit.point.flow
-        for state in traffic.classes:
-            paths = int(state.store.sizes()[0].sum())
-            if state in traffic.ue_classes:
-                state.store.set_flows(flow[done : done + paths] * state.settings.pce)
-                state.reload()
-            done += paths
-        traffic.unmixed = settings.uncertainty.link_times(traffic.delay, settings.links(traffic.layout))
-        traffic.update()
-        return resume(
-            replace(solved, path_flows="estimated" if traffic.ue_classes else "logit"), settings.stopping, None
-        )
+        return flow
 
     def label_paths(self, builder: tables.TableBuilder, _: PathSolution) -> None:
         """Add the fit's columns to the paths. Column generation has changed their order, so hashes match them."""
         known, first = np.unique(self._fingerprints, return_index=True)
-        place = np.append(first, -1)[pd.Index(known).get_indexer(pd.Index(_fingerprints(self._traffic)))]
+        place = np.append(first, -1)[pd.Index(known).get_indexer(pd.Index(_fingerprints(self._equilibrium)))]
         builder.for_paths_only["flow_most_likely"] = np.append(self._free_paths.all_flows, 0)[place]
         builder.for_paths_only["settled_by"] = _SETTLED_BY[np.append(self._settled_by, 0)[place]]
 
@@ -141,11 +128,11 @@ class Estimation:
         }
 
 
-def _fingerprints(traffic: Traffic) -> Floats:
+def _fingerprints(equilibrium: Equilibrium) -> Floats:
     """By path: the sum of random numbers on its arcs."""
     rng = np.random.default_rng(0)
     sums = [
-        state.store.path_sums(rng.random((len(traffic.flow), 1)), 0, state.store.origins, traffic.threads)[2][0]
-        for state in traffic.classes
+        state.store.path_sums(rng.random((len(equilibrium.flow), 1)), 0, state.store.origins, state.threads)[2][0]
+        for state in equilibrium.classes
     ]
     return np.concatenate(sums)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyrel.arrays import Floats, Integers, Sparse, ratio, runs_of, totals
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.problem.layout import independent_arcs
-from pyrel.equilibrium.solver.class_state import ClassState
-from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.linear import Operator, factorised
 
 _PATHS_AT_ONCE = 100_000
@@ -20,23 +20,23 @@ class FreePaths:
     `common` has the flow that each two of the `counted` arcs have in common, and `uses` how a free path adds to that.
     """
 
-    def __init__(self, traffic: Traffic, counted: Integers) -> None:
+    def __init__(self, equilibrium: Equilibrium, counted: Integers) -> None:
         from scipy.sparse import block_diag, csr_array, vstack
 
         on_counted = csr_array(
             (np.ones((counted >= 0).sum()), (counted[counted >= 0], np.flatnonzero(counted >= 0))),
-            shape=(len(traffic.flow), len(counted)),
+            shape=(len(equilibrium.flow), len(counted)),
         )
         self.common = np.zeros((len(counted), len(counted)))
         flows, pairs, chosen, counted_uses, blocks = [np.empty(0)], [np.empty(0, int)], [np.empty(0, bool)], [], []
-        for state in traffic.classes:
-            differences = [csr_array((0, len(traffic.flow)))]
+        for state in equilibrium.classes:
+            differences = [csr_array((0, len(equilibrium.flow)))]
             for pair, flow, arcs in _batches(state):
                 on_counted_links = csr_array(arcs @ on_counted)
                 self.common += (on_counted_links.T @ on_counted_links.multiply(flow[:, None])).toarray()
                 pair = pair - pair.min(initial=pair.max(initial=0))
                 used = flow > 0
-                free = used & (totals(pair, used.astype(float))[pair] > 1) & (state in traffic.ue_classes)
+                free = used & (totals(pair, used.astype(float))[pair] > 1) & (state.path_set is None)
                 rows = np.flatnonzero(free)
                 _, first, own = np.unique(pair[rows], return_index=True, return_inverse=True)
                 differences.append(arcs[rows] - arcs[rows[first[own]]])
@@ -45,7 +45,7 @@ class FreePaths:
                 chosen.append(free)
                 counted_uses.append(on_counted_links[rows])
             whole = csr_array(vstack(differences))
-            blocks.append(whole[:, np.flatnonzero(independent_arcs(traffic.layout, abs(whole).sum(axis=0)))])
+            blocks.append(whole[:, np.flatnonzero(independent_arcs(equilibrium.layout, abs(whole).sum(axis=0)))])
         self.all_flows, self.free = np.concatenate(flows), np.concatenate(chosen)
         self.flow, self._pair = self.all_flows[self.free], np.concatenate(pairs)
         self._demand = totals(self._pair, self.flow)
@@ -94,7 +94,7 @@ class FreePaths:
         return factorised(matrix, 1e-12 * matrix.diagonal() + 1e-300)
 
 
-def _batches(state: ClassState) -> Iterator[tuple[Integers, Floats, Sparse]]:
+def _batches(state: ClassFlows) -> Iterator[tuple[Integers, Floats, Sparse]]:
     """Runs of origins: each path's pair and flow, and a sparse matrix of its arcs."""
     from scipy.sparse import csr_array, vstack
 

@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyrel.arrays import quietly
-from pyrel.equilibrium.paths.saved import SavedPaths
-from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.results import tables
-from pyrel.equilibrium.results.summary import read_out
-from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import warn
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.result import result_of
@@ -49,17 +46,20 @@ def estimate(given: EstimateParameters) -> EstimateResult:
     with Stop(settings.time_limit) as stop, quietly():
         data = Detectors(given.counts, network, given)
         fitted, held = data.split(given.holdout_days)
-        solved = solve_equilibrium(network, settings, start_of(given.start), stop, given.progress)
-        data.check_duration(vehicles_on_links(solved.traffic), network)
+        equilibrium = Equilibrium(network, settings, start_of(given.start))
+        equilibrium.solve(progress=given.progress).choose_path_flows()
+        data.check_duration(vehicles_on_links(equilibrium), network)
         if model.order > 1 and model.dispersion is None:  # then the equilibrium depends on what is fitted
-            rough = Estimation(solved.traffic, data, fitted, scales).fit.point.scales[0]
-            start = SavedPaths.of(solved.traffic), solved.outcome.history[-1].gap
-            again = solve_equilibrium(network, _with_dispersion(settings, model, rough), start, stop, given.progress)
-            solved = replace(again, warm=solved.warm)
-        estimation = Estimation(solved.traffic, data, fitted, scales)
+            rough = Estimation(equilibrium, data, fitted, scales).fit.point.scales[0]
+            equilibrium.change(model=replace(model, dispersion=rough)).solve(
+                progress=given.progress
+            ).choose_path_flows()
+        estimation = Estimation(equilibrium, data, fitted, scales)
         report = estimation.finish(held, settings.seed)
-        solved = estimation.apply(solved, _with_dispersion(settings, model, report["dispersion"]))
-        readout = read_out(solved, settings, estimation.label_paths)
+        equilibrium.take_path_flows(
+            estimation.path_flows, "estimated", model=replace(model, dispersion=report["dispersion"])
+        )
+        readout = equilibrium.read_out(estimation.label_paths)
     summary = readout.summary
     summary |= report
     summary["notes"] = [*summary["notes"], *data.notes]
@@ -70,7 +70,3 @@ def estimate(given: EstimateParameters) -> EstimateResult:
         warn(f"not converged ({summary['stopped']}): this is the best fit so far")
     readout.tables["detectors"] = tables.Deferred([estimation.detectors()])
     return result_of(EstimateResult, "estimate", readout, given)
-
-
-def _with_dispersion(settings: Settings, model: Poisson, dispersion: float) -> Settings:
-    return replace(settings, uncertainty=replace(model, dispersion=dispersion))

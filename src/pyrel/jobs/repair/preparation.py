@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyrel.arrays import Floats, quietly
-from pyrel.delay import Links
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.settings import require_logit
-from pyrel.equilibrium.solver.preparation import prepare
-from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
@@ -31,6 +30,7 @@ from pyrel.settings import declared
 from pyrel.work import Workers
 
 _MOST_PLANS = 1000
+_FIRST_GAP = 1e-3  # of today's equilibrium, from which every year starts
 _THETA = 0.1  # for each minute
 
 
@@ -49,30 +49,20 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
     network, plan, method = given.network, given.plan, given.method
     values = _values_of_time(given)
     arguments = values_of(given, RouteChoiceParameters, max_iterations=None, theta=given.theta or _usual_theta(given))
-    settings = engine_settings(drivers := AssignParameters(**arguments))
+    settings = engine_settings(AssignParameters(**arguments))
     require_logit(network, settings, "repair")
     own = recorded(given, RouteChoiceParameters)
     own["value_of_time"] = given.value_of_time
     own["max_iterations"] = _MOST_PLANS if given.max_iterations is None else given.max_iterations
     unused = declared(AssignParameters).keys() - declared(RepairParameters).keys()
     record = {key: value for key, value in settings.record.items() if key not in unused} | own
-    with (
-        Workers(settings.threads, given.scheduler, given.checkpoint, settings.tuning) as workers,
-        Stop(settings.time_limit) as stop,
-        quietly(),
-    ):
-        start = start_of(given.start)
-        traffic, notes = prepare(network, settings, start[0] if start else None, Stop())
-        terms = _terms(traffic, settings.links(traffic.layout), given, values)
+    with Workers.of("repair", given) as workers, Stop(settings.time_limit) as stop, quietly():
+        today = Equilibrium(network, settings, start_of(given.start), Stop())
+        terms, notes = _terms(today, given, values), today.load().notes
         if method == "sqp" and plan is None:
             sqp.check_size(terms)
-        own_plan = None if plan is None else _read_plan(Table.of(plan, PLAN), traffic, terms, notes)
-        by_class = {} if set(values) == {given.value_of_time} else {"class_values": values}
-        known_by = settings  # to a checkpoint. With no tolls, the drivers' value of time is no part of the equilibria.
-        if not any(state.costs.toll.any() for state in traffic.classes):
-            known_by = engine_settings(replace(drivers, value_of_time=None))
-        workers.begin("repair", network, known_by, own | by_class, own_plan, start)
-        equilibria = Years(traffic, settings, terms, workers)
+        own_plan = None if plan is None else _read_plan(Table.of(plan, PLAN), today.layout, terms, notes)
+        equilibria = Years(today.solve(replace(settings.stopping, gap=_FIRST_GAP)), terms, workers)
         search = Search(equilibria, settings, given.tolerance, own["max_iterations"], stop, given.progress)
         yield PreparedSearch(search, own_plan, notes, record, workers, stop)
 
@@ -100,9 +90,9 @@ def _usual_theta(given: RepairParameters) -> float | None:
     return None
 
 
-def _terms(traffic: Traffic, links: Links, given: RepairParameters, values: list[float]) -> Terms:
-    layout, year, value = traffic.layout, np.arange(1, given.years + 1), max(values)
-    wearing = (layout.link >= 0) & (traffic.delay.least > 0)
+def _terms(today: Equilibrium, given: RepairParameters, values: list[float]) -> Terms:
+    links, year, value = today.loading.links, np.arange(1, given.years + 1), max(values)
+    wearing = (today.layout.link >= 0) & (today.times.least > 0)
     unit_cost = links.column("unit_cost") if given.unit_cost is None else np.full(len(wearing), given.unit_cost)
     unrepaired_age = (links.column("age")[:, None] + links.column("ageing_rate")[:, None] * year) * wearing[:, None]
     return Terms(
@@ -118,12 +108,12 @@ def _terms(traffic: Traffic, links: Links, given: RepairParameters, values: list
     )
 
 
-def _read_plan(table: Table, traffic: Traffic, terms: Terms, notes: list[str]) -> Floats:
+def _read_plan(table: Table, layout: Layout, terms: Terms, notes: list[str]) -> Floats:
     if table.lists_nothing(PLAN.columns):
         return terms.nothing
     ids, (link,) = table.ids("link_id")
     rows, year, amount = (
-        locate(ids, traffic.layout.network.link_id)[link],
+        locate(ids, layout.network.link_id)[link],
         table.numbers("year"),
         table.numbers("amount"),
     )
@@ -132,7 +122,7 @@ def _read_plan(table: Table, traffic: Traffic, terms: Terms, notes: list[str]) -
         ~np.isin(year, np.arange(1, terms.years + 1)),
         lambda row: f"year {year[row]:g} is not one of 1 to {terms.years}",
     )
-    arc, column, plan = traffic.layout.places()[rows], year.astype(int) - 1, terms.nothing.copy()
+    arc, column, plan = layout.places()[rows], year.astype(int) - 1, terms.nothing.copy()
     table.refuse(arc < 0, lambda row: f"link {ids[link[row]]} is closed")
     np.add.at(plan, (arc, column), amount)
     plan = np.cumsum(plan, axis=1)

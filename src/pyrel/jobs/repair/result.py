@@ -44,7 +44,7 @@ def report(
     settings: dict[str, Any],
     seconds: float,
 ) -> RepairResult:
-    terms, layout, priced = search.years.terms, search.years.traffic.layout, found["plan"]
+    terms, layout, priced = search.years.terms, search.years.today.layout, found["plan"]
     ids, year = layout.network.link_id, np.arange(1, terms.years + 1)
 
     def by_link(values: Floats, if_closed: float = 0.0) -> Floats:
@@ -100,7 +100,7 @@ def report(
         "stopped": stopped,
         "gap": gap,
         "gap_scope": "all paths"
-        if all(state.path_set == "all" for state in search.years.traffic.logit_classes)
+        if all(state.path_set == "all" for state in search.years.today.classes)
         else "generated paths",
         "plans_priced": len(search.history),
         "solve_seconds": seconds,

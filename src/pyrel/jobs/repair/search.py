@@ -66,7 +66,7 @@ class Search:
 
     def surrogate(self, priced: PricedPlan) -> Surrogate:
         adjoints = self.years.adjoints(priced.plan, self.gap, _PRECISION)
-        least = self.years.traffic.delay.least
+        least = self.years.delay.least
         return Surrogate(
             priced, adjoints, self.years.terms, self.model, self.years.curves, least, self._settings.classes
         )

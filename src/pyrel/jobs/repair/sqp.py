@@ -1,6 +1,5 @@
 """Nakao and Uchida's method: take flows as linear in the repairs, solve that problem by SQP, and repeat."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +47,7 @@ def _flow_slopes(search: Search, priced: PricedPlan) -> Floats:
     years, slopes = search.years, []
     ages = np.maximum(years.terms.unrepaired_age - priced.plan, 0)
     for year, response in enumerate(years.responses(priced.plan, search.gap, 1e-8)):
-        by_age = derivative(partial(years.moments, year), ages[:, year], 1.0, years.traffic.tuning)
+        by_age = derivative(years.moments, ages[:, year], 1.0, years.today.settings.tuning)
         slopes.append([response.flows(by_age * unit, 0 * unit) for unit in np.eye(len(ages))])
     return np.array(slopes).transpose(0, 2, 1)
 
@@ -56,11 +55,11 @@ def _flow_slopes(search: Search, priced: PricedPlan) -> Floats:
 def _solve(search: Search, priced: PricedPlan, slopes: Floats, radius: float) -> Floats:
     from scipy.optimize import minimize
 
-    years, terms, tuning = search.years, search.years.terms, search.years.traffic.tuning
-    shape, weight = terms.nothing.shape, terms.discount * terms.value * terms.growth / priced.cost
+    years, terms, tuning = search.years, search.years.terms, search.years.today.settings.tuning
+    shape, weight = terms.nothing.shape, terms.discount * terms.value / priced.cost
     by_amount = np.outer(terms.unit_cost, terms.discount) / priced.cost
     weight = weight * ratio(priced.valued_flow, priced.flow, 1.0)
-    vehicles = priced.flow / terms.growth
+    vehicles = priced.flow
     mean_pce = ratio(priced.pce_flow, vehicles, 1.0)
 
     def objective(x: Floats) -> tuple[float, Floats]:

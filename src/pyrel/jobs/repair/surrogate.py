@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyrel.arrays import Floats, ratio
-from pyrel.equilibrium.problem.settings import ClassSettings
+from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.jobs.repair.terms import Terms
 from pyrel.jobs.repair.years import PricedPlan
 from pyrel.uncertainty import Wear

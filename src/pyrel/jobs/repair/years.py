@@ -7,18 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyrel.arrays import Floats, dot
-from pyrel.delay import Curve, Delay
-from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium import Equilibrium, Snapshot
 from pyrel.equilibrium.results.response import Response, moments
-from pyrel.equilibrium.solver.loop import solve
-from pyrel.equilibrium.solver.snapshot import Snapshot
-from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.jobs.repair.terms import Terms
 from pyrel.runtime import Stop, Stopped
 from pyrel.uncertainty import LinkTimes, Wear
 from pyrel.uncertainty.wear import WearCurves
-from pyrel.work import Record, SharedInput, Workers
+from pyrel.work import Record, Workers
 
 
 @dataclass(frozen=True)
@@ -30,151 +25,126 @@ class PricedPlan:
     driver_cost: Floats  # by year
     gaps: Floats
     flow: Floats
-    pce_flow: Floats  # in passenger-car equivalents, without the growth
+    pce_flow: Floats  # in passenger-car equivalents
     sound_time: Floats
     time_mean: Floats
     time_sd: Floats
     valued_flow: Floats  # each class counts by its value of time, over that of the terms
 
 
-class _Grown:
-    """Logit shares do not depend on the size of the demand, so a year's growth is put into the delay."""
-
-    def __init__(self, delay: Delay, background: Floats, growth: float) -> None:
-        self.least, self._delay, self._background, self._growth = delay.least, delay, background, growth
-
-    def delay(self, flow: Floats) -> Curve:
-        value, slope = self._delay.delay(self._background + self._growth * np.maximum(flow - self._background, 0))
-        return Curve(value, self._growth * slope)
-
-
 class _Year(NamedTuple):
-    """A year's last equilibrium. The logit shares at its ages and flows give back its path flows."""
-
-    age: Floats
-    flow: Floats
-
-
-@dataclass(frozen=True)
-class _Task:
     growth: float
     age: Floats
-    last: _Year | None
+
+
+class _Task(NamedTuple):
+    """It starts from the equilibrium of a `last` year, whose logit shares at its `flow` are its path flows."""
+
+    year: _Year
+    last: _Year
+    flow: Floats
     gap: float
     precision: float | None  # of the adjoint, if that is wanted
 
 
 @dataclass
 class _YearSolver:
-    """What the equilibria of all years share. `idle` keeps traffic for reuse, since building it takes time."""
+    """What the equilibria of all years share. `idle` keeps some for reuse, since copying paths takes time."""
 
-    layout: Layout
-    settings: Settings
     first: Snapshot
     class_values: Floats
-    idle: dict[int, list[Traffic]] = field(default_factory=dict)  # by their threads
+    idle: dict[int, list[Equilibrium]] = field(default_factory=dict)  # by their threads
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _YearSolver, (self.layout, self.settings, self.first, self.class_values)
+        return _YearSolver, (self.first, self.class_values)
 
-    def delay(self, traffic: Traffic, growth: float) -> Delay:
-        return traffic.delay if growth == 1 else _Grown(traffic.delay, traffic.background, growth)
+    def solve(self, own: Equilibrium, task: _Task) -> Equilibrium:
+        """The result does not depend on what the equilibrium held before."""
+        stopping = replace(own.settings.stopping, gap=task.gap)
+        return self._in_year(self._in_year(own, task.last).take_shares(task.flow), task.year).solve(stopping)
 
-    def times(self, traffic: Traffic, growth: float, age: Floats) -> LinkTimes:
-        links = self.settings.links(self.layout).with_column("age", age)
-        return self.settings.uncertainty.link_times(self.delay(traffic, growth), links)
-
-    def solve(self, traffic: Traffic, task: _Task) -> float:
-        """Solve one year, and return its gap. The result does not depend on what the traffic held before."""
-        if task.last:
-            traffic.unmixed = self.times(traffic, task.growth, task.last.age)
-            traffic.update()
-            for state in traffic.logit_classes:
-                state.move_toward_shares(task.last.flow, 1.0)
-        else:
-            self.first.restore(traffic)
-        traffic.unmixed = self.times(traffic, task.growth, task.age)
-        traffic.update()
-        return solve(traffic, replace(self.settings.stopping, gap=task.gap)).history[-1].gap
+    def _in_year(self, own: Equilibrium, year: _Year) -> Equilibrium:
+        classes = tuple(replace(each, scale=each.scale * year.growth) for each in self.first.settings.classes)
+        settings = replace(own.settings, classes=classes)
+        return own.change(settings=settings, age=own.layout.on_links(year.age), keep_paths=True)
 
 
 def _solve_year(solver: _YearSolver, task: _Task, threads: int) -> Record:
     idle = solver.idle.setdefault(threads, [])
     try:
-        traffic = idle.pop()
+        own = idle.pop()
     except IndexError:  # an equilibrium is never cut short, so that every cost is a true one
-        traffic = solver.first.new_traffic(solver.layout, solver.settings, threads, Stop())
-    record: Record = {"gap": solver.solve(traffic, task), "flow": traffic.flow}
+        own = solver.first.changed(keep_paths=True, stop=Stop(), threads=threads).load()
+    record: Record = {"gap": solver.solve(own, task).gap, "flow": own.flow}
     if task.precision:
-        record["adjoint"] = Response(traffic, task.precision).adjoint("total_time", solver.class_values)[0]
+        record["adjoint"] = own.response(task.precision).adjoint("total_time", solver.class_values)[0]
     else:
-        vehicles = [state.flow / state.settings.pce for state in traffic.classes]
-        record["vehicles"] = sum(vehicles)
+        record["vehicles"] = own.vehicles
         if (solver.class_values != 1).any():
-            record["valued"] = sum(value * each for value, each in zip(solver.class_values, vehicles, strict=True))
-    idle.append(traffic)
+            record["valued"] = solver.class_values @ [each.vehicles for each in own.classes]
+    idle.append(own)
     return record
 
 
 class Years:
     """Each year is a task, and starts from its own last equilibrium. `stop` is heeded between years."""
 
-    def __init__(self, traffic: Traffic, settings: Settings, terms: Terms, workers: Workers) -> None:
-        self.traffic, self.terms, self._settings, self._workers = traffic, terms, settings, workers
-        self.wearing = (traffic.layout.link >= 0) & (traffic.delay.least > 0)
-        self._solver = _YearSolver(traffic.layout, settings, Snapshot.of(traffic), terms.class_values)
-        assert isinstance(settings.uncertainty, Wear)
-        self.curves = WearCurves(settings.uncertainty, settings.links(traffic.layout).seconds)
-        self._shared_input = SharedInput(self._solver, self._solver.first)
-        self._last: list[_Year | None] = [None] * terms.years
-        self.stop = Stop()
+    def __init__(self, today: Equilibrium, terms: Terms, workers: Workers) -> None:
+        """`today` is solved, at the present ages and demand."""
+        self.today, self.terms, self._workers, self.stop = today, terms, workers, Stop()
+        self._links, self.delay, self._background = today.loading.links, today.loading.delay, today.loading.background
+        self.wearing = (today.layout.link >= 0) & (self.delay.least > 0)
+        self._solver = _YearSolver(today.snapshot(), terms.class_values)
+        assert isinstance(today.settings.uncertainty, Wear)
+        self.curves = WearCurves(today.settings.uncertainty, self._links.seconds)
+        self._last = [(_Year(1.0, self._links.column("age")), today.flow)] * terms.years
 
     def price(self, plan: Floats, gap: float) -> PricedPlan:
-        traffic, terms, rows = self.traffic, self.terms, []
+        terms, least, rows = self.terms, self.delay.least, []
         for task, record in self._equilibria(plan, gap, None):
-            flow, vehicles = record["flow"], task.growth * record["vehicles"]
-            times = self._solver.times(traffic, task.growth, task.age)
-            delay, sd = (curve.value for curve in times.delay(flow))
-            least, sound = times.least, self._solver.delay(traffic, task.growth).delay(flow).value
-            valued = task.growth * record["valued" if "valued" in record else "vehicles"]
-            cost, pce_flow = terms.value * dot(valued, least + delay), flow - traffic.background
-            rows.append((cost, record["gap"], vehicles, pce_flow, least + sound, least + delay, sd, valued))
+            flow, valued = record["flow"], record["valued" if "valued" in record else "vehicles"]
+            delay, sd = (curve.value for curve in self._times(task.year.age).delay(flow))
+            times = least + self.delay.delay(flow).value, least + delay, sd
+            cost = terms.value * dot(valued, least + delay)
+            rows.append((cost, record["gap"], record["vehicles"], flow - self._background, *times, valued))
         columns = [np.array(column).T for column in zip(*rows, strict=True)]
         return PricedPlan(plan, float(terms.discount @ columns[0]) + terms.agency_cost(plan), *columns)
 
     def responses(self, plan: Floats, gap: float, precision: float) -> Iterator[Response]:
-        """Each year's, which holds only until the next is asked for. Its flows leave out that year's growth."""
+        """Each year's, which holds only until the next is asked for."""
         for task in self._tasks(plan, gap, None):
             if self.stop.reason:
                 raise Stopped(self.stop.reason)
-            self._solver.solve(self.traffic, task)
-            yield Response(self.traffic, precision)
+            yield self._solver.solve(self.today, task).response(precision)
 
     def adjoints(self, plan: Floats, gap: float, precision: float) -> Floats:
         """Moments x arcs x years: the derivative of the life-cycle cost by each."""
-        scale = self.terms.discount * self.terms.value * self.terms.growth
         by_year: list[Floats] = [record["adjoint"] for _, record in self._equilibria(plan, gap, precision)]
-        return scale * np.stack(by_year, axis=2)
+        return self.terms.discount * self.terms.value * np.stack(by_year, axis=2)
 
-    def moments(self, year: int, age: Floats) -> Floats:
+    def moments(self, age: Floats) -> Floats:
         """At the flows of the last response."""
-        return moments(self._solver.times(self.traffic, self.terms.growth[year], age), self.traffic.flow)
+        return moments(self._times(age), self.today.flow)
 
     def mean_times(self, age: Floats, pce_flow: Floats) -> Floats:
         """All are arcs x years."""
-        curves, delay = self.curves, self.traffic.delay
-        time = delay.least + delay.delay(self.traffic.background + (pce_flow * self.terms.growth).T).value
+        curves, delay = self.curves, self.delay
+        time = delay.least + delay.delay(self._background + pce_flow.T).value
         mean = curves.mixture_moments(curves.chance_sound(age.T), time, curves.time_worn(age.T, time, delay.least))[0]
         return np.where(self.wearing, mean, time).T
 
+    def _times(self, age: Floats) -> LinkTimes:
+        return self.today.settings.uncertainty.link_times(self.delay, self._links.with_column("age", age))
+
     def _tasks(self, plan: Floats, gap: float, precision: float | None) -> list[_Task]:
-        ages = np.maximum(self.terms.unrepaired_age - plan, 0).T.copy()
-        return [_Task(*each, gap, precision) for each in zip(self.terms.growth, ages, self._last, strict=True)]
+        years = map(_Year, self.terms.growth, np.maximum(self.terms.unrepaired_age - plan, 0).T.copy())
+        return [_Task(year, *last, gap, precision) for year, last in zip(years, self._last, strict=True)]
 
     def _equilibria(self, plan: Floats, gap: float, precision: float | None) -> list[tuple[_Task, Record]]:
-        tasks, size = self._tasks(plan, gap, precision), self._settings.size(len(self.wearing))
+        tasks, size = self._tasks(plan, gap, precision), self.today.settings.size(len(self.wearing))
+        keys = [(year, task.year.age, gap, precision) for year, task in enumerate(tasks)]
         done = list(
-            zip(tasks, self._workers.all(_solve_year, [self._shared_input], tasks, size, self.stop), strict=True)
+            zip(tasks, self._workers.all(_solve_year, [self._solver], tasks, size, self.stop, keys), strict=True)
         )
-        self._last = [_Year(task.age, record["flow"]) for task, record in done]
+        self._last = [(task.year, record["flow"]) for task, record in done]
         return done

@@ -14,7 +14,7 @@ from pyrel.jobs.route.result import DemandLimit
 
 
 def limit_of(bounds: Bounds, priced_traffic: PricedTraffic) -> DemandLimit:
-    layout = priced_traffic.traffic.layout
+    layout = priced_traffic.layout
     weight = bounds.price * np.where(priced_traffic.limited, priced_traffic.residual, 0)
     arcs = np.argsort(-weight, kind="stable")[: np.sum(weight > 1e-3 * weight.max())]
     table = layout.network.links.iloc[layout.link[arcs]][["link_id", "from_node", "to_node", "capacity"]]

@@ -8,7 +8,6 @@ import numpy as np
 from pyrel._core.destination_flows import flows_by_destination, guided_times, remove_cycles
 from pyrel.arrays import Floats, Integers, totals
 from pyrel.equilibrium.results import tables
-from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.jobs.route.priced_traffic import PricedTraffic
 
 _CELLS_AT_ONCE = 1_000_000
@@ -34,10 +33,10 @@ class Destinations:
     """The demand, seen from where it goes. `pairs` lists those with a path by destination, from `first_pair` on."""
 
     def __init__(self, priced_traffic: PricedTraffic) -> None:
-        self.priced_traffic, self.layout = priced_traffic, priced_traffic.traffic.layout
+        self.priced_traffic, self.layout = priced_traffic, priced_traffic.layout
         pairs = priced_traffic.state.pairs
         self.pairs: Integers = np.argsort(pairs.destination, kind="stable")
-        if len(cut_off := priced_traffic.state.store.pathless()):
+        if len(cut_off := priced_traffic.state.stranded):
             self.pairs = self.pairs[~np.isin(self.pairs, cut_off)]
         counts = np.bincount(pairs.destination[self.pairs], minlength=len(pairs.zones))
         self.zones = np.flatnonzero(counts)
@@ -48,9 +47,9 @@ class Destinations:
     def __len__(self) -> int:
         return len(self.zones)
 
-    def present(self, solution: PathSolution | None = None) -> Flows:
+    def present(self) -> Flows:
         """The traffic's flows, as they are now."""
-        kept = solution or PathSolution.of(self.priced_traffic.traffic)
+        kept = self.priced_traffic.equilibrium.solution
 
         def rows() -> Rows:
             forest, row_of = kept.forest(), np.zeros(self.layout.graph.nodes, np.min_scalar_type(len(self)))
@@ -70,7 +69,7 @@ class Guidance:
 
     def __init__(self, destinations: Destinations, mixture: Mixture) -> None:
         self._destinations, graph = destinations, destinations.layout.graph
-        self._threads = destinations.priced_traffic.traffic.threads
+        self._threads = destinations.priced_traffic.state.threads
         sources = [(weight, flows.rows()) for weight, flows in mixture if weight > 0]
         step, count = max(_CELLS_AT_ONCE // graph.arcs, 4 * self._threads), len(destinations)
         parts = [remove_cycles(graph, np.empty((0, graph.arcs)), destinations.node[:0], 1)]
@@ -96,7 +95,7 @@ class Guidance:
         link, node, before = layout.link.copy(), network.tail[layout.link], np.full(layout.graph.arcs, -1)
         link[np.isin(node, layout.turns.node)] = -1
         for column, turns in ((link, layout.turns.after), (node, layout.turns.node), (before, layout.turns.before)):
-            column[layout.link < 0] = turns
+            column[layout.is_turn] = turns
         row = np.repeat(self._destinations.zones.astype(np.int32), self._counts)
         shown = link[self._arcs] >= 0 if len(layout.turns.node) else slice(None)
         arcs = self._arcs[shown]

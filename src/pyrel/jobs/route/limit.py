@@ -7,6 +7,7 @@ the bounds. Either the flows come down to that level, or the prices prove that t
 
 import math
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from pyrel.jobs.route.guidance import Destinations, Flows
 from pyrel.jobs.route.priced_traffic import ROUND_OFF
 from pyrel.jobs.route.programs import Programs
 
+# In destinations times arcs: up to the first size a linear program finds the limit quickly, and is tried first. Up to
+# the second it is the last resort, when the bounds from equilibria do not meet.
+_QUICK_PROGRAM, _LARGEST_PROGRAM = 20_000, 300_000
 _PATIENCE = 30
 _AIM = 0.3  # of the way from the upper bound to the lower
 
@@ -24,7 +28,6 @@ class Bounds:
 
     def __init__(self, destinations: Destinations) -> None:
         self._destinations, self._priced_traffic = destinations, destinations.priced_traffic
-        self._tuning = destinations.priced_traffic.traffic.tuning
         self.flows: Flows = destinations.present()
         self.low, self.high = 0.0, self._priced_traffic.highest_vc_ratio(self.flows.total)
         self.price = np.zeros(len(self.flows.total))
@@ -32,7 +35,7 @@ class Bounds:
 
     @property
     def small(self) -> bool:
-        return self._size <= self._tuning.quick_program_size
+        return self._size <= _QUICK_PROGRAM
 
     def seek_interior(self) -> None:
         """Go on until some flows leave capacity to spare, or until none can fit. The traffic's flows change."""
@@ -54,43 +57,50 @@ class Bounds:
 
     def _narrow(self, enough: Callable[[], bool], aim: float) -> None:
         """Narrow the bounds until they are close `enough`. The level is `aim` while that is between them."""
-        priced_traffic = self._priced_traffic
-        link_cost, limited, state = priced_traffic.link_cost, priced_traffic.limited, priced_traffic.state
-        base, waited, best, level = link_cost.base, 0, math.inf, 0.0
         if enough():
             return
-        priced_traffic.forget_gap()
-        link_cost.base, link_cost.price = None, np.zeros(len(limited))
-        link_cost.penalty = 1 / priced_traffic.residual**2
-        while waited < _PATIENCE and not priced_traffic.stop.reason:
-            share = 2 * _AIM if self.high < 1.02 * level and not self.low else _AIM
-            level = self.high - share * (self.high - self.low)
-            level = aim if self.low < aim < self.high else level
-            link_cost.threshold = priced_traffic.background + np.where(limited, level * priced_traffic.residual, 0)
-            # Most arcs have no surcharge. A small multiple of their free-flow time keeps paths from wandering.
-            total_cost = dot(link_cost.surcharge(priced_traffic.traffic.flow), state.flow)
-            link_cost.fixed = priced_traffic.free_flow_time * (
-                1e-3 * total_cost / (dot(priced_traffic.free_flow_time, state.flow) or 1)
-            )
-            gap = 0.1 * (1 - self.low / self.high)
-            priced_traffic.measure_gap()
-            priced_traffic.equilibrate(gap)
+        priced_traffic, equilibrium = self._priced_traffic, self._priced_traffic.equilibrium
+        link_cost, state, waited, best = priced_traffic.link_cost, priced_traffic.state, 0, math.inf
+        link_cost.base, link_cost.penalty = None, 1 / priced_traffic.residual**2
+        level = self._set_level(0.0, aim)
+        for _ in islice(equilibrium.iterations(lambda: 0.1 * (1 - self.low / self.high)), 1, None):
             if priced_traffic.highest_vc_ratio(state.flow) < self.high:
                 self._take(self._destinations.present())
-            if enough():
-                break
-            self._raise_lower_bound(link_cost.surcharge(priced_traffic.traffic.flow))
-            if enough():
-                break
+            if not enough():
+                self._raise_lower_bound(link_cost.surcharge(equilibrium.flow))
             width = self.high - self.low
             waited, best = (0, width) if width < 0.9 * best else (waited + 1, best)
-            if self.small and width < 0.01 * self.high:
+            if (
+                enough()
+                or waited >= _PATIENCE
+                or priced_traffic.stop.reason
+                or (self.small and width < 0.01 * self.high)
+            ):
                 break
-        link_cost.base, link_cost.penalty = base, np.zeros(len(limited))
-        priced_traffic.forget_gap()
+            level = self._set_level(level, aim)
+        link_cost.penalty = np.zeros(len(state.flow))
+
+    def _set_level(self, last: float, aim: float) -> float:
+        priced_traffic, link_cost, flow = (
+            self._priced_traffic,
+            self._priced_traffic.link_cost,
+            self._priced_traffic.state.flow,
+        )
+        share = 2 * _AIM if self.high < 1.02 * last and not self.low else _AIM
+        level = aim if self.low < aim < self.high else self.high - share * (self.high - self.low)
+        link_cost.threshold = priced_traffic.background + np.where(
+            priced_traffic.limited, level * priced_traffic.residual, 0
+        )
+        # Most arcs have no surcharge. A small multiple of their free-flow time keeps paths from wandering.
+        total_cost, time = (
+            dot(link_cost.surcharge(priced_traffic.equilibrium.flow), flow),
+            priced_traffic.free_flow_time,
+        )
+        link_cost.fixed = time * (1e-3 * total_cost / (dot(time, flow) or 1))
+        return level
 
     def _solve_program(self) -> None:
-        if self._size <= self._tuning.max_program_size and not self._priced_traffic.stop.reason:
+        if self._size <= _LARGEST_PROGRAM and not self._priced_traffic.stop.reason:
             found = Programs(self._destinations).minimise_highest_vc_ratio()
             if found:
                 self._take(Flows.of_matrix(found[0]))

@@ -14,7 +14,6 @@ from pyrel.delay.marginal import total_integral
 from pyrel.jobs.route.priced_traffic import PricedTraffic
 
 _FIRST_PENALTY = 1.0  # at first, an excess of the whole capacity costs as much as so many average trips
-_UPDATES = 3  # of the prices, for each search
 
 
 def iterate(priced_traffic: PricedTraffic, base: Delay, limited: Flags, gap: float, slack: float) -> Iterator[Floats]:
@@ -29,25 +28,26 @@ def iterate(priced_traffic: PricedTraffic, base: Delay, limited: Flags, gap: flo
     trip = dot(priced_traffic.free_flow_time, state.flow) / (state.pairs.pce_demand.sum() or 1) or 1.0
     link_cost.penalty = first = _FIRST_PENALTY * trip / priced_traffic.residual * limited
     last = np.full(len(limited), np.inf)
-    priced_traffic.forget_gap()
-    while priced_traffic.measure_gap():
-        yield link_cost.surcharge(priced_traffic.traffic.flow)
-        total = total_integral(base, priced_traffic.traffic.flow)  # the objective, which the gap is a share of
-        aim = gap * min(total / (state.gap.total_cost or 1), 1)
-        priced_traffic.equilibrate(aim)
-        for _ in range(_UPDATES):
-            flow = priced_traffic.traffic.flow
-            price = link_cost.surcharge(flow)
-            raised = queues.raise_breakpoints(flow)
-            if not (raised or price.any() or link_cost.price.any()) or priced_traffic.stop.reason:
-                break
-            miss = np.abs(price - link_cost.price) / np.where(limited, link_cost.penalty, 1)
-            slow = (miss > 0.6 * last) & (miss > 0.1 * gap * priced_traffic.residual) & (price > 0)
-            link_cost.penalty = np.minimum(np.where(slow, 1.5, 1) * link_cost.penalty, 1e4 * first)
-            excess = dot(np.abs(price - link_cost.price), miss)
-            margin = min(0.2 * gap * total / (priced_traffic.capacity_value(price) or np.inf), slack / 2)
-            link_cost.price, last = price, miss
-            link_cost.threshold = np.where(
-                limited, priced_traffic.background + (1 - margin) * priced_traffic.residual, 0
-            )
-            priced_traffic.equilibrate(aim, None if raised else excess)
+    total = 0.0  # the objective, which the gap is a share of
+
+    def update_prices(flow: Floats) -> float | None:
+        nonlocal last
+        price, raised = link_cost.surcharge(flow), queues.raise_breakpoints(flow)
+        if not (raised or price.any() or link_cost.price.any()):
+            return None
+        miss = np.abs(price - link_cost.price) / np.where(limited, link_cost.penalty, 1)
+        slow = (miss > 0.6 * last) & (miss > 0.1 * gap * priced_traffic.residual) & (price > 0)
+        link_cost.penalty = np.minimum(np.where(slow, 1.5, 1) * link_cost.penalty, 1e4 * first)
+        excess = dot(np.abs(price - link_cost.price), miss)
+        margin = min(0.2 * gap * total / (priced_traffic.capacity_value(price) or np.inf), slack / 2)
+        link_cost.price, last = price, miss
+        link_cost.threshold = np.where(limited, priced_traffic.background + (1 - margin) * priced_traffic.residual, 0)
+        return np.inf if raised else excess
+
+    def aim() -> float:
+        return gap * min(total / (state.gap.total_cost or 1), 1)
+
+    priced_traffic.loading.rule, equilibrium = update_prices, priced_traffic.equilibrium
+    for _ in equilibrium.iterations(aim):
+        yield link_cost.surcharge(equilibrium.flow)
+        total = total_integral(base, equilibrium.flow)

@@ -5,10 +5,8 @@ import numpy as np
 from pyrel.arrays import Floats, dot, ratio
 from pyrel.delay import Delay, Queues
 from pyrel.delay.marginal import marginal, narrow_ramps, ramp_error, total_integral
-from pyrel.equilibrium.problem.settings import StoppingRule
-from pyrel.equilibrium.solver.loop import Iteration, Progress, StepControl
+from pyrel.equilibrium.problem.stopping import Iteration, Patience, Progress, StoppingRule
 from pyrel.jobs.route.guidance import Flows
-from pyrel.jobs.route.patience import Patience
 from pyrel.jobs.route.priced_traffic import ROUND_OFF, PricedTraffic
 from pyrel.runtime import StopReason
 
@@ -25,9 +23,8 @@ class Optimum:
         self.bound, self.price = 0.0, np.zeros(len(priced_traffic.residual))
         self.history: list[Iteration] = []
         self.stopped: str | None = None
-        self._patience = Patience(stopping, priced_traffic.traffic.tuning)
+        self._patience = Patience(stopping)
         self.target = self._patience.target
-        self._step_control = StepControl(priced_traffic.traffic.tuning)
 
     def times(self, assigned: Floats) -> Floats:
         flow, least = assigned + self._priced_traffic.background, self._delay.least
@@ -83,13 +80,13 @@ class Optimum:
         self.history.append(Iteration(len(self.history), gap, stop.seconds))
         if self._progress:
             self._progress(self.history[-1])
-        self._step_control.record(gap)
+        self._patience.note(gap)
         limit = len(self.history) > self._stopping.max_iterations
-        stalled = self._step_control.stalled(len(self.history) // 2)
+        stalled = self._patience.is_exhausted() and self._patience.idle >= len(self.history) // 2
         self.stopped = stop.reason or (
             StopReason.ITERATION_LIMIT if limit else StopReason.NO_PROGRESS if stalled else None
         )
-        if (self._patience.is_enough(gap) and ready) or (self.stopped and gap <= self._stopping.gap):
+        if (gap <= self._patience.target and ready) or (self.stopped and gap <= self._stopping.gap):
             self.stopped = None
             return True
         return self.stopped is not None

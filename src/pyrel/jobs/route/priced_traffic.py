@@ -1,19 +1,18 @@
 """Traffic under a link cost that a search keeps changing."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from pyrel._core.column_generation import ColumnGenerator
-from pyrel._core.costs import PathCost
 from pyrel.arrays import Floats, dot
-from pyrel.delay import Curve, Delay
-from pyrel.equilibrium.paths.saved import SavedPaths
-from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.problem.settings import Settings, StoppingRule
-from pyrel.equilibrium.solver.flow_shifts import shift_flows
-from pyrel.equilibrium.solver.preparation import load_traffic
-from pyrel.runtime import Stop
+from pyrel.delay import Curve, Delay, Links, Queues
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.paths.saved import Start
+from pyrel.equilibrium.problem.loading import Loading
+from pyrel.equilibrium.problem.settings import Settings
+from pyrel.network import Network
+from pyrel.uncertainty import Uncertainty
 
 ROUND_OFF = 1e-11  # a volume over capacity this far above 1 counts as 1
 
@@ -42,62 +41,60 @@ class PenalisedDelay:
         return np.maximum(self.price + self.penalty * (flow - self.threshold), 0)
 
 
-class PricedTraffic:
-    """One class in user equilibrium under a `PenalisedDelay`.
+class PricedLoading(Loading):
+    """Its times are those of a `PenalisedDelay`, at first with no penalty. `real` is the links' own delay."""
 
-    An arc's `residual` capacity is what it can take beside its background flow.
+    def __init__(self, links: Links, delay: Delay, model: Uncertainty) -> None:
+        self.real, self.link_cost = delay, PenalisedDelay(delay)
+        self.rule: Callable[[Floats], float | None] = super().adjust
+        super().__init__(links, self.link_cost, model)
+
+    def adjust(self, flow: Floats) -> float | None:
+        return self.rule(flow)
+
+
+class PricedTraffic:
+    """One class in user equilibrium under a `PricedLoading`.
+
+    An arc's `residual` capacity is what it can take beside its background flow. A full one is closed to all others.
     """
 
-    def __init__(
-        self, layout: Layout, base: Delay, capacity: Floats, settings: Settings, start: SavedPaths | None, stop: Stop
-    ) -> None:
-        self.background = layout.column("background_flow")
-        layout.refuse(self.background > capacity, "is over its capacity with its background flow alone")
-        full = self.background == capacity  # closed to all other traffic
-        vehicle_class = replace(
-            settings.classes[0], banned_links=tuple(layout.network.link_id[layout.link[full]].tolist())
+    def __init__(self, network: Network, settings: Settings, start: Start | None, hard_capacity: bool) -> None:
+        """With a `hard_capacity` every arc has its limit, and else only those with queue delay."""
+        self.equilibrium = Equilibrium(network, replace(settings, loading=PricedLoading), start)
+        self.layout, self.stop, self.background = (
+            self.equilibrium.layout,
+            self.equilibrium.stop,
+            self.loading.background,
         )
-        capacity, settings = np.where(full, np.inf, capacity), replace(settings, classes=(vehicle_class,))
-        self.capacity, self.residual, self.limited = capacity, capacity - self.background, np.isfinite(capacity)
-        self.link_cost, self.free_flow_time, self.stop = PenalisedDelay(base), base.least, stop
-        self.traffic, self.notes = load_traffic(layout, self.link_cost, settings, start, stop)
-        (self.state,) = self.traffic.ue_classes
-        self._gap, self._first = self.traffic.tuning.cold_start_gap, True
-        self._probe: ColumnGenerator | None = None
+        self.queued = Queues(self.loading.real).arcs
+        capacity = np.where(hard_capacity | self.queued, self.loading.links.limits(), np.inf)
+        self.layout.refuse(self.queued & (self.background >= capacity), "is full with its background flow alone")
+        self.layout.refuse(self.background > capacity, "is over its capacity with its background flow alone")
+        if (full := self.background == capacity).any():
+            self.equilibrium.change(barred={settings.classes[0].name: self.layout.link[full].tolist()})
+        self.capacity = capacity = np.where(full, np.inf, capacity)
+        self.residual, self.limited = capacity - self.background, np.isfinite(capacity)
+        (self.state,), self.link_cost = self.equilibrium.classes, self.loading.link_cost
+        self.free_flow_time = self.loading.real.least
+
+    @property
+    def loading(self) -> PricedLoading:
+        assert isinstance(self.equilibrium.loading, PricedLoading)
+        return self.equilibrium.loading
+
+    def load(self, base: Delay) -> None:
+        """Give the trips their first paths under these times."""
+        self.link_cost.base = base
+        self.equilibrium.load()
 
     def highest_vc_ratio(self, flow: Floats) -> float:
         """The highest volume over capacity of some assigned flows, with the residual as the capacity."""
         return float(np.max(flow / self.residual))
 
-    def measure_gap(self) -> bool:
-        """Measure the gap and generate paths at the present link costs. False if a stop cut that short."""
-        whole = self.state.measure_gap(self.traffic.flow, 0.0, self._gap, self._first)
-        self._gap, self._first = self.state.gap.relative, False
-        return whole
-
-    def forget_gap(self) -> None:
-        """Call this when the link costs have changed so much that the last gap says nothing of the next."""
-        self._gap, self._first = self.traffic.tuning.cold_start_gap, True
-
-    def equilibrate(self, gap: float, excess: float | None = None) -> None:
-        """Shift flow among the stored paths at the present costs, toward this gap, from this much `excess` cost."""
-        state = self.state
-        state.cost = state.costs.of_paths(self.traffic.flow)
-        if excess is not None:
-            state.gap = replace(state.gap, excess=excess)
-        shift_flows(self.traffic, StoppingRule(gap))
-        self.reload()
-
-    def reload(self) -> None:
-        self.state.reload()
-        self.traffic.update()
-
     def total_least_cost(self, cost: Floats) -> float:
         """Σ demand · lowest cost, at any arc costs. No path changes."""
-        priced = PathCost(np.where(self.state.costs.banned, np.inf, cost))
-        self._probe = self._probe or ColumnGenerator(self.state.store, priced, self.traffic.threads)
-        self._probe.generate(self.state.pairs.origins, priced, self.state.metric(priced), gain=np.inf)
-        return self.total(self._probe.lowest)
+        return self.total(self.state.least_sums(cost))
 
     def total(self, by_pair: Floats) -> float:
         """Over the trips that have a path."""

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, dot
+from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results import tables
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.results.summary import crs_of
 from pyrel.equilibrium.results.travel_totals import TravelTotals
-from pyrel.equilibrium.solver.solution import SOLVERS_FLOWS
 from pyrel.errors import InputError, warn
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.result import ResultTable
@@ -76,9 +76,9 @@ def report(
     solution: PathSolution,
 ) -> RouteResult:
     """`cost` is each pair's lowest marginal cost, and `served` the share of the demand that the guidance carries."""
-    state, layout, network = priced_traffic.state, priced_traffic.traffic.layout, priced_traffic.traffic.layout.network
+    state, layout, network = priced_traffic.state, priced_traffic.layout, priced_traffic.layout.network
     flow = np.minimum(guidance.flow, priced_traffic.residual)  # only round-off can be above it
-    notes = list(priced_traffic.notes)
+    notes = priced_traffic.equilibrium.notes
     time, total = optimum.times(flow), optimum.total_time(flow)
     by_link, by_flow = layout.on_links(time, np.inf), optimum.marginal_times(flow) - time
     links = tables.link_columns(network) | {

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from pyrel.arrays import Floats, quietly
-from pyrel.delay import Delay, Queue, Queues
+from pyrel.delay import Delay, Queue
 from pyrel.delay.marginal import marginal, not_convex
 from pyrel.equilibrium.problem.costs import Costs
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.equilibrium.solver.preparation import lay_out
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.result import warn_if_stopped
@@ -96,18 +95,18 @@ def route(given: RouteParameters) -> RouteResult:
     directed = replace(drivers, cost_weights=replace(drivers.cost_weights, toll_factor=0.0, distance_factor=0.0))
     own = {"hard_capacity": hard_capacity, "method": method}
     settings = replace(settings, classes=(directed,), record={name: settings.record[name] for name in _RECORDED} | own)
-    with Stop(settings.time_limit) as stop, quietly():
-        layout, earlier = lay_out(network, settings), start_of(given.start)
-        links, delays = settings.links(layout), settings.delays(network)
-        times = delays.build(layout, links)
-        queued = Queues(times).arcs
-        limits = np.where(hard_capacity | queued, links.limits(), np.inf)
-        layout.refuse(queued & (links.column("background_flow") >= limits), "is full with its background flow alone")
-        start = earlier[0] if earlier else None
-        priced_traffic = PricedTraffic(layout, marginal(times), limits, settings, start, stop)
-        priced_traffic.notes += delays.notes(layout) + _notes_on_convexity(layout, times, links.limits())
+    with Stop(settings.time_limit), quietly():
+        priced_traffic = PricedTraffic(network, settings, start_of(given.start), hard_capacity)
+        layout, links, times, queued = (
+            priced_traffic.layout,
+            priced_traffic.loading.links,
+            priced_traffic.loading.real,
+            priced_traffic.queued,
+        )
+        priced_traffic.load(marginal(times))
+        notes = _notes_on_convexity(layout, times, links.limits())
         charge = Costs(
-            layout, IndependentTimes(times, 0.0), drivers.cost_weights, priced_traffic.state.costs.toll, settings.tuning
+            layout, IndependentTimes(times, 0.0), drivers.cost_weights, priced_traffic.state.costs.toll, layout.closed
         ).fixed
         destinations = Destinations(priced_traffic)
         if method == "feasible-directions":
@@ -127,7 +126,8 @@ def route(given: RouteParameters) -> RouteResult:
         baseline = solve_baseline(priced_traffic, times, charge, settings.stopping, priced, slack)
         served = sum(weight for weight, _ in mixture)
         result = report(priced_traffic, settings, optimum, guidance, cost, served, baseline, solution)
-    result.summary |= {"warm_start": given.start is not None, "delay_functions": delays.counts}
+    result.summary |= {"warm_start": given.start is not None, "delay_functions": settings.delays(network).counts}
+    result.summary["notes"] += notes
     return warn_if_stopped(result)
 
 
@@ -156,12 +156,11 @@ def demand_limit(given: DemandLimitParameters) -> DemandLimit:
     settings = _settings(values_of(given, NetworkParameters, toll_factor=0, distance_factor=0))
     network, tolerance = given.network, given.tolerance
     with Stop(settings.time_limit) as stop, quietly():
-        layout = lay_out(network, settings)
-        links = settings.links(layout)
-        destinations = Destinations(PricedTraffic(layout, Queue(links), links.limits(), settings, None, stop))
-        bounds = Bounds(destinations)
+        priced_traffic = PricedTraffic(network, settings, None, hard_capacity=True)
+        priced_traffic.load(Queue(priced_traffic.loading.links))
+        bounds = Bounds(Destinations(priced_traffic))
         bounds.tighten(tolerance)
-        limit = limit_of(bounds, destinations.priced_traffic)
+        limit = limit_of(bounds, priced_traffic)
     if limit.bound > limit.share * (1 + tolerance):
         reason = stop.reason or StopReason.NO_PROGRESS
         warn(f"the limit is somewhere from {limit.share:.6g} to {limit.bound:.6g} ({reason})")

@@ -3,7 +3,7 @@
 import math
 
 from pyrel.arrays import Flags
-from pyrel.equilibrium.problem.settings import StoppingRule
+from pyrel.equilibrium.problem.stopping import StoppingRule
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.jobs.route import directions
 from pyrel.jobs.route.guidance import Destinations, Flows, Mixture
@@ -19,8 +19,8 @@ def by_feasible_directions(
     priced_traffic, flows = destinations.priced_traffic, directions.descend(destinations, optimum, interior)
     priced_traffic.link_cost.base = None
     priced_traffic.link_cost.fixed = optimum.marginal_times(flows.total) + optimum.price
-    priced_traffic.measure_gap()
-    return [(1.0, flows)], PathSolution.of(priced_traffic.traffic)
+    next(priced_traffic.equilibrium.iterations(lambda: 0.0), None)
+    return [(1.0, flows)], priced_traffic.equilibrium.solution
 
 
 def by_paths(
@@ -34,8 +34,8 @@ def by_paths(
     """An equilibrium at marginal costs. If no flows fit before a stop, the weights add up to less than 1."""
     priced_traffic = destinations.priced_traffic
     share = _solve(priced_traffic, optimum, stopping, priced, interior, slack)
-    solution = PathSolution.of(priced_traffic.traffic)
-    present = destinations.present(solution)
+    solution = priced_traffic.equilibrium.solution
+    present = destinations.present()
     if share is None:
         margin = 1.05 if optimum.queued.any() else 1  # at its capacity a queue's time is infinite
         return [(1 / max(priced_traffic.highest_vc_ratio(present.total) * margin, 1), present)], solution

@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-from pyrel.arrays import quietly
-from pyrel.equilibrium.results.summary import read_out
-from pyrel.equilibrium.solver.solution import solve_equilibrium
+from pyrel.equilibrium import Equilibrium
 from pyrel.errors import InputError
 from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
 from pyrel.jobs.common.assignment.settings import engine_settings
@@ -57,16 +55,13 @@ def simulate(given: SimulateParameters) -> SimulationResult:
     settings = replace(
         settings, measures=replace(settings.measures, simulated=True), record=settings.record | {"days": days}
     )
-    workers = Workers(settings.threads, given.scheduler, given.checkpoint, settings.tuning)
-    with workers, Stop(settings.time_limit) as stop, quietly():
-        start = start_of(given.start)
-        workers.begin("simulate", network, settings, days, rows, start)
-        solved = solve_equilibrium(network, settings, start, stop, given.progress)
-        simulation = Simulation(days, settings, rows, workers)
-        readout = read_out(solved, settings, simulation.extend)
+    with Workers.of("simulate", given) as workers, Stop(settings.time_limit):
+        equilibrium = Equilibrium(network, settings, start_of(given.start)).solve(progress=given.progress)
+        simulation = Simulation(equilibrium, days, rows, workers)
+        readout = equilibrium.read_out(simulation.extend)
     readout.summary.update(simulation.summary)
     readout.tables.update(simulation.tables)
-    tails = tails_of(solved.traffic.times, solved.traffic.flow)
+    tails = tails_of(equilibrium.times, equilibrium.flow)
     readout.summary["notes"] += notes_on_agreement(readout.summary, tails is not None and bool(tails.doubt.any()))
     workers.report(readout.summary)
     if not simulation.summary["days"]:

@@ -8,12 +8,12 @@ import numpy as np
 from pyrel._core.forest import Forest
 from pyrel._core.simulated_days import SimulatedDays
 from pyrel.arrays import Floats, Integers, dot, runs_of
-from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.results import tables
 from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.jobs.simulate.days import DayInputs, describe_paths, draw_days
 from pyrel.runtime import Stop, Stopped
-from pyrel.work import SharedInput, Workers
+from pyrel.work import Workers
 
 _VALUES_AT_ONCE = 4_000_000
 _LEAST_DAYS = 64
@@ -23,8 +23,9 @@ _STEP_DAYS_AT_ONCE, _PATH_DAYS_AT_ONCE = 200_000_000, 20_000_000  # in a task of
 class Simulation:
     """Draws the days while an equilibrium is read out. After Ctrl-C it adds nothing, and the equilibrium is kept."""
 
-    def __init__(self, days: int, settings: Settings, recorded: Integers | None, workers: Workers) -> None:
-        self._days, self._settings, self._recorded, self._workers = days, settings, recorded, workers
+    def __init__(self, equilibrium: Equilibrium, days: int, recorded: Integers | None, workers: Workers) -> None:
+        self._equilibrium, self._days, self._recorded, self._workers = equilibrium, days, recorded, workers
+        self._settings = equilibrium.settings
         self.summary: dict[str, Any] = {"days": 0}
         self.tables: dict[str, tables.Deferred] = {}
 
@@ -32,7 +33,7 @@ class Simulation:
         with Stop() as stop, suppress(Stopped):  # the time limit is for the equilibrium
             self._simulate(builder, solution, stop)
 
-    def _draw(self, inputs: DayInputs, shared_input: SharedInput, stop: Stop) -> tuple[Floats, Floats, Floats]:
+    def _draw(self, inputs: DayInputs, stop: Stop) -> tuple[Floats, Floats, Floats]:
         """Arcs x days of times, the same of the recorded counts, and the flows' summed departures and their squares."""
         arcs, days = len(inputs.flow), self._days
         blocks = -(-days // min(max(_VALUES_AT_ONCE // arcs, _LEAST_DAYS), 100_000))
@@ -44,27 +45,26 @@ class Simulation:
             np.empty((blocks, 2, arcs)),
         )
         tasks = list(enumerate(np.diff(edges).tolist()))
-        for k, record in self._workers.each(draw_days, [shared_input], tasks, self._settings.size(arcs), stop):
+        for k, record in self._workers.each(draw_days, [inputs], tasks, self._settings.size(arcs), stop):
             block = slice(edges[k], edges[k + 1])
             times[:, block], counts[:, block], sums[k] = record["times"], record["counts"], record["sums"]
         return times, counts, sums.sum(axis=0)
 
     def _simulate(self, builder: tables.TableBuilder, solution: PathSolution, stop: Stop) -> None:
-        traffic, measures, days, arcs = builder.traffic, builder.measures, self._days, len(builder.traffic.flow)
+        own, measures, days, arcs = self._equilibrium, builder.measures, self._days, len(self._equilibrium.flow)
         recorded = np.empty(0, int) if self._recorded is None else solution.arc[self._recorded]
-        inputs = DayInputs(solution, traffic.times, traffic.flow, traffic.background, recorded, self._settings.seed)
-        shared_input = SharedInput(inputs, solution.saved)
-        times, counts, sums = self._draw(inputs, shared_input, stop)
-        traffic.layout.refuse(~(times.max(axis=1) < 1e100), "has a time too large to compute on some day")
+        inputs = DayInputs(solution, own.times, own.flow, own.loading.background, recorded, self._settings.seed)
+        times, counts, sums = self._draw(inputs, stop)
+        own.layout.refuse(~(times.max(axis=1) < 1e100), "has a time too large to compute on some day")
 
         shares, within = np.array(measures.percentiles) / 100, -1.0 if measures.within is None else measures.within
         tasks = [(*trees, shares, within) for trees in runs_of(solution.saved.paths * days, _PATH_DAYS_AT_ONCE)]
-        done = self._workers.all(
-            describe_paths, [shared_input, SharedInput(times, None)], tasks, self._settings.size(arcs), stop
-        )
+        done = self._workers.all(describe_paths, [inputs, times], tasks, self._settings.size(arcs), stop)
         parts = [np.empty((0, 3 + len(shares))), *(record["rows"] for record in done)]
         one = np.ones(arcs, np.int32)  # each link as a tree of one path
-        links = SimulatedDays(Forest(arcs, one, one, np.ones(arcs), 0 * one, one, np.arange(arcs), traffic.threads))
+        links = SimulatedDays(
+            Forest(arcs, one, one, np.ones(arcs), 0 * one, one, np.arange(arcs), self._settings.threads)
+        )
         names = ["sim_time_mean", "sim_time_sd", "sim_chance_within", *(f"sim_{n}" for n in measures.percentile_names)]
         by_path, by_arc = np.concatenate(parts).T, links.statistics(0, arcs, times, shares, within).T
         for name, of_paths, of_arcs in zip(names, by_path, by_arc, strict=True):

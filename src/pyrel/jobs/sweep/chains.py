@@ -8,33 +8,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import Any
 
 from pyrel.errors import InputError, first_few, muted
 from pyrel.jobs import job_named
 from pyrel.jobs.common.equilibrium_result import Result, only_start
 from pyrel.jobs.common.labels import label_of
-from pyrel.jobs.common.parameters import NetworkParameters
 from pyrel.jobs.common.result import JobResult
+from pyrel.jobs.common.runs import columns_of, failure
 from pyrel.jobs.common.summary import uncalibrated_models
 from pyrel.jobs.sweep.runs import CHANGES, Run, arguments_for
 from pyrel.runtime import Stop, Stopped, StopReason
-from pyrel.tuning import DEFAULT_TUNING, Tuning
-from pyrel.work import Record, SharedInput, Workers
+from pyrel.work import Record, Workers
 
 _LONGEST_CHAIN, _FEWEST_CHAINS = 4, 10
 _NOT_FIGURES = ("job", "crs", "warm_start", "tasks_resumed", "notes", "uncalibrated_models")
 _OF_A_CLASS = ("total_", "trip_", "vehicle_", "toll_revenue")
-
-
-class Count(NamedTuple):
-    """After each run of a sweep."""
-
-    done: int
-    runs: int
-    seconds: float
 
 
 @dataclass(frozen=True)
@@ -44,17 +33,16 @@ class Plan:
     fixed: Mapping[str, Any]
     runs: Sequence[Run]
     keep: Sequence[str]
-    tuning: Tuning = field(default=DEFAULT_TUNING, compare=False)
 
     @cached_property
     def varied(self) -> list[str]:
         return list(dict.fromkeys(key for run in self.runs for key in run.labels))
 
 
-def outcomes(plan: Plan, workers: Workers, stop: Stop, anchor: Result | None = None) -> Iterator[tuple[int, Record]]:
+def outcomes(plan: Plan, workers: Workers, stop: Stop) -> Iterator[tuple[int, Record]]:
     """Each run's position and its record: an `error`, or its `figures`, `settings`, `notes` and `tables`."""
-    job, count, middle = job_named(plan.job), len(plan.runs), -1
-    if anchor is None and job.warm_starts and (sound := [k for k in range(count) if not plan.runs[k].error]):
+    job, count, middle, anchor = job_named(plan.job), len(plan.runs), -1, None
+    if job.warm_starts and (sound := [k for k in range(count) if not plan.runs[k].error]):
         plain = [k for k in sound if not plan.runs[k].values.keys() & {"network", *CHANGES}] or sound
         middle = plain[len(plain) // 2]
         try:
@@ -75,7 +63,7 @@ def outcomes(plan: Plan, workers: Workers, stop: Stop, anchor: Result | None = N
     def lost(chain: int, cause: str) -> Record:
         return {"runs": [{"error": f"its chain of runs was given up: {cause}"}] * len(chains[chain])}
 
-    shared_inputs = SharedInput(plan, None), SharedInput(anchor and only_start(anchor), None)
+    shared_inputs = plan, anchor
     size = max(1, *(job.size({**plan.fixed, **run.values}) for run in plan.runs))
     for chain, record in workers.each(_run_chain, shared_inputs, chains, size, stop, lost):
         yield from zip(chains[chain], record["runs"], strict=True)
@@ -104,8 +92,6 @@ def _attempt(plan: Plan, run: Run, start: Result | None, threads: int) -> tuple[
             arguments.pop("close", None)
         if start is not None and "start" not in run.values and not arguments.get("fixed_routes"):
             arguments["start"] = start
-        if issubclass(job.parameters, NetworkParameters):
-            arguments["tuning"] = plan.tuning
         result = plan.function(**arguments, **({"threads": threads} if job.takes("threads") else {}))
         if absent := [name for name in plan.keep if name not in result.tables]:
             raise InputError(f"keep: there is no table {first_few(absent)}; there are {', '.join(result.tables)}")
@@ -115,14 +101,10 @@ def _attempt(plan: Plan, run: Run, start: Result | None, threads: int) -> tuple[
             "units": {key: result.summary["settings"].get(key) for key in ("time_unit", "length_unit")},
             "uncalibrated_models": uncalibrated_models(result.summary),
             "notes": result.summary["notes"],
-            "tables": {name: _columns(result.tables[name]) for name in plan.keep},
+            "tables": {name: columns_of(result.tables[name]) for name in plan.keep},
         }
-    except InputError as error:
-        return {"error": str(error)}, None
-    except MemoryError:
-        return {"error": "there is not enough memory", "retry": True}, None
-    except Exception as error:  # whatever it is, the other runs go on
-        return {"error": f"{type(error).__name__}: {error}", "retry": True}, None
+    except Exception as error:
+        return failure(error), None
     return record, only_start(result) if job.warm_starts and isinstance(result, Result) else None
 
 
@@ -138,7 +120,3 @@ def _figures(summary: dict[str, Any]) -> dict[str, Any]:
 def _is_flat(value: object) -> bool:
     parts = value if isinstance(value, list) else [value]
     return all(isinstance(part, int | float | str) for part in parts)
-
-
-def _columns(table: pd.DataFrame) -> dict[str, Any]:
-    return {str(name): c.to_numpy() if c.dtype.kind in "biuf" else c.astype(str).tolist() for name, c in table.items()}

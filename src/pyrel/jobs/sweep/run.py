@@ -2,31 +2,24 @@
 
 import difflib
 import inspect
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyrel.errors import InputError, counted, warn
+from pyrel.errors import InputError
 from pyrel.jobs import JOBS, job_named
-from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.labels import label_of
-from pyrel.jobs.sweep.chains import Count, Plan, outcomes
+from pyrel.jobs.common.runs import Progress, convergence_summary, gather, table_of
+from pyrel.jobs.sweep.chains import Plan, outcomes
 from pyrel.jobs.sweep.identity import identity
 from pyrel.jobs.sweep.result import SweepResult
 from pyrel.jobs.sweep.runs import CHANGES, Run, listed, with_shared_closure
-from pyrel.runtime import PathLike, Stop, Stopped, StopReason, thread_count
-from pyrel.tuning import DEFAULT_TUNING
-from pyrel.work import Record, Scheduler, Workers
+from pyrel.runtime import PathLike, Stop, thread_count
+from pyrel.work import Scheduler, Workers
 
 _NOT_FOR_A_RUN = ("threads", "progress", "scheduler", "checkpoint", "skims")
-_MOST_NOTES = 10
-NOT_RUN = "not run: the sweep was interrupted"
-
-Progress = Callable[[Count], object]
 
 
 def sweep(
@@ -78,7 +71,6 @@ def sweep(
         1       0.10          13.83
         2       0.20          15.67
     """
-    tuning = settings.pop("tuning", DEFAULT_TUNING)  # no public setting, and no part of the checkpoint or the summary
     jobs = [each for each in map(job_named, JOBS) if each.sweepable]
     if (record := next((each for each in jobs if job is each.function or job == each.name), None)) is None:
         raise InputError(f"job must be one of pyrel's, or its name: {', '.join(each.name for each in jobs)}")
@@ -101,8 +93,8 @@ def sweep(
     shown = {key: label_of(value) for key, value in fixed.items() if key not in first}
     if any("close" in run.values for run in planned):
         fixed = with_shared_closure(fixed)
-    plan = Plan(name, record.function, fixed, planned, [keep] if isinstance(keep, str) else list(keep), tuning)
-    return run_sweep(plan, shown, Workers(thread_count(threads), scheduler, checkpoint, tuning), progress)
+    plan = Plan(name, record.function, fixed, planned, [keep] if isinstance(keep, str) else list(keep))
+    return run_sweep(plan, shown, Workers(thread_count(threads), scheduler, checkpoint), progress)
 
 
 def _reusable(value: Any) -> Any:
@@ -114,7 +106,7 @@ def run_sweep(plan: Plan, shown: Mapping[str, Any], workers: Workers, progress: 
     """`shown` has the settings that all runs share, as cells."""
     with workers, Stop() as stop:
         workers.begin(*identity(plan))
-        records = gather(plan, workers, stop, progress)
+        records = gather(outcomes(plan, workers, stop), len(plan.runs), stop, progress)
     figures = dict.fromkeys(key for record in records for key in record.get("figures", ()))
     varied = sorted(plan.varied, key=lambda key: key != "name")
     headings = {key: f"asked_{key}" if key in figures else key for key in varied}
@@ -139,57 +131,3 @@ def run_sweep(plan: Plan, shown: Mapping[str, Any], workers: Workers, progress: 
     summary["uncalibrated_models"] = list(dict.fromkeys(models))
     workers.report(summary)
     return SweepResult(summary, {name: table.copy for name, table in tables.items()})
-
-
-def gather(
-    plan: Plan, workers: Workers, stop: Stop, progress: Progress | None, anchor: Result | None = None
-) -> list[Record]:
-    """Every run's record, in order. It is an error if all have failed."""
-    records = [{"error": NOT_RUN}] * len(plan.runs)
-    with suppress(Stopped):
-        for done, (index, record) in enumerate(outcomes(plan, workers, stop, anchor), 1):
-            records[index] = record
-            if progress:
-                progress(Count(done, len(records), stop.seconds))
-    if all("error" in record for record in records):
-        if stop.interrupted:
-            raise KeyboardInterrupt  # there are no results to keep
-        raise InputError(f"every run failed; the first because {records[0]['error']}")
-    return records
-
-
-def convergence_summary(records: list[Record], noun: str) -> dict[str, Any]:
-    """How good the runs are, for a summary."""
-    figures = [record["figures"] for record in records if "figures" in record]
-    errors = {k: record["error"] for k, record in enumerate(records, 1) if record.get("error", NOT_RUN) != NOT_RUN}
-    short, left = sum(not each["converged"] for each in figures), len(records) - len(figures) - len(errors)
-    notes = [f"{noun} {k} failed: {error}" for k, error in list(errors.items())[:_MOST_NOTES]]
-    common = Counter(note for record in records for note in dict.fromkeys(record.get("notes", ())))
-    notes += [f"{note} (in {counted(count, noun)})" for note, count in common.most_common(_MOST_NOTES)]
-    causes = [f"{counted(n, noun)} {what}" for what, n in (("failed", len(errors)), ("stopped early", short)) if n]
-    stopped = StopReason.INTERRUPTED if left else ", ".join(causes) or None
-    if stopped:
-        warn(f"not converged ({stopped}): the table says which {noun}s, and why")
-    return {
-        "converged": stopped is None,
-        "stopped": stopped,
-        "runs": len(records),
-        "runs_failed": len(errors),
-        "runs_not_converged": short,
-        "runs_left": left,
-        "gap": max((each["gap"] for each in figures if "gap" in each), default=None),
-        "notes": notes,
-    }
-
-
-def table_of(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """A column that is not all numbers is all text, and blank where a row has nothing."""
-    columns = {}
-    for name in dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row):
-        cells = [row.get(name) for row in rows]
-        types = {type(cell) for cell in cells}
-        if types == {bool} or types <= {int, float, type(None)}:
-            columns[name] = pd.Series(cells, dtype=float if None in cells else None)
-        else:
-            columns[name] = pd.Series(["" if cell is None else str(cell) for cell in cells], dtype="str")
-    return pd.DataFrame(columns)

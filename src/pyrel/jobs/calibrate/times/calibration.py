@@ -9,10 +9,9 @@ import pandas as pd
 
 from pyrel.arrays import Floats
 from pyrel.delay import Queues
-from pyrel.equilibrium.results.summary import read_out
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.results.tables import DayTimes, TableBuilder
-from pyrel.equilibrium.solver.preparation import lay_out
-from pyrel.equilibrium.solver.solution import solve_equilibrium
 from pyrel.errors import InputError, counted, first_few, muted, warn
 from pyrel.jobs.calibrate.counts import counts_by_period
 from pyrel.jobs.calibrate.parameters import NO_TRIPS, CalibrateParameters
@@ -68,7 +67,7 @@ class Calibration:
         if not given.has_demand:
             network = _with_background(network, next(iter(self._counts.values())))
         settings = engine_settings(AssignParameters(**values_of(given, RouteChoiceParameters, network=network)))
-        layout = lay_out(network, settings)
+        layout = settings.layout_of(network)
         delay = settings.delay_on(layout)
         with muted():  # reading the times has said it
             segments = Segments.of(network, given.segments)
@@ -224,15 +223,15 @@ class Calibration:
             arguments |= own | rough | {"demand": self._demands[name]}
             settings = engine_settings(AssignParameters(**arguments))
             with muted():
-                traffic = solve_equilibrium(fitted.network, settings, None, stop, None).traffic
-            flows.append(traffic.layout.on_links(traffic.flow))
+                equilibrium = Equilibrium(fitted.network, settings, None, stop).solve()
+            flows.append(equilibrium.layout.on_links(equilibrium.flow))
         return flows
 
-    def give_days(self, builder: TableBuilder, _: object) -> None:
+    def give_days(self, layout: Layout, builder: TableBuilder, _: object) -> None:
         """The first period's measurements, for the result's example trip."""
         time, row = self.times[0], np.full(len(self.is_measured) + 1, -1)
         row[self.fitter.roads.rows] = np.where(self._samples[0].days > 0, np.arange(time.shape[1]), -1)
-        builder.days = DayTimes("measured", time.T, row[builder.traffic.layout.link])
+        builder.days = DayTimes("measured", time.T, row[layout.link])
 
     def predict(
         self, fitted: Fitted, flow: Floats, corridors: Corridors | None = None, percentiles: Iterable[float] = ()
@@ -243,7 +242,7 @@ class Calibration:
         fixed = AssignParameters(network, NO_TRIPS, toll_factor=0, path_flows="solver", **own)
         settings = replace(engine_settings(fixed), corridors=corridors, threads=1)
         with muted():
-            tables = read_out(solve_equilibrium(network, settings, None, Stop(), None), settings).tables
+            tables = Equilibrium(network, settings, None, Stop()).solve().read_out().tables
         return Prediction(tables["links"](), tables["corridors"]() if corridors else None)
 
 

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.equilibrium.problem.costs import CostWeights
-from pyrel.equilibrium.problem.settings import ClassSettings, Settings, StoppingRule
+from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium.problem.stopping import StoppingRule
 from pyrel.errors import InputError, check_distinct
 from pyrel.inputs import forms
 from pyrel.inputs.table import Table
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.stopping import stopping_rule
 from pyrel.jobs.common.delay import check_delays_are_used, delay_settings, period_of
+from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.network import Demand, VehicleClass
 from pyrel.network.corridors import Corridors
 from pyrel.network.modes import stated_mode
@@ -35,6 +39,11 @@ _AS_GIVEN = (
 )
 
 
+def equilibrium_of(given: AssignParameters) -> Equilibrium:
+    """Still to be solved, under the current `Stop`."""
+    return Equilibrium(given.network, engine_settings(given), start_of(given.start))
+
+
 def engine_settings(given: AssignParameters) -> Settings:
     """What the engine is to solve. Its `record` is the `settings` of the summary."""
     general = VehicleClass("all", given.demand if isinstance(given.demand, Demand) else given.demand[0].demand)
@@ -55,7 +64,7 @@ def engine_settings(given: AssignParameters) -> Settings:
         "threads": thread_count(given.threads),
     }
     corridors = None if given.corridors is None else Corridors.read(given.corridors, given.network)
-    rest: dict[str, Any] = plain | delays | {"measures": measures, "tuning": given.tuning, "corridors": corridors}
+    rest: dict[str, Any] = plain | delays | {"measures": measures, "corridors": corridors}
     settings = Settings(classes, model, stopping=StoppingRule(math.inf), record={}, **rest)
     stopping = stopping_rule(given, settings)
     record = {

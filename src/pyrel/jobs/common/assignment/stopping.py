@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from pyrel.equilibrium.problem.costs import adds_over_links
-from pyrel.equilibrium.problem.settings import MOST_ITERATIONS, Settings, StoppingRule
-from pyrel.equilibrium.solver.preparation import lay_out
+from pyrel.equilibrium.problem.settings import Settings
+from pyrel.equilibrium.problem.stopping import MOST_ITERATIONS, StoppingRule
 from pyrel.jobs.common.parameters import EquilibriumParameters
 from pyrel.network import Network
 
@@ -30,6 +30,5 @@ def _is_additive(network: Network, settings: Settings) -> bool:
     weights = [each.cost_weights for each in settings.classes]
     if not any(each.risk_sd or each.risk_variance for each in weights):
         return True
-    layout = lay_out(network, settings)
-    times = settings.uncertainty.link_times(settings.delay_on(layout), settings.links(layout))
+    times = settings.loading_on(settings.layout_of(network)).times
     return all(adds_over_links(each, times) for each in weights)
