@@ -74,9 +74,9 @@ def tuned(**constants):
         yield
 
 
-def assign_tuned(constants, *inputs, **options):
+def assign_tuned(*inputs, tuning=None, **options):
     assign = pyrel.assign  # which imports the solver
-    with tuned(**constants):
+    with tuned(**tuning or {}):
         return assign(*inputs, **options)
 
 

@@ -1,9 +1,9 @@
 """Array types, and small helpers for them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import wraps
 from itertools import pairwise
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ Ids = NDArray[Any]  # users' ids: int64 if all are whole numbers, and else Pytho
 Sparse: TypeAlias = Any  # one of SciPy's sparse arrays
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
+
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
 
 
 def frozen(array: _Array) -> _Array:
@@ -40,11 +43,20 @@ def totals(group: Integers, values: Floats, count: int = 0) -> Floats:
     return np.asarray(np.bincount(group, values, count), np.float64)
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
+def quietly() -> np.errstate:
     """Turn off NumPy's floating-point warnings. The engine checks its costs for overflow itself, and names the link."""
-    with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        yield
+    return np.errstate(over="ignore", invalid="ignore", under="ignore")
+
+
+def quiet(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """Makes a function run `quietly`."""
+
+    @wraps(function)
+    def run(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
+        with quietly():
+            return function(*arguments, **keywords)
+
+    return run
 
 
 def runs_of(sizes: Integers, most: float) -> list[tuple[int, int]]:

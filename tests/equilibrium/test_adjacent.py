@@ -9,13 +9,21 @@ import pytest
 
 import pyrel
 from pyrel.delay import Curve
-from pyrel.tuning import Tuning
 from pyrel.uncertainty.model import Covariance, IndependentTimes
-from tests.support import Oracle, all_paths, assert_same_answer, bpr_times, incidence, random_case, small_city
+from tests.support import (
+    WITH_PHAST,
+    Oracle,
+    all_paths,
+    assert_same_answer,
+    assign_tuned,
+    bpr_times,
+    incidence,
+    random_case,
+    small_city,
+)
 
 RISKS = [{"risk_sd": 2.0}, {"risk_variance": 0.2}]
 each_risk = pytest.mark.parametrize("risk", RISKS, ids=lambda risk: next(iter(risk)))
-WITH_PHAST = Tuning(hierarchy_min_origins=1, dijkstra_node_nanoseconds=1e9, large_problem_size=0)
 OF_TIME, OF_DELAY = 0.25, 0.5  # a link's standard deviation
 
 
@@ -71,13 +79,13 @@ def with_connectors(seed):
 
 
 @each_risk
-@pytest.mark.parametrize("tuning", [Tuning(), WITH_PHAST], ids=["labels", "phast"])
+@pytest.mark.parametrize("tuning", [{}, WITH_PHAST], ids=["labels", "phast"])
 @pytest.mark.parametrize("common", [0, 0.03, 0.4])
 def test_a_certified_gap_is_true(common, tuning, risk):
     for seed in range(2):
         (network, demand), model = with_connectors(seed), NodeModel(common)
         options = {"certify": True, "gap": 1e-7, "paths": True, "tuning": tuning, **risk}
-        result = pyrel.assign(network, demand, uncertainty=model, **options)
+        result = assign_tuned(network, demand, uncertainty=model, **options)
         assert result.converged
         assert result.gap_scope == "all paths"
         NodeOracle(network, result, model).check(1e-7)
@@ -110,7 +118,7 @@ def test_links_are_consecutive_across_a_turn(options, risk):
     links = {"from_node": tail, "to_node": head, "capacity": 40, "free_flow_time": time, "beta": 2}
     turns = {"from_node": [0, 1, 2], "via_node": [1, 2, 3], "to_node": [2, 3, 4], "penalty": 0}
     demand, options = pyrel.Demand.from_matrix(np.triu(np.full((6, 6), 20), 1), range(6)), options | risk
-    result = pyrel.assign(pyrel.Network(links, turns=turns), demand, uncertainty=model, gap=1e-7, paths=True, **options)
+    result = assign_tuned(pyrel.Network(links, turns=turns), demand, uncertainty=model, gap=1e-7, paths=True, **options)
     NodeOracle(pyrel.Network(links), result, model).check(1e-7)
     np.testing.assert_allclose(np.diag(result.covariance(paths=result.paths)), result.paths.time_sd**2)
 
@@ -155,4 +163,4 @@ def test_the_covariance_is_that_of_the_node_factors_and_outlives_a_file(common, 
 
 def test_the_answer_does_not_depend_on_the_threads():
     options = {"uncertainty": NodeModel(0.03), "risk_sd": 1, "tuning": WITH_PHAST}
-    assert_same_answer(*(pyrel.assign(*small_city(), threads=threads, **options) for threads in (1, 3)))
+    assert_same_answer(*(assign_tuned(*small_city(), threads=threads, **options) for threads in (1, 3)))

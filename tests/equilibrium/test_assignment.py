@@ -2,17 +2,15 @@ import multiprocessing
 import pickle
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pyrel
-from pyrel.tuning import Tuning
-from tests.support import small_city, true_gap, two_routes
+from tests.support import assign_tuned, small_city, true_gap, two_routes
 
 AVERSE = {"uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.3), "risk_sd": 2}
-ONE_LABEL = Tuning(few_labels=1, many_labels=1)  # a search so weak that it misses paths on a small city
+ONE_LABEL = {"few_labels": 1, "many_labels": 1}  # a search so weak that it misses paths on a small city
 
 
 def demand_of(*rows):
@@ -137,12 +135,12 @@ def test_limits_keep_the_flows_so_far(options, reason):
 
 @pytest.mark.parametrize("options", [{}, AVERSE])
 def test_a_search_that_is_cut_short_estimates_the_gap(options):
-    tuning = Tuning(stop_grace_seconds=0)
+    tuning = {"grace_seconds": 0}
     with pytest.warns(pyrel.PyrelWarning, match="time limit"):
-        result = pyrel.assign(*small_city(), gap=1, time_limit=0, threads=1, tuning=tuning, **options)
+        result = assign_tuned(*small_city(), gap=1, time_limit=0, threads=1, tuning=tuning, **options)
     assert (result.converged, result.gap_scope) == (False, "generated paths")
     assert result.summary["gap_sample"]["origins"] == 16
-    assert 1 / 3 < result.gap / pyrel.assign(*small_city(), gap=1, **options).gap < 3
+    assert 1 / 3 < result.gap / assign_tuned(*small_city(), gap=1, **options).gap < 3
     assert np.isfinite(result.od.cost).all()
     assert len(result.od) == len(small_city()[1].pairs)
 
@@ -169,36 +167,36 @@ def test_ctrl_c_keeps_the_flows_and_a_second_one_aborts():
 
 def test_certify_finds_what_a_weak_search_missed():
     options = AVERSE | {"tuning": ONE_LABEL}
-    weak = pyrel.assign(*small_city(), gap=1e-7, certify=False, **options)
+    weak = assign_tuned(*small_city(), gap=1e-7, certify=False, **options)
     assert (weak.converged, weak.gap_scope) == (True, "generated paths")
-    checked = pyrel.assign(*small_city(), gap=1, certify=True, start=weak, **options)
+    checked = assign_tuned(*small_city(), gap=1, certify=True, start=weak, **options)
     assert checked.gap_scope == "all paths"
     assert checked.gap > 1e-6
     for certify in (True, None):
-        certified = pyrel.assign(*small_city(), gap=1e-7, certify=certify, **options)
+        certified = assign_tuned(*small_city(), gap=1e-7, certify=certify, **options)
         assert (certified.converged, certified.gap_scope) == (True, "all paths")
 
 
 def test_a_certificate_that_was_not_asked_for_may_be_left_unfinished():
-    tuning = replace(ONE_LABEL, cheap_certificate_work=0, origin_search_work=1)
-    by_default = pyrel.assign(*small_city(), gap=1e-3, tuning=tuning, **AVERSE)
+    tuning = dict(ONE_LABEL, cheap_certificate_work=0, origin_work=1)
+    by_default = assign_tuned(*small_city(), gap=1e-3, tuning=tuning, **AVERSE)
     assert (by_default.converged, by_default.gap_scope) == (True, "generated paths")
     with pytest.warns(pyrel.PyrelWarning, match="too hard to certify"):
-        pyrel.assign(*small_city(), gap=1e-3, tuning=tuning, certify=True, **AVERSE)
+        assign_tuned(*small_city(), gap=1e-3, tuning=tuning, certify=True, **AVERSE)
 
 
 def test_a_certificate_from_a_sample_is_labelled():
-    tuning = replace(ONE_LABEL, certificate_work=1)
-    first, again = (pyrel.assign(*small_city(), gap=1, certify=True, tuning=tuning, **AVERSE) for _ in range(2))
+    tuning = dict(ONE_LABEL, certificate_work=1)
+    first, again = (assign_tuned(*small_city(), gap=1, certify=True, tuning=tuning, **AVERSE) for _ in range(2))
     assert first.gap_scope == "generated paths"
     assert first.summary["gap_sample"] == again.summary["gap_sample"]
     assert (first.summary["gap_sample"]["origins"], first.summary["gap_sample"]["of"]) == (4, 50)
 
 
 def test_a_certificate_of_nothing_is_no_success():
-    tuning = replace(ONE_LABEL, origin_search_work=0)
+    tuning = dict(ONE_LABEL, origin_work=0)
     with pytest.warns(pyrel.PyrelWarning, match="too hard to certify"):
-        assert not pyrel.assign(*small_city(), gap=1, certify=True, tuning=tuning, **AVERSE).converged
+        assert not assign_tuned(*small_city(), gap=1, certify=True, tuning=tuning, **AVERSE).converged
 
 
 def test_absurd_times_are_noted():

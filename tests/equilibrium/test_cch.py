@@ -12,8 +12,7 @@ from pyrel._core.column_generation import ColumnGenerator
 from pyrel._core.costs import PathCost
 from pyrel._core.graph import Graph
 from pyrel._core.path_store import PathStore
-from pyrel.tuning import Tuning
-from tests.support import small_city
+from tests.support import assign_tuned, small_city
 
 
 @settings(max_examples=150)
@@ -58,9 +57,9 @@ def test_phast_tangents_and_worst_origin_rounds_find_the_plain_searchs_equilibri
     days = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
     classes = [pyrel.VehicleClass("car", demand, share=0.7), pyrel.VehicleClass("van", demand, share=0.3, pce=1)]
     options = {"uncertainty": days, "risk_sd": risk_sd, "gap": 1e-9, "certify": True}
-    as_if_large = Tuning(large_problem_size=0, worst_origins_min_size=0, worst_origins_max_share=0.6)
-    one, three = (pyrel.assign(network, classes, threads=threads, tuning=as_if_large, **options) for threads in (1, 3))
-    plain = pyrel.assign(network, classes, tuning=Tuning(hierarchy_min_origins=10**9), **options)
+    as_if_large = {"large_size": 0, "worst_size": 0, "worst_share": 0.6}
+    one, three = (assign_tuned(network, classes, threads=threads, tuning=as_if_large, **options) for threads in (1, 3))
+    plain = assign_tuned(network, classes, tuning={"hierarchy_origins": 10**9}, **options)
     assert one.links.flow.tolist() == three.links.flow.tolist()
     assert one.gap_scope == "all paths"
     np.testing.assert_allclose(one.od.cost, plain.od.cost, rtol=1e-4)

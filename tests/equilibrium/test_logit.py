@@ -4,8 +4,15 @@ import pytest
 from scipy.special import softmax
 
 import pyrel
-from pyrel.tuning import Tuning
-from tests.support import Oracle, paper_example, random_case, small_city, small_or_as_if_large, two_routes
+from tests.support import (
+    Oracle,
+    assign_tuned,
+    paper_example,
+    random_case,
+    small_city,
+    small_or_as_if_large,
+    two_routes,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:trips take")
 
@@ -15,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:trips take")
 def test_shares_over_all_paths(seed, theta):
     network, demand = random_case(seed)
     options = {"path_size": seed % 2, "demand_scale": 1 + seed % 3, "tuning": small_or_as_if_large(seed // 2)}
-    result = pyrel.assign(network, demand, theta=theta, gap=1e-8, paths=True, **options)
+    result = assign_tuned(network, demand, theta=theta, gap=1e-8, paths=True, **options)
     assert (result.converged, result.gap_scope) == (True, "all paths")
     assert Oracle(network, result).gap() == pytest.approx(result.gap, abs=2e-9)
 
@@ -90,4 +97,4 @@ def test_bad_paths(paths, message):
 
 def test_too_many_paths_to_list():
     with pytest.raises(pyrel.InputError, match="too many paths"):
-        pyrel.assign(*paper_example()[:2], theta=1, path_set="all", tuning=Tuning(max_listed_paths=24))
+        assign_tuned(*paper_example()[:2], theta=1, path_set="all", tuning={"most_listed": 24})

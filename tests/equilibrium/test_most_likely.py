@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import pyrel
-from pyrel.tuning import Tuning
-from tests.support import Oracle, all_paths, crossing, incidence, random_case, small_city
+from tests.support import Oracle, all_paths, assign_tuned, crossing, incidence, random_case, small_city
 
 
 def grid(seed, size=4):
@@ -88,9 +87,9 @@ def test_odd_networks_stay_in_equilibrium(seed):
 
 def test_sampling_keeps_the_demand_and_nearly_the_sds():
     case, model = grid(0, 6), pyrel.Poisson()
-    whole = pyrel.assign(*case, uncertainty=model, demand_scale=0.4, paths=True)
-    tuning = Tuning(max_extra_paths=(len(whole.paths) - len(whole.od)) // 2)
-    sampled = pyrel.assign(*case, uncertainty=model, demand_scale=0.4, paths=True, tuning=tuning)
+    whole = assign_tuned(*case, uncertainty=model, demand_scale=0.4, paths=True)
+    tuning = {"most_extra_paths": (len(whole.paths) - len(whole.od)) // 2}
+    sampled = assign_tuned(*case, uncertainty=model, demand_scale=0.4, paths=True, tuning=tuning)
     assert sampled.summary["path_flows"] == "most likely, sampled"
     assert sampled.gap <= 1e-4
     assert len(sampled.paths) < len(whole.paths)

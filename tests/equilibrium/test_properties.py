@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pyrel
-from tests.support import Oracle, random_case, small_city, small_or_as_if_large, surplus
+from tests.support import Oracle, assign_tuned, random_case, small_city, small_or_as_if_large, surplus
 
 VARIED = pyrel.Lognormal(demand_cv=0.15, capacity_cv=0.1)
 pytestmark = pytest.mark.filterwarnings("ignore:trips take")
@@ -26,7 +26,7 @@ def test_equilibrium_over_all_paths(seed, model):
     network, demand = random_case(seed)
     options = {"toll_factor": 0.5, "distance_factor": 0.1 * (seed % 2), **MODELS[model]}
     options["tuning"] = small_or_as_if_large(seed // 2)
-    result = pyrel.assign(network, demand, gap=1e-9, certify=True, paths=True, **options)
+    result = assign_tuned(network, demand, gap=1e-9, certify=True, paths=True, **options)
     oracle, paths = Oracle(network, result), result.paths
     assert (result.converged, result.gap_scope) == (True, "all paths")
     assert oracle.gap() == pytest.approx(result.gap, abs=1e-11)

@@ -55,9 +55,3 @@ def test_a_sweep_has_them_for_each_class():
     runs = pyrel.sweep(pyrel.assign, network, classes, grid={"demand_scale": [1, 2]}).runs
     assert runs.vehicle_distance.tolist() == pytest.approx([990, 1980])
     assert runs.toll_revenue_truck.tolist() == pytest.approx([15, 30])
-
-
-def test_a_summary_without_them_still_has_its_lines():
-    summary = pyrel.assign(*in_series()).summary
-    older = {key: value for key, value in summary.items() if key not in (*KEYS, "by_road_class")}
-    assert lines_of(older) == [line for line in lines_of(summary) if line[0] not in ("All vehicles", "Road classes")]

@@ -4,7 +4,7 @@ from itertools import pairwise
 import pytest
 
 import pyrel
-from tests.compatibility.surface import command
+from tests.compatibility.running import command
 from tests.support import crossing, small_city, two_routes
 
 

@@ -9,7 +9,6 @@ from scipy.optimize import linprog
 
 import pyrel
 from pyrel.examples.grid_routing import grid_routing
-from pyrel.tuning import Tuning
 from tests.support import (
     all_paths,
     bpr_times,
@@ -18,6 +17,7 @@ from tests.support import (
     run_example,
     shortest_paths,
     small_city,
+    tuned,
     two_routes,
 )
 
@@ -141,8 +141,9 @@ def test_sioux_falls_and_its_tolls(real, options, total):
 
 def test_the_limit_of_sioux_falls_by_both_methods(real):
     assert pyrel.demand_limit(*real("SiouxFalls"))[:2] == pytest.approx((0.523301,) * 2, 1e-6)
-    no_program = Tuning(quick_program_size=0, max_program_size=0)
-    share, bound, _ = pyrel.demand_limit(*real("SiouxFalls"), tuning=no_program)
+    demand_limit = pyrel.demand_limit
+    with tuned(quick_program=0, largest_program=0):
+        share, bound, _ = demand_limit(*real("SiouxFalls"))
     assert bound > share * (1 + 1e-6)  # the linear program would have made them meet
     assert bound / 1.01 <= share <= 0.5233008 <= bound * (1 + 1e-7)
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, Integers, quietly
+from pyrel.arrays import Floats, Integers, quiet
 from pyrel.equilibrium.changes import with_changes
 from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS, Start
@@ -68,7 +68,7 @@ class Equilibrium:
         entropy_fit: how near they came to the most likely ones, if they were to be those.
     """
 
-    @quietly()
+    @quiet
     def __init__(
         self,
         network: Network,
@@ -112,7 +112,7 @@ class Equilibrium:
         """A trial with the changes of `with_changes`, to be solved. It shares the graph and its hierarchy if it can."""
         return self.snapshot().changed(keep_paths=keep_paths, stop=self.stop, **changes)
 
-    @quietly()
+    @quiet
     def change(self, *, keep_paths: bool = False, **changes: Any) -> Self:
         """The same in place. If no arc opens or closes and the OD pairs stay, not even the paths are copied."""
         network, settings = with_changes(self.network, self.settings, **changes)
@@ -132,13 +132,13 @@ class Equilibrium:
         inputs: dict[str, Any] = {"network": self.network, "settings": self.settings, "path_sets": kinds}
         return Snapshot(saved, self.gap, self.layout, self.path_flows, **inputs)
 
-    @quietly()
+    @quiet
     def add_detours(self, names: Iterable[str], closures: Sequence[Integers]) -> bool:
         """Add to these classes' generated sets each pair's best way around each group of rows. True if they grew."""
         self.load()._restart(self.gap, self._stopping)
         return common_paths.add_detours(self._traffic, set(names), closures)
 
-    @quietly()
+    @quiet
     def share_paths(self, other: "Equilibrium") -> bool:
         """Give two solved equilibria each other's generated paths, and solve both again. False if there are none."""
         if not (self.has_generated_paths or other.has_generated_paths):
@@ -149,7 +149,7 @@ class Equilibrium:
             each._solver.run(each._stopping)
         return True
 
-    @quietly()
+    @quiet
     def take_shares(self, flow: Floats) -> Self:
         """Give the logit classes their shares at the costs of this total flow, whatever their flows were."""
         for state in self.load()._traffic.logit_classes:
@@ -158,7 +158,7 @@ class Equilibrium:
         self._forget_solution()
         return self
 
-    @quietly()
+    @quiet
     def take_path_flows(self, vehicles: Floats, label: str, **changes: Any) -> None:
         """Once solved: take other flows of the same paths, as in `solution`, with changes that move no link's flow."""
         sizes = [each.store.sizes()[0].sum() for each in self.classes]
@@ -173,7 +173,7 @@ class Equilibrium:
 
     # Solving it
 
-    @quietly()
+    @quiet
     def load(self) -> Self:
         """Put every trip on a path, if that is still to be done."""
         if not self._is_loaded:
@@ -190,7 +190,7 @@ class Equilibrium:
             self._input_notes = checks.notes_on_input(self._traffic)
         self._start, self._is_loaded = None, True
 
-    @quietly()
+    @quiet
     def solve(self, stopping: StoppingRule | None = None, progress: Progress | None = None) -> Self:
         """Bring the link flows to equilibrium, by default as far as the settings say."""
         stopping = stopping or self.settings.stopping
@@ -230,7 +230,7 @@ class Equilibrium:
             yield
             self._forget_solution()
 
-    @quietly()
+    @quiet
     def hold_routes(self) -> Self:
         """In place of `solve`: keep the start's shares of each pair's paths, and only measure the gap."""
         start, traffic = self._start, self._traffic
@@ -244,7 +244,7 @@ class Equilibrium:
         self._own_notes.append(warn(_NO_EQUILIBRIUM + _SOLVERS_ROUTES * (start.path_flows == SOLVERS_FLOWS)))
         return self
 
-    @quietly()
+    @quiet
     def choose_path_flows(self) -> Self:
         """Once solved: take the most likely path flows, if the settings want them and there is a choice."""
         if not self._are_paths_chosen:
@@ -345,11 +345,11 @@ class Equilibrium:
         measures = self.settings.measures
         return TableBuilder(self._traffic, measures, Moments(self._traffic, measures) if only_moments else None)
 
-    @quietly()
+    @quiet
     def skims(self) -> dict[str, pd.DataFrame]:
         return skim(self._traffic, self.settings.measures)
 
-    @quietly()
+    @quiet
     def read_out(self, extend: Extension | None = None) -> Readout:
         """Once solved: what a result is made of, with its path flows chosen. `extend` may add columns to the tables."""
         self.choose_path_flows().stop.begin(RESULTS)

@@ -48,7 +48,7 @@ class Loading:
     def load(self, classes: Sequence[PathFlows]) -> Loaded:
         flow = self.background + sum(each.flow for each in classes)
         is_mixed = any(each.automated for each in classes) or (self.times.random and not self.counts_vehicles(classes))
-        return Loaded(flow, self.times.mixed(_mix(classes, flow)) if is_mixed else self.times)
+        return Loaded(flow, self.times.mixed(self.mix(classes, flow)) if is_mixed else self.times)
 
     def is_separable(self, classes: Sequence[PathFlows]) -> bool:
         """Whether a link's mean time depends on its own total flow alone. If not, the solver may damp its steps."""
@@ -83,7 +83,7 @@ class Loading:
         if not any(each.automated for each in classes):
             return [1.0] * len(classes)
         flow, times = loaded
-        (share, mean_pce), (delay, slope) = _mix(classes, flow), times.delay(flow)[0]
+        (share, mean_pce), (delay, slope) = self.mix(classes, flow), times.delay(flow)[0]
         stepped = self.times.mixed(VehicleMix(share + _AV_SHARE_STEP, mean_pce)).delay(flow)[0].value
         by_share, weights = (stepped - delay) / _AV_SHARE_STEP, []
         for each in classes:
@@ -93,8 +93,7 @@ class Loading:
             )
         return weights
 
-
-def _mix(classes: Sequence[PathFlows], flow: Floats) -> VehicleMix:
-    automated = sum((each.automated * each.flow for each in classes if each.automated), np.zeros(len(flow)))
-    mean_pce = sum((each.pce * each.flow for each in classes), np.zeros(len(flow)))
-    return VehicleMix(ratio(automated, flow), ratio(mean_pce, flow, 1.0))
+    def mix(self, classes: Sequence[PathFlows], flow: Floats) -> VehicleMix:
+        automated = sum((each.automated * each.flow for each in classes if each.automated), np.zeros(len(flow)))
+        mean_pce = sum((each.pce * each.flow for each in classes), np.zeros(len(flow)))
+        return VehicleMix(ratio(automated, flow), ratio(mean_pce, flow, 1.0))

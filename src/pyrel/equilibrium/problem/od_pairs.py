@@ -62,6 +62,8 @@ class ODPairs:
             self._layout.graph, start[self.origin_zone], self.first, end[self.destination], self.pce_demand
         )
 
+    store = property(empty_store)
+
     def are_those_of(self, other: "ODPairs") -> bool:
         both = ((getattr(self, name), getattr(other, name)) for name in ("nodes", "origin", "destination"))
         return all(a is b or np.array_equal(a, b) for a, b in both)

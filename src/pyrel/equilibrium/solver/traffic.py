@@ -24,6 +24,8 @@ class Traffic:
     tuning = DEFAULT_TUNING
     delay = property(lambda self: self.loading.delay)
     background = property(lambda self: self.loading.background)
+    unmixed = property(lambda self: self.loading.times)
+    mix = property(lambda self: self.loading.mix(self.classes, self.flow))
     hash_keys = property(lambda self: self.layout.hash_keys)
 
     def __init__(self, layout: Layout, settings: Settings, stop: Stop, loading: Loading | None = None) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from pyrel.arrays import quiet
 from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS
 from pyrel.errors import muted
@@ -59,6 +60,7 @@ def assign(given: AssignJobParameters) -> Result:
         return warn_if_stopped(whole_day(Result, given.periods, results))
 
 
+@quiet
 def _solve(given: AssignParameters) -> Result:
     equilibrium = equilibrium_of(given).solve(progress=given.progress)
     result = result_of(Result, "assign", equilibrium.read_out(), given)
@@ -74,6 +76,7 @@ def _settled(arguments: dict[str, Any], start: Result) -> Result:
         return _solve(replace(AssignParameters(**arguments), start=start, path_flows="settled"))
 
 
+@quiet
 def _on_fixed_routes(given: AssignParameters) -> Result:
     """No gap is asked of it, so it counts as converged once its gap is measured."""
     assert given.start

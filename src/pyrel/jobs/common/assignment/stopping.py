@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pyrel.arrays import quiet
 from pyrel.equilibrium.problem.costs import adds_over_links
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.problem.stopping import MOST_ITERATIONS, StoppingRule
@@ -26,6 +27,7 @@ def stopping_rule(given: EquilibriumParameters, settings: Settings) -> StoppingR
     return replace(rule, aim=_TIGHT_GAP) if settings.is_mixed_fleet else replace(rule, gap=_TIGHT_GAP)
 
 
+@quiet
 def _is_additive(network: Network, settings: Settings) -> bool:
     weights = [each.cost_weights for each in settings.classes]
     if not any(each.risk_sd or each.risk_variance for each in weights):
