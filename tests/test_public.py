@@ -95,7 +95,7 @@ def test_no_package_reaches_into_anothers_private_names():
 
 
 def test_only_a_jobs_own_package_and_the_list_know_its_name():
-    words = JOBS.keys() - {"assign"}  # a study that names no job is of that one
+    words = JOBS.keys() - {"assign", "route"}  # a study that names no job is of the first; the second is a common word
     for package, path, tree in modules():
         if package.split("/")[0] in ("cli", "study", "report", "io", "equilibrium") or package == "jobs/common":
             texts = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import pyrel
-from pyrel.network.network import is_crossing_stated
+from pyrel.network.stated import is_crossing_stated
 from pyrel.study.file import read_study
 from tests.support import crossing
 

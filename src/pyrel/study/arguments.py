@@ -18,7 +18,7 @@ from pyrel.io.source import Source, open_source, read_form
 from pyrel.jobs.common.record import Job
 from pyrel.network import Network, VehicleClass
 from pyrel.network.columns import CONDITION, REQUIRED_COLUMNS
-from pyrel.network.network import are_turns_stated
+from pyrel.network.stated import are_turns_stated
 from pyrel.settings import Declared, Form, declared
 from pyrel.study.file import read_classes, read_records
 from pyrel.study.options import READING, RUNNING, Options, record_options

@@ -22,9 +22,9 @@ from pyrel.jobs.common.study_text import study_text
 from pyrel.jobs.common.summary import Summary
 from pyrel.network import Demand, Network, VehicleClass
 from pyrel.network.modes import stated_mode
-from pyrel.network.network import is_crossing_stated, stated_toll_factor, with_crossing_stated
 from pyrel.network.selection import link_names
 from pyrel.network.shapes import has_shapes, shape_texts, with_shapes
+from pyrel.network.stated import is_crossing_stated, stated_toll_factor, with_crossing_stated
 from pyrel.settings import Declared, declared
 from pyrel.uncertainty import MODELS, Uncertainty
 from pyrel.work import is_default
