@@ -69,6 +69,12 @@ def test_errors_and_unsaved_formulas_are_no_blanks(book, rows, message):
         pyrel.read_demand(book(od=rows))
 
 
+@pytest.mark.parametrize("cell", ['<f t="shared" si="0"/>', "\n <f>3+4</f>\n <v></v>\n", "<f>3+4</f>"])
+def test_an_unsaved_formula_is_seen_however_it_is_written(book, cell):
+    with pytest.raises(pyrel.InputError, match="line 3: demand is '#FORMULA with no saved value'"):
+        pyrel.read_demand(book([("<f>3+4</f><v/>", cell)], od=[HEAD, [1, 2, 5], [2, 1, "=3+4"]]))
+
+
 def test_saved_values_of_formulas(book):
     rows = [HEAD, [1, 2, 5], [2, 1, "=3+4"]]
     assert pyrel.read_demand(book([("<v/>", "<v>7</v>")], od=rows)).total == 12

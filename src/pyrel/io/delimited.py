@@ -191,9 +191,9 @@ class _Rows:
             raise self._text.error(line, "a quote opens in this row, and the cell is far too long") from None
 
 
-def _categories(column: pd.Series) -> pd.Categorical:
+def _categories(column: pd.Series) -> Any:
     codes, cells = pd.factorize(column)
-    return pd.Categorical.from_codes(codes, pd.Index(cells, object), validate=False)
+    return pd.Categorical.from_codes(codes, cells.astype(object), validate=False)
 
 
 def _dialect(delimiter: str) -> dict[str, Any]:

@@ -19,17 +19,18 @@ from pyrel.runtime import PathLike
 _GZIP = b"\x1f\x8b"
 _STRETCHES = 16  # in the largest file; the rate at which one of them unpacks is taken to hold for the rest
 _IN_MEMORY = 1 << 27  # bytes of a file that may yet prove too large
-DAMAGE = OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile
+_DAMAGE = OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile
 
 
 @contextmanager
 def reading(name: str, kind: str = "", *errors: type[Exception]) -> Iterator[None]:
     """What goes wrong with a file within, a library's own `errors` included, becomes a message that names the file."""
+    errors += _DAMAGE
     try:
         yield
     except InputError:
         raise
-    except (*DAMAGE, *errors) as error:
+    except errors as error:
         cause = "it is cut short" if isinstance(error, EOFError) else getattr(error, "strerror", None) or error
         raise InputError(f"{name}: cannot be read{kind and f' as {kind}'}: {cause}") from None
 
@@ -44,13 +45,14 @@ def opened(
     """
     with reading(name or os.fspath(path)), ExitStack() as stack:
         file = stack.enter_context(Path(path).open("rb"))
-        stored, content = os.fstat(file.fileno()).st_size, file
+        content: Any = file
+        stored = os.fstat(file.fileno()).st_size
         if not in_pieces:
             limits.check_size(stored)
         if member is not None:
-            content = stack.enter_context(zipfile.ZipFile(file).open(member))  # type: ignore[assignment]
+            content = stack.enter_context(zipfile.ZipFile(file).open(member))
         if content.peek(2).startswith(_GZIP):
-            content = gzip.GzipFile(fileobj=content)  # type: ignore[assignment]
+            content = gzip.GzipFile(fileobj=content)
         if content is not file or not stored:
             limit = limits.unpacked_limit(stored if in_pieces else None)
             content = io.BufferedReader(_Limited(content, file, stored if member is None else 0, *limit))

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, cast
 
 from pyrel.errors import InputError
 from pyrel.inputs.headings import ADVICE
@@ -69,7 +69,7 @@ def read_text(path: PathLike) -> Text:
 
 def decoded(name: str, file: IO[bytes]) -> Text:
     """All of a file that is open."""
-    pieces = text_pieces(name, io.BufferedReader(file), ADVICE.get().encoding, -1)  # type: ignore[type-var]
+    pieces = text_pieces(name, io.BufferedReader(cast(io.RawIOBase, file)), ADVICE.get().encoding, size=-1)
     content = "".join(piece.content for piece in pieces).lstrip("\ufeff").rstrip("\x1a")
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty")
@@ -77,7 +77,7 @@ def decoded(name: str, file: IO[bytes]) -> Text:
 
 
 def text_pieces(name: str, file: io.BufferedReader, encoding: str | None = None, size: int = _PIECE) -> Iterator[Text]:
-    """From UTF-8, UTF-16 or UTF-32, with any line ends. A piece ends with a line, unless that is very long.
+    """From UTF-8, UTF-16 or UTF-32, with any line ends. A piece ends with a line, unless that is longer than `size`.
 
     The `encoding` is for text that is none of those. Without it, such bytes become U+FFFD. They do no harm in a
     comment, and a number or an id that has one is refused.
