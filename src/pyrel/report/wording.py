@@ -29,7 +29,6 @@ _TERMS = {
     "Held-out": "Measurements that were kept from the fit, in order to test it.",
     "Own history": "A prediction with no model, from the mean and the variance of the same road's other days.",
     "Agencies' rule": "A rule of thumb that gives the 95th percentile from the mean time (SHRP2 project L03).",
-    "Pinball loss": "A score of how far a percentile misses. Lower is better.",
     "Prior": "The trip matrix as it was given, before it was adjusted to the counts.",
     "Net present value": "The discounted benefits of all years, less the discounted costs.",
     "Disutility": "What all trips cost their drivers, in time and in risk.",
