@@ -69,22 +69,22 @@ def read_text(path: PathLike) -> Text:
 
 def decoded(name: str, file: IO[bytes]) -> Text:
     """All of a file that is open."""
-    pieces = text_pieces(name, io.BufferedReader(cast(io.RawIOBase, file)), ADVICE.get().encoding, size=-1)
+    pieces = text_pieces(name, io.BufferedReader(cast(io.RawIOBase, file)), ADVICE.get().encoding)
     content = "".join(piece.content for piece in pieces).lstrip("\ufeff").rstrip("\x1a")
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty")
     return Text(name, content)
 
 
-def text_pieces(name: str, file: io.BufferedReader, encoding: str | None = None, size: int = _PIECE) -> Iterator[Text]:
-    """From UTF-8, UTF-16 or UTF-32, with any line ends. A piece ends with a line, unless that is longer than `size`.
+def text_pieces(name: str, file: io.BufferedReader, encoding: str | None = None) -> Iterator[Text]:
+    """From UTF-8, UTF-16 or UTF-32, with any line ends. A piece ends with a line, unless that is very long.
 
     The `encoding` is for text that is none of those. Without it, such bytes become U+FFFD. They do no harm in a
     comment, and a number or an id that has one is refused.
     """
     line = 1
     with io.TextIOWrapper(file, json.detect_encoding(file.peek(4)), "surrogateescape") as stream, reading(name, "text"):
-        while content := stream.read(size) + stream.readline(size):
+        while content := stream.read(_PIECE) + stream.readline(_PIECE):
             if not content.isascii() and _UNDECODED.search(content):
                 content = content.encode(errors="surrogateescape").decode(encoding or "utf-8", "replace")
             piece = Text(name, content, line)
