@@ -192,6 +192,6 @@ def _together(network: Network, demand: Demand, signs: list[str]) -> None:
 
 def _without_path(layout: Layout, demand: Demand) -> tuple[ODPairs, Integers]:
     pairs, cost = ODPairs(layout, demand, 1.0, 1.0), PathCost(np.ones(layout.graph.arcs))
-    generator = ColumnGenerator(pairs.store, cost, thread_count(None))
+    generator = ColumnGenerator(pairs.empty_store(), cost, thread_count(None))
     generator.generate(pairs.origins, cost)
     return pairs, np.flatnonzero(np.isinf(generator.lowest))
