@@ -1,5 +1,6 @@
 """What a job may change of an equilibrium."""
 
+import operator
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,9 +10,11 @@ import pandas as pd
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.errors import InputError, first_few
 from pyrel.network import Demand, Network
-from pyrel.network.network import with_closed
+from pyrel.network.network import other_columns, with_closed
 from pyrel.network.selection import chosen_roads
 from pyrel.uncertainty import Uncertainty
+
+_STRUCTURE = ("link_id", "node_id", "tail", "head", "is_blocked", "turns", "zoning", "centroids", "reserved_links")
 
 
 def with_changes(
@@ -56,3 +59,18 @@ def with_changes(
     classes |= {name: replace(classes[name], barred=tuple(rows)) for name, rows in barred.items()}
     uncertainty, threads = model or settings.uncertainty, threads or settings.threads
     return network, replace(settings, classes=tuple(classes.values()), uncertainty=uncertainty, threads=threads)
+
+
+def only_numbers_differ(network: Network, settings: Settings, old: Network, usual: Settings) -> bool:
+    """Whether the same classes go between the same pairs, by the same roads, of which more may be closed."""
+
+    def parts(roads: Network, own: Settings) -> list[object]:
+        pairs = [getattr(each.demand, name) for each in own.classes for name in ("zone_id", "origin", "destination")]
+        return [*(getattr(roads, name) for name in _STRUCTURE), other_columns(roads), *pairs]
+
+    def rules(own: Settings) -> object:
+        return own.block_zones, [(each.name, each.use, each.banned_links, each.cost_weights) for each in own.classes]
+
+    if rules(settings) != rules(usual) or not all(map(operator.is_, parts(network, settings), parts(old, usual))):
+        return False
+    return not (network.is_open & ~old.is_open).any()

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Floats, Integers, quiet
-from pyrel.equilibrium.changes import with_changes
-from pyrel.equilibrium.paths.class_flows import ClassFlows
+from pyrel.equilibrium.changes import only_numbers_differ, with_changes
+from pyrel.equilibrium.paths.class_flows import ClassFlows, Placed
 from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS, Start
+from pyrel.equilibrium.problem.access import open_to, refuse_unmatched
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.loading import Loading
 from pyrel.equilibrium.problem.settings import Settings
@@ -47,8 +48,10 @@ _SOLVERS_ROUTES = (
 class Snapshot(Start):
     """An equilibrium at rest. It never changes and it pickles, so tasks on any thread or machine can share it."""
 
+    layout: Layout
     network: Network
     settings: Settings
+    placed: Sequence[Placed]  # by class
     path_sets: tuple[str, ...]  # by logit class
 
     def changed(self, *, keep_paths: bool = False, stop: Stop | None = None, **changes: Any) -> "Equilibrium":
@@ -78,16 +81,24 @@ class Equilibrium:
         keep_paths: bool = False,
     ) -> None:
         self.stop, self._is_warm = stop or Stop.current(), start is not None
-        like, is_trial = start.layout if start else None, isinstance(start, Snapshot)
-        self._begin(network, self._traffic_on(network, settings, like, is_trial, keep_paths), start, keep_paths)
+        self._begin(network, self._traffic_on(network, settings, start, keep_paths), start, keep_paths)
 
     def _traffic_on(
-        self, network: Network, settings: Settings, like: Layout | None, is_trial: bool, keep_paths: bool
+        self, network: Network, settings: Settings, like: "Start | Equilibrium | None", keep_paths: bool
     ) -> Traffic:
+        """With no trips loaded. It shares with one that is `like` it whatever did not change."""
+        earlier = like if isinstance(like, Snapshot | Equilibrium) else None
         # On another graph ties break in other ways, and other logit paths would be generated than from nothing.
-        may_close = is_trial and (keep_paths or not settings.may_generate_paths)
-        traffic = Traffic(settings.layout_of(network, like, may_close), settings, self.stop)
-        checks.refuse_bad_input(traffic)
+        may_close = earlier is not None and (keep_paths or not settings.may_generate_paths)
+        if earlier and may_close and only_numbers_differ(network, settings, earlier.network, earlier.settings):
+            layout = earlier.layout.with_values(open_to(network, settings.classes))
+            traffic = Traffic(layout, settings, self.stop, like=earlier.placed)
+        else:
+            traffic = Traffic(
+                settings.layout_of(network, like.layout if like else None, may_close), settings, self.stop
+            )
+            refuse_unmatched(traffic.layout.network, settings.classes)
+        checks.refuse_bad_costs(traffic)
         return traffic
 
     def _begin(self, network: Network, traffic: Traffic, start: Start | None, keep_paths: bool) -> None:
@@ -116,7 +127,7 @@ class Equilibrium:
     def change(self, *, keep_paths: bool = False, **changes: Any) -> Self:
         """The same in place. If no arc opens or closes and the OD pairs stay, not even the paths are copied."""
         network, settings = with_changes(self.network, self.settings, **changes)
-        traffic, gap = self._traffic_on(network, settings, self.layout, True, keep_paths), self.gap
+        traffic, gap = self._traffic_on(network, settings, self, keep_paths), self.gap
         if not self._is_loaded:
             self._begin(network, traffic, self._start, keep_paths)
         elif take_over(traffic, self._traffic, keep_paths):
@@ -129,8 +140,8 @@ class Equilibrium:
 
     def snapshot(self) -> Snapshot:
         saved, kinds = self.load().solution.saved, tuple(each.path_set for each in self._traffic.logit_classes)
-        inputs: dict[str, Any] = {"network": self.network, "settings": self.settings, "path_sets": kinds}
-        return Snapshot(saved, self.gap, self.layout, self.path_flows, **inputs)
+        inputs = {name: getattr(self, name) for name in ("layout", "path_flows", "network", "settings", "placed")}
+        return Snapshot(saved, self.gap, path_sets=kinds, **inputs)
 
     @quiet
     def add_detours(self, names: Iterable[str], closures: Sequence[Integers]) -> bool:
@@ -150,9 +161,10 @@ class Equilibrium:
         return True
 
     @quiet
-    def take_shares(self, flow: Floats) -> Self:
-        """Give the logit classes their shares at the costs of this total flow, whatever their flows were."""
+    def take_shares(self, flow: Floats, times: LinkTimes) -> Self:
+        """Give the logit classes the shares that they have at this total flow and these times, in place of theirs."""
         for state in self.load()._traffic.logit_classes:
+            state.costs.times = times
             state.move_toward_shares(flow, 1.0)
         self._traffic.update()
         self._forget_solution()
@@ -268,6 +280,10 @@ class Equilibrium:
     @property
     def classes(self) -> Sequence[ClassFlows]:
         return self._traffic.classes
+
+    @property
+    def placed(self) -> Sequence[Placed]:
+        return [each.placed for each in self.classes]
 
     @property
     def flow(self) -> Floats:

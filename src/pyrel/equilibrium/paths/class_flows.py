@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pyrel._core.cch import Metric
 from pyrel._core.column_generation import ColumnGenerator
 from pyrel._core.costs import PathCost
 from pyrel._core.path_store import PathStore
-from pyrel.arrays import Floats, Integers
+from pyrel.arrays import Flags, Floats, Integers
 from pyrel.equilibrium.problem.access import banned_arcs, tolls_of
 from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.equilibrium.problem.costs import Costs
@@ -18,6 +19,13 @@ from pyrel.equilibrium.problem.od_pairs import ODPairs
 from pyrel.equilibrium.problem.stopping import Gap
 from pyrel.runtime import Stop
 from pyrel.uncertainty import LinkTimes
+
+
+class Placed(NamedTuple):
+    """A class's pairs and the user's bans on a graph. They hold for as long as only numbers change."""
+
+    pairs: ODPairs
+    banned: Flags
 
 
 class ClassFlows:
@@ -29,14 +37,23 @@ class ClassFlows:
     least_cost: Floats  # by pair; infinite for a pair with no path
     path_set: str | None = None  # under logit: "all", "generated" or "given"
 
-    def __init__(self, settings: ClassSettings, layout: Layout, times: LinkTimes, threads: int, stop: Stop) -> None:
+    def __init__(
+        self,
+        settings: ClassSettings,
+        layout: Layout,
+        times: LinkTimes,
+        threads: int,
+        stop: Stop,
+        like: Placed | None = None,
+    ) -> None:
         self.settings, self.layout, self.threads, self.stop = settings, layout, threads, stop
         self.pce, self.automated = settings.pce, settings.automated
-        self.pairs = ODPairs(layout, settings.demand, settings.scale, settings.pce)
+        trips = settings.demand, settings.scale, settings.pce
+        self.placed = like or Placed(ODPairs(layout, *trips), banned_arcs(layout, settings))
+        self.pairs = like.pairs.with_trips(*trips) if like else self.placed.pairs
         self.search_method = layout.search_method(len(self.pairs.origins))
-        self.costs = Costs(
-            layout, times, settings.cost_weights, tolls_of(layout, settings), banned_arcs(layout, settings)
-        )
+        banned = self.placed.banned | layout.closed | layout.arcs_of(np.array(settings.barred, int))
+        self.costs = Costs(layout, times, settings.cost_weights, tolls_of(layout, settings), banned)
         self.flow = np.zeros(layout.graph.arcs)
         self.stranded: Integers = np.empty(0, np.int64)  # the pairs that have no path
 

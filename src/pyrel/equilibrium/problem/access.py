@@ -53,7 +53,7 @@ def _banned_links(network: Network, own: ClassSettings) -> Flags:
 
 def banned_arcs(layout: Layout, own: ClassSettings) -> Flags:
     network, use = layout.network, use_of(layout.network, own)
-    banned = layout.arcs_of(np.array([*np.flatnonzero(_banned_links(network, own)), *own.barred], int)) | layout.closed
+    banned = layout.arcs_of(np.flatnonzero(_banned_links(network, own)))
     if (turns := network.turns) is None:
         return banned
     own_turns = np.zeros(len(turns.penalty), bool)

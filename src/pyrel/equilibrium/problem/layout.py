@@ -86,9 +86,10 @@ class Layout:
         if not all(a is b or np.array_equal(a, b) for a, b in both):
             return None
         differs = old.is_open != network.is_open
-        return None if differs[network.is_open if may_close else slice(None)].any() else self._with(network)
+        return None if differs[network.is_open if may_close else slice(None)].any() else self.with_values(network)
 
-    def _with(self, network: Network) -> "Layout":
+    def with_values(self, network: Network) -> "Layout":
+        """For a network that differs only in its links' numbers, and opens no link that the graph lacks."""
         layout = object.__new__(Layout)
         vars(layout).update(vars(self), network=network, closed=~np.append(network.is_open, True)[self._row])
         layout.link = np.where(layout.closed, -1, self._row)
@@ -167,7 +168,7 @@ class Layout:
 
 
 def _rebuilt(built_from: Network, blocked: Flags, zones: Flags, network: Network) -> Layout:
-    return Layout(built_from, blocked, zones)._with(network)
+    return Layout(built_from, blocked, zones).with_values(network)
 
 
 def independent_arcs(layout: Layout, weight: Floats) -> Flags:

@@ -1,5 +1,7 @@
 """One class's demand in the kernels' terms."""
 
+import copy
+
 import numpy as np
 
 from pyrel._core.path_store import PathStore
@@ -42,27 +44,33 @@ def zone_nodes(network: Network, demand: Demand) -> Integers:
 class ODPairs:
     """The OD pairs that are loaded, sorted by origin.
 
-    `trips` counts vehicles. `pce_demand` is the same in passenger-car equivalents, the unit of all flows in the store.
+    `trips` counts vehicles. `pce_demand` is the same in passenger-car equivalents, the unit of all flows in a store.
     """
 
     def __init__(self, layout: Layout, demand: Demand, scale: float, pce: float) -> None:
         self.zones, self.origin, self.destination = demand.zone_id, demand.origin, demand.destination
         self.nodes = zone_nodes(layout.network, demand)
-        self.trips = demand.trips if scale == 1 else demand.trips * scale
-        self.pce_demand = self.trips if pce == 1 else self.trips * pce
         first = np.searchsorted(self.origin, np.arange(len(self.zones) + 1, dtype=self.origin.dtype))
         self.origin_zone = np.flatnonzero(np.diff(first))
         self.origins = np.arange(len(self.origin_zone), dtype=np.int32)
         self.first = np.append(first[self.origin_zone], len(self.origin)).astype(np.int64)
         self._layout = layout
+        self._take_trips(demand, scale, pce)
+
+    def _take_trips(self, demand: Demand, scale: float, pce: float) -> None:
+        self.trips = demand.trips if scale == 1 else demand.trips * scale
+        self.pce_demand = self.trips if pce == 1 else self.trips * pce
+
+    def with_trips(self, demand: Demand, scale: float, pce: float) -> "ODPairs":
+        """For a demand that has the same pairs."""
+        (pairs := copy.copy(self))._take_trips(demand, scale, pce)
+        return pairs
 
     def empty_store(self) -> PathStore:
         start, end = self._layout.start[self.nodes], self._layout.end[self.nodes]
         return PathStore(
             self._layout.graph, start[self.origin_zone], self.first, end[self.destination], self.pce_demand
         )
-
-    store = property(empty_store)
 
     def are_those_of(self, other: "ODPairs") -> bool:
         both = ((getattr(self, name), getattr(other, name)) for name in ("nodes", "origin", "destination"))

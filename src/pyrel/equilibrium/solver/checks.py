@@ -4,7 +4,7 @@ import numpy as np
 
 from pyrel.arrays import Flags
 from pyrel.equilibrium.paths.class_flows import ClassFlows
-from pyrel.equilibrium.problem.access import refuse_unmatched, toll_column
+from pyrel.equilibrium.problem.access import toll_column
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.inputs.table import Table
@@ -13,10 +13,9 @@ from pyrel.network.alignment import hint, misalignments
 LEFT_OUT = "They are left out, and listed as unassigned"
 
 
-def refuse_bad_input(traffic: Traffic) -> None:
-    """Tolls that reach no class or have no value, and a cost of distance with no lengths."""
+def refuse_bad_costs(traffic: Traffic) -> None:
+    """Tolls that have no value, and a cost of distance with no lengths."""
     layout, network, classes = traffic.layout, traffic.layout.network, traffic.classes
-    refuse_unmatched(network, traffic.settings.classes)
     if unvalued := [each for each in classes if not each.settings.tolls_valued and each.costs.toll.any()]:
         whose = f" to class {first_few([each.settings.name for each in unvalued])}" * (len(unvalued) < len(classes))
         tolled = network.link_id[layout.on_links(np.sum([np.abs(each.costs.toll) for each in unvalued], axis=0)) > 0]

@@ -1,10 +1,12 @@
 """All classes on one network: the state that the solver improves."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 from pyrel.arrays import Floats, dot
 from pyrel.delay import Curve
+from pyrel.equilibrium.paths.class_flows import Placed
 from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.equilibrium.problem.costs import adds_over_links
 from pyrel.equilibrium.problem.layout import Layout
@@ -28,12 +30,22 @@ class Traffic:
     mix = property(lambda self: self.loading.mix(self.classes, self.flow))
     hash_keys = property(lambda self: self.layout.hash_keys)
 
-    def __init__(self, layout: Layout, settings: Settings, stop: Stop, loading: Loading | None = None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        settings: Settings,
+        stop: Stop,
+        loading: Loading | None = None,
+        like: Sequence[Placed] = (),
+    ) -> None:
         self.layout, self.settings, self.stop = layout, settings, stop
         self.threads = settings.threads if settings.size(layout.graph.arcs) >= WORK_FOR_THREADS else 1
         self.loading = loading or settings.loading_on(layout)
         self.flow, self.times = self.loading.background, self.loading.times
-        self.classes = [self._kind(own)(own, layout, self.times, self.threads, stop) for own in settings.classes]
+        self.classes = [
+            self._kind(own)(own, layout, self.times, self.threads, stop, placed)
+            for own, placed in zip_longest(settings.classes, like)
+        ]
         self.ue_classes = [state for state in self.classes if isinstance(state, UserEquilibriumClass)]
         self.logit_classes = [state for state in self.classes if isinstance(state, LogitClass)]
         # The factor on the work that one equilibration may do, and whether the last one used it up.

@@ -32,19 +32,19 @@ class PricedPlan:
     valued_flow: Floats  # each class counts by its value of time, over that of the terms
 
 
-class _Year(NamedTuple):
+class _Task(NamedTuple):
+    """A year. It starts from its last equilibrium, whose path flows are the logit shares at that one's ages and flow."""
+
     growth: float
     age: Floats
-
-
-class _Task(NamedTuple):
-    """It starts from the equilibrium of a `last` year, whose logit shares at its `flow` are its path flows."""
-
-    year: _Year
-    last: _Year
-    flow: Floats
+    last_age: Floats
+    last_flow: Floats
     gap: float
     precision: float | None  # of the adjoint, if that is wanted
+
+
+def _times(own: Equilibrium, age: Floats) -> LinkTimes:
+    return own.settings.uncertainty.link_times(own.loading.delay, own.loading.links.with_column("age", age))
 
 
 @dataclass
@@ -60,13 +60,10 @@ class _YearSolver:
 
     def solve(self, own: Equilibrium, task: _Task) -> Equilibrium:
         """The result does not depend on what the equilibrium held before."""
-        stopping = replace(own.settings.stopping, gap=task.gap)
-        return self._in_year(self._in_year(own, task.last).take_shares(task.flow), task.year).solve(stopping)
-
-    def _in_year(self, own: Equilibrium, year: _Year) -> Equilibrium:
-        classes = tuple(replace(each, scale=each.scale * year.growth) for each in self.first.settings.classes)
-        settings = replace(own.settings, classes=classes)
-        return own.change(settings=settings, age=own.layout.on_links(year.age), keep_paths=True)
+        classes = tuple(replace(each, scale=each.scale * task.growth) for each in self.first.settings.classes)
+        own.change(settings=replace(own.settings, classes=classes), age=own.layout.on_links(task.age), keep_paths=True)
+        own.take_shares(task.last_flow, _times(own, task.last_age))
+        return own.solve(replace(own.settings.stopping, gap=task.gap))
 
 
 def _solve_year(solver: _YearSolver, task: _Task, threads: int) -> Record:
@@ -97,13 +94,13 @@ class Years:
         self._solver = _YearSolver(today.snapshot(), terms.class_values)
         assert isinstance(today.settings.uncertainty, Wear)
         self.curves = WearCurves(today.settings.uncertainty, self._links.seconds)
-        self._last = [(_Year(1.0, self._links.column("age")), today.flow)] * terms.years
+        self._last = [(self._links.column("age"), today.flow)] * terms.years
 
     def price(self, plan: Floats, gap: float) -> PricedPlan:
         terms, least, rows = self.terms, self.delay.least, []
         for task, record in self._equilibria(plan, gap, None):
             flow, valued = record["flow"], record["valued" if "valued" in record else "vehicles"]
-            delay, sd = (curve.value for curve in self._times(task.year.age).delay(flow))
+            delay, sd = (curve.value for curve in _times(self.today, task.age).delay(flow))
             times = least + self.delay.delay(flow).value, least + delay, sd
             cost = terms.value * dot(valued, least + delay)
             rows.append((cost, record["gap"], record["vehicles"], flow - self._background, *times, valued))
@@ -124,7 +121,7 @@ class Years:
 
     def moments(self, age: Floats) -> Floats:
         """At the flows of the last response."""
-        return moments(self._times(age), self.today.flow)
+        return moments(_times(self.today, age), self.today.flow)
 
     def mean_times(self, age: Floats, pce_flow: Floats) -> Floats:
         """All are arcs x years."""
@@ -133,18 +130,15 @@ class Years:
         mean = curves.mixture_moments(curves.chance_sound(age.T), time, curves.time_worn(age.T, time, delay.least))[0]
         return np.where(self.wearing, mean, time).T
 
-    def _times(self, age: Floats) -> LinkTimes:
-        return self.today.settings.uncertainty.link_times(self.delay, self._links.with_column("age", age))
-
     def _tasks(self, plan: Floats, gap: float, precision: float | None) -> list[_Task]:
-        years = map(_Year, self.terms.growth, np.maximum(self.terms.unrepaired_age - plan, 0).T.copy())
-        return [_Task(year, *last, gap, precision) for year, last in zip(years, self._last, strict=True)]
+        years = zip(self.terms.growth, np.maximum(self.terms.unrepaired_age - plan, 0).T.copy(), strict=True)
+        return [_Task(*year, *last, gap, precision) for year, last in zip(years, self._last, strict=True)]
 
     def _equilibria(self, plan: Floats, gap: float, precision: float | None) -> list[tuple[_Task, Record]]:
         tasks, size = self._tasks(plan, gap, precision), self.today.settings.size(len(self.wearing))
-        keys = [(year, task.year.age, gap, precision) for year, task in enumerate(tasks)]
+        keys = [(year, task.age, gap, precision) for year, task in enumerate(tasks)]
         done = list(
             zip(tasks, self._workers.all(_solve_year, [self._solver], tasks, size, self.stop, keys), strict=True)
         )
-        self._last = [(task.year, record["flow"]) for task, record in done]
+        self._last = [(task.age, record["flow"]) for task, record in done]
         return done
