@@ -103,6 +103,7 @@ def of_folders(then, now, closeness):
     files, listed = old.pop("files"), new.pop("files")
     for key in ("pyrel_version", "format_version", "text_columns", "float_columns"):  # these describe the writing
         old[key] = new[key]
+    old.pop("digests", None)
     yield from of_values(with_todays_keys(old), new, closeness, "summary")
     for name in files:
         a, b = then / name, now / name

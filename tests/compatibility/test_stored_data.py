@@ -71,6 +71,8 @@ class Case:
     def differences(self, folder):
         if self.job == "estimate":  # the counts say little about the path flows
             closeness = Closeness(1e-3)
+        elif self.job == "calibrate":  # its rounds end when they gain little, and not at the exact optimum
+            closeness = Closeness(1e-3)
         elif self.job == "repair" and "plan" not in self.summary["inputs"]:  # many plans cost nearly the same
             closeness = Closeness(2e-2, ("history", "link_years"))
         else:

@@ -1,18 +1,19 @@
 import contextlib
+import dataclasses
 import resource
 import sqlite3
 import subprocess
 import sys
 import time
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyrel
-from pyrel.tuning import Tuning
+from pyrel.work import digest, workers
 from pyrel.work.checkpoint import Checkpoint
+from tests.compatibility.running import command as in_process
 from tests.support import assert_same_answer, command, divisible_jobs, small_city, two_routes
 
 
@@ -28,23 +29,14 @@ def sql(path, statement):
 
 
 @pytest.mark.parametrize("job", divisible_jobs())
-def test_any_part_of_a_checkpoint_gives_the_same_answer(tmp_path, job):
-    keep_all = Tuning(checkpoint_bytes_per_second=np.inf)
-    job, path = partial(divisible_jobs()[job], tuning=keep_all), tmp_path / "kept"
+def test_any_part_of_a_checkpoint_gives_the_same_answer(tmp_path, monkeypatch, job):
+    monkeypatch.setattr(workers, "_BYTES_PER_SECOND", np.inf)
+    job, path = divisible_jobs()[job], tmp_path / "kept"
     whole = job(checkpoint=path)
     sql(path, "DELETE FROM tasks WHERE rowid % 3 = 0")
     resumed = job(checkpoint=path, threads=1)
     assert resumed.summary["tasks_resumed"] > whole.summary["tasks_resumed"]
     assert_same_answer(whole, resumed)
-
-
-def test_a_sweeps_tuning_reaches_its_runs_but_not_its_checkpoint_or_its_summary(tmp_path):
-    plain = small_sweep(tmp_path / "kept")
-    tuned = small_sweep(tmp_path / "kept", tuning=Tuning(patience=50))
-    assert tuned.summary["tasks_resumed"] == 2
-    assert tuned.summary["settings"] == plain.summary["settings"]
-    with pytest.raises(pyrel.InputError, match="too many paths to list, over 1;"):
-        small_sweep(None, theta=1, path_set="all", tuning=Tuning(max_listed_paths=1))
 
 
 @pytest.mark.parametrize(
@@ -68,13 +60,40 @@ def test_a_checkpoint_of_other_inputs_is_recognised_and_not_used(tmp_path, other
     assert small_sweep(tmp_path / "kept").summary["tasks_resumed"] == 2
 
 
-def test_format_1_knows_a_task_by_this_key(tmp_path):
-    """If this fails, the checkpoints that a release wrote are no longer of use."""
-    small_sweep(tmp_path / "kept", gap=1e-6)
-    assert sql(tmp_path / "kept", "SELECT min(key) FROM tasks") == [
-        ("3d8c3715fa30b5176e1aab7735f75a307d2a69215a9dd05f8eb3c65605e27723",)
-    ]
-    assert sql(tmp_path / "kept", "PRAGMA user_version") == [(1,)]
+@pytest.mark.parametrize("job", divisible_jobs())
+def test_tasks_are_known_by_no_private_names(tmp_path, monkeypatch, job):
+    def described(value):
+        kinds.update([type(value).__name__] * dataclasses.is_dataclass(value))
+        return plain(value)
+
+    def watched(value):
+        with monkeypatch.context() as patch:
+            patch.setattr(digest, "_described", described)
+            return digest.digest(value)
+
+    kinds, plain = set(), digest._described
+    monkeypatch.setattr(workers, "digest", watched)
+    divisible_jobs()[job](checkpoint=tmp_path / "kept")
+    assert kinds <= {*pyrel.__all__, "Certain"}  # that model has no fields
+
+
+def test_the_command_and_python_share_a_scans_closures(small_files, tmp_path):
+    kept = tmp_path / "kept"
+    done = in_process("closures", *small_files, "--links", "1", "--checkpoint", kept, "--out", tmp_path / "out")
+    assert done.status == 0, done.stderr
+    roads = pyrel.read_network(small_files[0]), pyrel.read_demand(small_files[1])
+    both = pyrel.closures(*roads, links=[2, 1], checkpoint=kept, threads=1)
+    assert both.summary["tasks_resumed"] == 1
+    pd.testing.assert_frame_equal(both.closures, pyrel.closures(*roads, links=[2, 1]).closures)
+
+
+def test_days_on_an_equilibrium_that_was_cut_short_do_not_serve_the_finished_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_BYTES_PER_SECOND", np.inf)
+    settings = {"demand_cv": 0.1, "days": 100, "checkpoint": tmp_path / "kept"}
+    with pytest.warns(pyrel.PyrelWarning, match="time limit"):
+        pyrel.simulate(*two_routes(), time_limit=0, **settings)
+    with pytest.warns(pyrel.PyrelWarning, match="all done anew"):
+        assert pyrel.simulate(*two_routes(), **settings).summary["tasks_resumed"] == 0
 
 
 def test_a_damaged_task_is_done_again(tmp_path):
@@ -85,7 +104,7 @@ def test_a_damaged_task_is_done_again(tmp_path):
     assert_same_answer(whole, again)
 
 
-def test_tasks_that_started_from_other_flows_are_done_again_with_a_warning(tmp_path):
+def test_a_warning_says_if_no_task_of_the_same_inputs_is_of_use(tmp_path):
     whole = small_sweep(tmp_path / "kept")
     sql(tmp_path / "kept", "UPDATE tasks SET key = 'other ' || key")
     with pytest.warns(pyrel.PyrelWarning, match="all done anew"):
@@ -98,14 +117,14 @@ def test_files_that_cannot_serve_are_refused_and_left_alone(tmp_path, write):
     text, database, newer = write("my notes\n" * 30), tmp_path / "mine.db", tmp_path / "newer"
     sql(database, "CREATE TABLE mine (x)")
     small_sweep(newer)
-    sql(newer, "PRAGMA user_version = 2")
+    sql(newer, "PRAGMA user_version = 3")
     for path, cause in ((text, "not a checkpoint"), (database, "not a checkpoint"), (newer, "a newer pyrel")):
         before = path.read_bytes()
         with pytest.raises(pyrel.InputError, match=cause):
             small_sweep(path)
         assert path.read_bytes() == before
     with contextlib.closing(Checkpoint(tmp_path / "busy")) as held:
-        held.put("key", "inputs", {})
+        held.put("key", {})
         with pytest.raises(pyrel.InputError, match="another job is using it"):
             small_sweep(tmp_path / "busy")
     with pytest.raises(pyrel.InputError, match="a function of your own"):

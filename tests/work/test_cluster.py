@@ -7,8 +7,7 @@ import pytest
 import pyrel
 from bench.cluster import Cluster
 from pyrel.runtime import Stop
-from pyrel.tuning import Tuning
-from pyrel.work import SharedInput, Workers
+from pyrel.work import Workers
 from tests.support import assert_same_answer, command, divisible_jobs, two_routes
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -38,8 +37,8 @@ def test_shared_data_reaches_each_worker_once(cluster, tmp_path):
         def __reduce__(self):
             return (lambda: (tmp_path / f"{os.getpid()}-{time.time_ns()}").touch()), ()
 
-    shared_input = SharedInput(Arrival())
-    with Workers(1, cluster.address, None) as workers:
+    shared_input = Arrival()
+    with Workers("test", {}, scheduler=cluster.address) as workers:
         for _ in range(3):
             assert len(workers.all(slice, [shared_input], range(30), 1, Stop())) == 30
     assert sorted(int(file.name.split("-")[0]) for file in tmp_path.iterdir()) == sorted(w.pid for w in cluster.workers)
@@ -75,12 +74,13 @@ def test_a_run_that_kills_its_workers_fails_alone(cluster):
     assert result.runs.converged.tolist() == [False, True]
 
 
-def test_a_scheduler_that_is_lost_or_has_no_workers_is_named():
+def test_a_scheduler_that_is_lost_or_has_no_workers_is_named(monkeypatch):
     def kill(step):
         own.scheduler.kill()
         own.scheduler.wait()
 
-    options = {"grid": {"demand_scale": [1, 2, 3]}, "tuning": Tuning(no_worker_seconds=0.5)}
+    monkeypatch.setattr("pyrel.work.cluster._NO_WORKER_SECONDS", 0.5)
+    options = {"grid": {"demand_scale": [1, 2, 3]}}
     with Cluster(0) as own:
         own.client.close()
         with pytest.raises(pyrel.InputError, match=r"has had no worker for 0\.5 s"):

@@ -23,7 +23,7 @@ def begun(folder, inputs, run="run"):
 
 def left_unfinished(folder, inputs, run="run"):
     with closing(begun(folder, inputs, run)) as checkpoint:
-        checkpoint.put(f"task of {inputs}", inputs, {"value": inputs})
+        checkpoint.put(f"task of {inputs}", {"value": inputs})
     return checkpoint
 
 
@@ -36,7 +36,7 @@ def has_its_task(folder, inputs, run="run"):
 def test_two_runs_at_once_each_keep_their_tasks(tmp_path, first_to_end):
     runs = {inputs: begun(tmp_path, inputs) for inputs in (A, B)}
     for inputs, checkpoint in runs.items():
-        checkpoint.put(f"task of {inputs}", inputs, {"value": inputs})
+        checkpoint.put(f"task of {inputs}", {"value": inputs})
     for inputs, checkpoint in sorted(runs.items(), key=lambda item: item[0] != first_to_end):
         checkpoint.close()
         assert has_its_task(tmp_path, inputs)
@@ -46,7 +46,7 @@ def test_two_runs_at_once_each_keep_their_tasks(tmp_path, first_to_end):
 
 def test_a_run_that_begins_while_another_holds_the_file_has_its_own(tmp_path):
     with closing(begun(tmp_path, A)) as first:
-        first.put(f"task of {A}", A, {"value": A})
+        first.put(f"task of {A}", {"value": A})
         left_unfinished(tmp_path, B).finish()
     assert has_its_task(tmp_path, A)
 
@@ -62,7 +62,8 @@ def test_tasks_that_two_runs_share_go_with_the_last(tmp_path):
 def test_a_file_with_the_tasks_of_several_runs_loses_only_the_finished_ones(tmp_path):
     with closing(Checkpoint(tmp_path / ".pyrel-checkpoint")) as shared:
         for inputs in (A, B):
-            shared.put(f"task of {inputs}", inputs, {"value": inputs})
+            shared.begin(inputs)
+            shared.put(f"task of {inputs}", {"value": inputs})
     left_unfinished(tmp_path, A).finish()
     assert (has_its_task(tmp_path, A), has_its_task(tmp_path, B)) == (False, True)
 
@@ -80,8 +81,8 @@ def test_the_command_goes_on_after_other_jobs_have_used_its_folder(small_files, 
     Path("sweep.toml").write_text('network = "net.csv"\ndemand = "trips.csv"\n[grid]\ndemand_scale = [1, 2, 3]')
     sweep = running.run_sweep
 
-    def stopped_at_the_end(*arguments):
-        result = sweep(*arguments)
+    def stopped_at_the_end(*arguments, **running):
+        result = sweep(*arguments, **running)
         result.summary |= {"converged": False, "stopped": StopReason.INTERRUPTED}
         return result
 

@@ -33,7 +33,7 @@ from pyrel.io.result_tables import TABLE_FORMATS, read_back, text_and_float_colu
 from pyrel.jobs import job_named
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.result import JobResult
-from pyrel.migrations.results import upgrade_result
+from pyrel.migrations.results import upgrade_result, upgraded_routes
 from pyrel.runtime import PathLike
 from pyrel.settings import Setting, documented
 
@@ -150,7 +150,7 @@ def _read(folder: Path, whole: bool) -> JobResult:
         with np.load(folder / ROUTES, allow_pickle=False) as file:
             arrays = {name: a.astype(object) if a.dtype.kind == "U" else a for name, a in file.items()}
         skims = read_matrices(folder / SKIMS) if whole and SKIMS in summary["files"] else None
-        result = kind(summary, made, PathSolution.from_arrays(arrays), skims)
+        result = kind(summary, made, PathSolution.from_arrays(upgraded_routes(arrays)), skims)
         if not result.gap >= 0:
             raise ValueError("its gap is not a gap")
     except InputError:

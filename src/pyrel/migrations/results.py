@@ -26,7 +26,7 @@ def upgrade_result(summary: Summary, tables: Tables) -> None:
     if summary["format_version"] == 1 and "model" in summary:
         summary["model"] = fitted_with(summary["model"]) | summary["model"]
     if "trips_without_path" in summary:
-        _add(summary, by_road_class={}, delay_functions={})
+        _add(summary, by_road_class={}, delay_functions={}, path_flows="the solver's")
         _add(summary, **dict.fromkeys(("vehicle_time", "vehicle_distance", "vehicle_delay", "toll_revenue")))
     if "least_reliable_links" in summary:
         _add(summary, phase_seconds={})

@@ -19,11 +19,11 @@ from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.sweep.chains import Plan
 from pyrel.jobs.sweep.run import run_sweep
 from pyrel.jobs.sweep.runs import Run, with_shared_closure
-from pyrel.runtime import Stop, StopReason, thread_count
+from pyrel.runtime import Stop, StopReason
 from pyrel.study.arguments import Reader, files_named
 from pyrel.study.file import Study, Sweep
 from pyrel.study.options import RUNNING, WRITING, Options
-from pyrel.work import Workers, connected, is_default
+from pyrel.work import connected, is_default
 from pyrel.work.digest import digest
 from pyrel.work.folder_checkpoint import FolderCheckpoint
 
@@ -56,17 +56,16 @@ def run(study: Study, watcher: Watcher, file: Path | None = None) -> Outcome:
     checkpoint = options["checkpoint"] or usual
     with connected(options["scheduler"]) as client:
         watcher.stage("Reading")
+        how = {"threads": options["threads"], "scheduler": client, "checkpoint": checkpoint}
         if study.sweep:
             plan, shown = _plan(reader, job, options, study.sweep)
-            workers = Workers(thread_count(options["threads"]), client, checkpoint)
             solve: Callable[[], JobResult] = partial(
-                run_sweep, plan, shown, workers, partial(watcher.progress, sweep.JOB)
+                run_sweep, plan, shown, partial(watcher.progress, sweep.JOB), **how
             )
         else:
             arguments = reader.arguments(options)
             reader.refuse_unused_columns()
-            progress = partial(watcher.progress, job)
-            how = {"threads": options["threads"], "progress": progress, "scheduler": client, "checkpoint": checkpoint}
+            how["progress"] = partial(watcher.progress, job)
             solve = partial(job.function, **arguments, **{key: value for key, value in how.items() if job.takes(key)})
         folders = reader.folders - ({options["start"]} if _goes_on(study, inputs, destination) else set())
         destination.inputs.update(reader.files, *(folder.iterdir() for folder in folders))

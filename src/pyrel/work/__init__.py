@@ -2,7 +2,7 @@
 
 from pyrel.work.cluster import Scheduler, connected
 from pyrel.work.digest import is_default
-from pyrel.work.tasks import Record, SharedInput
+from pyrel.work.tasks import Record
 from pyrel.work.workers import Workers
 
-__all__ = ["Record", "Scheduler", "SharedInput", "Workers", "connected", "is_default"]
+__all__ = ["Record", "Scheduler", "Workers", "connected", "is_default"]

@@ -1,7 +1,7 @@
 """Finished tasks in an SQLite file. Each is committed whole or not at all, however the process ends.
 
-Format 1 has one table, `tasks (key, inputs, record, arrays, checksum)`. `key` is the digest of all that the task
-depends on, and `inputs` that of the job's inputs. `record` is JSON, in which `{"array": n}` stands for the array that
+It has one table, `tasks (key, inputs, record, arrays, checksum)`. `inputs` is the digest of the job's inputs, and `key`
+that of those and the task's own key. `record` is JSON, in which `{"array": n}` stands for the array that
 starts at byte `n` of `arrays`, in NumPy's .npy format, and `{"items": {...}}` for a mapping. The checkpoint of a
 results' folder also has `runs (inputs, name)`, which are the unfinished runs that need its tasks.
 """
@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 
 from pyrel.errors import InputError
+from pyrel.migrations.checkpoints import Upgrade
 from pyrel.work.tasks import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION = 0x70797265
 _SMALLEST = 512  # bytes; SQLite would take a file of one byte for an empty database, and write over it
 _LARGEST = 900_000_000  # bytes; SQLite holds no larger row
@@ -37,6 +38,8 @@ class Checkpoint:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file: sqlite3.Connection | None = None
+        self._inputs, self._own = "", set[str]()  # the digest of the job's inputs, and all that stand for them here
+        self._version = FORMAT_VERSION
 
     def open(self) -> None:
         """Take the file, if there is one, so that a bad one fails before any work."""
@@ -46,15 +49,16 @@ class Checkpoint:
                     raise InputError(f"{self.path}: {_NOT_A_CHECKPOINT}")
                 self._open()
 
-    def begin(self, inputs: str) -> set[str]:
-        """A job has named its inputs. Returns the digests of the inputs that there are tasks for."""
-        return self.known_inputs()
+    def begin(self, inputs: str, upgrade: Upgrade | None = None) -> bool:
+        """Name the digest of the job's inputs. Returns whether there are tasks for them."""
+        rows = self.rows()
+        self._inputs, self._own = inputs, {inputs, *(upgrade.claim(rows, self.get) if upgrade else ())}
+        return any(of in self._own for of, _ in rows)
 
-    def known_inputs(self) -> set[str]:
-        """The digests of the inputs that it has tasks for."""
+    def rows(self) -> list[tuple[str, str]]:
+        """The `inputs` and the `key` of each task, in the order in which they ended."""
         with self._explained("read"):
-            rows = self._file.execute("SELECT DISTINCT inputs FROM tasks").fetchall() if self._file else []
-        return {inputs for (inputs,) in rows}
+            return self._file.execute("SELECT inputs, key FROM tasks ORDER BY rowid").fetchall() if self._file else []
 
     def get(self, key: str) -> Record | None:
         """None if the task is not there, or is damaged."""
@@ -68,14 +72,18 @@ class Checkpoint:
         except (ValueError, TypeError, KeyError, EOFError):
             return None
 
-    def put(self, key: str, inputs: str, record: Record) -> None:
+    def put(self, key: str, record: Record) -> None:
         arrays = io.BytesIO()
         text = json.dumps(_packed(record, arrays))
         if len(text) + arrays.tell() > _LARGEST:
             return
-        row = key, inputs, text, arrays.getbuffer(), _checksum(key, text.encode(), arrays.getbuffer())
+        row = key, self._inputs, text, arrays.getbuffer(), _checksum(key, text.encode(), arrays.getbuffer())
         with self._explained("written"):
-            (self._file or self._open()).execute("INSERT OR REPLACE INTO tasks VALUES (?, ?, ?, ?, ?)", row)
+            file = self._file or self._open()
+            if self._version < FORMAT_VERSION:
+                file.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                self._version = FORMAT_VERSION
+            file.execute("INSERT OR REPLACE INTO tasks VALUES (?, ?, ?, ?, ?)", row)
 
     def close(self) -> None:
         if self._file:
@@ -93,6 +101,7 @@ class Checkpoint:
             raise InputError(f"{self.path}: {_NOT_A_CHECKPOINT}")
         if version > FORMAT_VERSION:
             raise InputError(f"{self.path}: this checkpoint has format {version}; a newer pyrel wrote it")
+        self._version = version
         file.execute("PRAGMA journal_mode = WAL")
         file.execute("PRAGMA synchronous = NORMAL")
         if new:

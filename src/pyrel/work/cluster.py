@@ -62,7 +62,7 @@ def connected(scheduler: Scheduler) -> Iterator[Any]:
     try:
         yield client
     finally:
-        with suppress(OSError):
+        with suppress(OSError, RuntimeError):  # Dask may raise either if the scheduler is gone
             client.close(timeout=_CONNECT_SECONDS)
 
 

@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from pyrel.errors import InputError
+from pyrel.migrations.checkpoints import Upgrade
 from pyrel.work.checkpoint import BusyError, Checkpoint
 from pyrel.work.tasks import Record
 
@@ -21,27 +22,28 @@ class FolderCheckpoint(Checkpoint):
 
     def __init__(self, folder: Path, run: str) -> None:
         super().__init__(folder / _NAME)
-        self._plain, self._run, self._inputs = self.path, run, ""
+        self._plain, self._run = self.path, run
 
     def open(self) -> None:
         """Which file it is depends on the inputs."""
 
-    def begin(self, inputs: str) -> set[str]:
-        self._inputs, own = inputs, self._plain.with_name(f"{_NAME}-{inputs[:_DIGITS]}")
+    def begin(self, inputs: str, upgrade: Upgrade | None = None) -> bool:
+        own = self._plain.with_name(f"{_NAME}-{inputs[:_DIGITS]}")
         if not own.exists() and self._plain.is_file() and self._plain.stat().st_size:  # an empty one is being made
             with suppress(BusyError):
                 super().open()
-                if inputs in self.known_inputs():
+                if super().begin(inputs, upgrade):
                     self._sign()
-                    return {inputs}
+                    return True
             self.close()
         self.path = own
         super().open()
+        has_tasks = super().begin(inputs, upgrade)
         if self._file:
             self._sign()
-        return self.known_inputs()
+        return has_tasks
 
-    def put(self, key: str, inputs: str, record: Record) -> None:
+    def put(self, key: str, record: Record) -> None:
         if not self._file:
             with self._explained("written"):
                 self._plain.parent.mkdir(parents=True, exist_ok=True)
@@ -50,7 +52,7 @@ class FolderCheckpoint(Checkpoint):
                     self.path = self._plain
                 self._open()
             self._sign()
-        super().put(key, inputs, record)
+        super().put(key, record)
 
     def finish(self) -> None:
         """The run's result is written. Remove what no other run needs."""
@@ -62,8 +64,8 @@ class FolderCheckpoint(Checkpoint):
                 file.execute("DELETE FROM runs WHERE inputs = ? AND name = ?", (self._inputs, self._run))
                 if file.execute("SELECT 1 FROM runs WHERE inputs = ?", (self._inputs,)).fetchone():
                     return
-                if self.known_inputs() - {self._inputs}:
-                    file.execute("DELETE FROM tasks WHERE inputs = ?", (self._inputs,))
+                if any(inputs not in self._own for inputs, _ in self.rows()):
+                    file.executemany("DELETE FROM tasks WHERE inputs = ?", [(inputs,) for inputs in self._own])
                     return
             # The log goes first: beside a new file it would be taken for that one's.
             self.path.with_name(self.path.name + "-wal").unlink(missing_ok=True)

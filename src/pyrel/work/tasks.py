@@ -18,10 +18,6 @@ Record = dict[str, Any]  # of JSON's values and arrays. One with a true "retry" 
 Function = Callable[..., Record]
 
 
-def SharedInput(value: object, identity: object = None) -> Any:  # noqa: N802
-    return value
-
-
 class Done(NamedTuple):
     record: Record | None  # None if the task ended every worker that tried it
     seconds: float

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from pyrel.equilibrium.paths.trees import Trees
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.errors import InputError
 from pyrel.inputs.ids import alike, locate
-from pyrel.work.digest import stored_as
 
 SOLVERS_FLOWS = "the solver's"
 
@@ -26,16 +25,20 @@ class SavedPaths:
     from_node: Ids
     to_node: Ids
     name: Ids  # by class
-    pce_demand: Floats = field(metadata=stored_as("cars"))
+    pce_demand: Floats
     arc_flow: Floats  # by class and arc
     owner: Integers  # by tree: its class
     origin: Ids
     paths: Integers
     steps: Integers
     flow: Floats  # by path
-    branch_point: Integers = field(metadata=stored_as("fork"))
+    branch_point: Integers
     end: Integers
     arc: Integers  # by step
+
+    def __content__(self) -> object:
+        """What routes.npz holds of them."""
+        return list(vars(self).values())
 
     @classmethod
     def of(cls, classes: Sequence[ClassFlows]) -> "SavedPaths":

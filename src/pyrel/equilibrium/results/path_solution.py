@@ -17,7 +17,6 @@ from pyrel.errors import InputError, first_few
 from pyrel.inputs.ids import locate
 from pyrel.runtime import thread_count
 from pyrel.uncertainty.model import Coupling, Covariance
-from pyrel.work.digest import stored_name
 
 _CELLS_AT_ONCE = 4_000_000
 _QUANTITIES = ("time", "flow")
@@ -52,8 +51,7 @@ class PathSolution:
 
     def arrays(self) -> dict[str, Any]:
         """What `routes.npz` holds."""
-        arrays = {stored_name(each): getattr(self.saved, each.name) for each in fields(SavedPaths)}
-        arrays |= {"links": self.link_id, "link_arc": self.arc, "pce": self.pce}
+        arrays = vars(self.saved) | {"links": self.link_id, "link_arc": self.arc, "pce": self.pce}
         for of, (own, shared, coupling, adjacent) in self.covariances.items():
             arrays |= {f"{of}_own": own, f"{of}_shared": shared}
             if adjacent is not None:
@@ -75,7 +73,7 @@ class PathSolution:
                 given = csr_array((arrays[f"{of}_given"], tuple(arrays[f"{of}_given_at"])), shape=(len(own), len(own)))
                 coupling = Coupling(arrays[f"{of}_weights"], arrays[f"{of}_by_flow"], arrays[f"{of}_common"], given)
             covariances[of] = Covariance(own, arrays[f"{of}_shared"], coupling, arrays.get(f"{of}_adjacent"))
-        saved = SavedPaths(**{each.name: arrays[stored_name(each)] for each in fields(SavedPaths)})
+        saved = SavedPaths(**{each.name: arrays[each.name] for each in fields(SavedPaths)})
         return cls(saved, arrays["links"], arrays["link_arc"], arrays["pce"], covariances)
 
     @property

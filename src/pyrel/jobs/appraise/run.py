@@ -1,13 +1,15 @@
 """`appraise`: what some schemes are worth, and how sure that is."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pyrel.arrays import quietly
 from pyrel.errors import InputError, first_few, muted, warn
 from pyrel.inputs.table import Table
-from pyrel.jobs.appraise.cases import cases_in
+from pyrel.jobs.appraise.cases import Case, PeriodCases, cases_in
 from pyrel.jobs.appraise.cautions import notes_on_schemes, notes_on_values
 from pyrel.jobs.appraise.parameters import AppraiseParameters, Values
 from pyrel.jobs.appraise.result import AppraiseResult
@@ -17,6 +19,7 @@ from pyrel.jobs.appraise.valuation import ranked_by
 from pyrel.jobs.common.assignment.day import whole_day
 from pyrel.jobs.common.equilibrium_result import Result, solution_of
 from pyrel.jobs.common.periods import Period
+from pyrel.jobs.common.task_inputs import as_read
 from pyrel.runtime import Stop
 from pyrel.settings import declared, takes
 from pyrel.work import Workers
@@ -53,7 +56,7 @@ def appraise(given: AppraiseParameters) -> AppraiseResult:
     with muted() as said, quietly():
         cases, bases = zip(*(cases_in(given, period) for period in periods), strict=True)
     appraisal = Appraisal(given, periods, cases)
-    with Workers.of("appraise", given) as workers, Stop(given.time_limit) as stop, quietly():
+    with _workers(given, cases) as workers, Stop(given.time_limit) as stop, quietly():
         search = Tightening(given, cases, bases, appraisal, workers, stop)
         stopped = search.run()
     solved = [k for k, own in enumerate(search.records) if len(own) == len(periods)]
@@ -100,3 +103,17 @@ def appraise(given: AppraiseParameters) -> AppraiseResult:
     return AppraiseResult(
         summary, makers | {name: own.copy for name, own in tables.items()}, solution_of(base), base.skims
     )
+
+
+def _workers(given: AppraiseParameters, cases: Sequence[PeriodCases]) -> Workers:
+    """A checkpoint knows the schemes by their networks and trips. What those are worth is no part of a task."""
+
+    def inputs(case: Case | None) -> dict[str, Any] | None:
+        return case and as_read(case.network, case.settings) | {"trips": case.trips}
+
+    periods = [
+        {"cases": [*map(inputs, (own.base, *own.schemes))], "pairs": own.pairs, "ambiguous": own.ambiguous}
+        for own in cases
+    ]
+    base = as_read(cases[0].base.network, cases[0].base.settings) | dict.fromkeys(declared(Values))
+    return Workers.of("appraise", given, **base, scheme=[each.name for each in given.schemes], periods=periods)

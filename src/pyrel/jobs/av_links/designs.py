@@ -12,6 +12,7 @@ from pyrel.jobs.av_links.candidates import Candidates, Design
 from pyrel.jobs.av_links.evaluation import DesignProblem, Evaluation, evaluate_design, humans_of
 from pyrel.runtime import Stopped
 from pyrel.work import Workers
+from pyrel.work.digest import digest
 
 NOTHING: Design = frozenset()
 DESIGN_LIMIT = "design limit"  # the reason for a stop at `max_designs`
@@ -47,7 +48,7 @@ class Designs:
         self._reached: dict[Design, int] = {}
         self._extended: set[Design] = {NOTHING}
         self.refused: dict[Design, Refusal] = {}
-        self.solves, self.budget = 0, math.inf
+        self.search, self.solves, self.budget = "swaps", 0, math.inf
         self.incumbent, self._snapshot = NOTHING, first.snapshot()
         self.evaluations = {NOTHING: self._counted(self.problem.evaluation(first))}
 
@@ -68,8 +69,10 @@ class Designs:
             new = new[: int(min(len(new), self.budget - self.solves))]
             tasks, size = list(map(self.candidates.rows, new)), self.first.settings.size(len(self.first.flow))
             shared, found = [self.problem, self._snapshot], {}
+            path_sets = digest({tuple(self.candidates.link_ids(design)) for design in self._extended})
+            keys = [(self.search, self.candidates.link_ids(design), path_sets) for design in new]
             try:
-                for k, record in self._workers.each(evaluate_design, shared, tasks, size, self.stop):
+                for k, record in self._workers.each(evaluate_design, shared, tasks, size, self.stop, keys=keys):
                     if record:
                         found[new[k]] = self._counted(Evaluation(**record))
             finally:

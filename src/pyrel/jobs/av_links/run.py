@@ -19,6 +19,7 @@ from pyrel.jobs.common.assignment.result import result_of
 from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import recorded
+from pyrel.jobs.common.task_inputs import as_read
 from pyrel.runtime import Stop, Stopped
 from pyrel.settings import takes
 from pyrel.work import Workers
@@ -52,7 +53,8 @@ def av_links(given: AvLinksParameters) -> AvLinksResult:
         )
     candidates = Candidates(network, given.candidates, given.two_way, given.max_links, given.max_length)
     settings = replace(settings, record=settings.record | own)
-    with Workers.of("av-links", given) as workers, Stop(settings.time_limit), quietly():
+    workers = Workers.of("av-links", given, **as_read(network, settings), candidates=candidates.groups)
+    with workers, Stop(settings.time_limit), quietly():
         with muted():  # the best design's equilibrium says it all
             first = Equilibrium(network, settings, start_of(given.start), keep_paths=True).solve()
         designs = Designs(first, candidates, given.logsum_scale, workers, given.progress)
@@ -81,7 +83,7 @@ def _search(designs: Designs, search: str, most: int) -> dict[str, Any]:
             if every is None and search != "auto":
                 raise InputError(f"the {name} search has over {most:,} designs; raise max_designs, or search by swaps")
             if every is not None:
-                report["search"] = name
+                report["search"] = designs.search = name
                 if name == "control-sets":
                     report["control_sets"] = sorted(map(candidates.link_ids, control_sets(paths or [])), key=len)
                 report["design_counts"] = try_all(designs, every, paths)

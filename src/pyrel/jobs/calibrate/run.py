@@ -24,6 +24,8 @@ from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.labels import label_of
 from pyrel.jobs.common.parameters import values_of
 from pyrel.jobs.common.study_text import storable
+from pyrel.jobs.common.task_inputs import as_read
+from pyrel.measurements.counts.reader import CountReading, Counts
 from pyrel.measurements.times import MeasurementParameters
 from pyrel.network import Demand
 from pyrel.runtime import Stop
@@ -70,15 +72,17 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
     if not isinstance(given.delay, str | None):
         raise InputError("calibrate writes its model as a study, which cannot hold code of your own; use a delay_table")
     given = with_modes_stated(given)
-    threads = engine_settings(AssignParameters(**values_of(given, AssignParameters))).threads  # before the reading
-    with Stop(given.time_limit) as stop, quietly(), Workers(threads, None, given.checkpoint) as workers:
+    inputs = as_read(given.network, engine_settings(AssignParameters(**values_of(given, AssignParameters))))
+    with Stop(given.time_limit) as stop, quietly():
         steps = Steps(given.progress, stop)
         times = None if given.times is None else Calibration(given, stop, steps)
         reading = times.count_reading if times else counts_by_period(given)
         first = times.first_counts if times else reading and reading.only
+        workers = Workers.of("calibrate", given, **inputs, **_measured(times, reading, first))
         counts = DemandFit(given, first, workers, stop, steps.of_counts) if first and given.has_demand else None
         notes = list(reading.notes) if reading else []
-        fitted = _fit(given, times, counts, stop)
+        with workers:
+            fitted = _fit(given, times, counts, stop)
         stopped = stop.reason or (counts and counts.final and counts.final.stopped)
         stop.clear()  # the model so far must be solved and scored all the same
         adjusted = replace(given, demand=counts.demand, gap=counts.written_gap) if counts else given
@@ -117,6 +121,13 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
         {name: Deferred([{str(key): column for key, column in each.items()}]) for name, each in tables.items()}
     )
     return result_of(CalibrateResult, "calibrate", readout._replace(summary=summary), final)
+
+
+def _measured(times: Calibration | None, reading: CountReading | None, first: Counts | None) -> dict[str, Any]:
+    """What a checkpoint knows the measurements by, since their files may be too large to read again."""
+    counts = first and (list(vars(first.sites).values()), first.mean, first.variance)
+    by_period = [each.mean for each in reading.periods.values()] if reading else None
+    return {"counts": counts, "times": times and (times.times, by_period)}
 
 
 def _fit(given: CalibrateParameters, times: Calibration | None, counts: DemandFit | None, stop: Stop) -> Fitted | None:

@@ -22,6 +22,7 @@ from pyrel.jobs.common.equilibrium_result import Result, start_of
 from pyrel.jobs.common.noise import tighter_gap
 from pyrel.jobs.common.parameters import EquilibriumParameters, recorded, values_of
 from pyrel.jobs.common.runs import NOT_RUN, convergence_summary, gather
+from pyrel.jobs.common.task_inputs import as_read
 from pyrel.network.network import other_directions
 from pyrel.network.selection import link_groups
 from pyrel.network.zones import with_centroids_blocked
@@ -70,7 +71,8 @@ def closures(given: ClosuresParameters) -> ClosuresResult:
     own = recorded(given, EquilibriumParameters) | {"busiest": count, "gap": gap}
     rows = None if count else link_groups(network, "links", given.links, two_way, roads=True)
 
-    with Workers.of("closures", given) as workers, Stop(given.time_limit) as stop, quietly():
+    workers = Workers.of("closures", given, **as_read(network, settings), gap=gap, links=None)
+    with workers, Stop(given.time_limit) as stop, quietly():
         with muted():
             equilibrium = Equilibrium(network, settings, start_of(given.start)).solve()
             rough_time, of_base = equilibrium.total_time, equilibrium.stopped

@@ -19,6 +19,7 @@ from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.settings import engine_settings, vehicle_classes
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import RouteChoiceParameters, recorded, values_of
+from pyrel.jobs.common.task_inputs import as_read
 from pyrel.jobs.repair import sqp
 from pyrel.jobs.repair.parameters import PLAN, RepairParameters
 from pyrel.jobs.repair.search import Search
@@ -56,15 +57,17 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
     own["max_iterations"] = _MOST_PLANS if given.max_iterations is None else given.max_iterations
     unused = declared(AssignParameters).keys() - declared(RepairParameters).keys()
     record = {key: value for key, value in settings.record.items() if key not in unused} | own
-    with Workers.of("repair", given) as workers, Stop(settings.time_limit) as stop, quietly():
+    with Stop(settings.time_limit) as stop, quietly():
         today = Equilibrium(network, settings, start_of(given.start), Stop())
         terms, notes = _terms(today, given, values), today.load().notes
         if method == "sqp" and plan is None:
             sqp.check_size(terms)
         own_plan = None if plan is None else _read_plan(Table.of(plan, PLAN), today.layout, terms, notes)
-        equilibria = Years(today.solve(replace(settings.stopping, gap=_FIRST_GAP)), terms, workers)
-        search = Search(equilibria, settings, given.tolerance, own["max_iterations"], stop, given.progress)
-        yield PreparedSearch(search, own_plan, notes, record, workers, stop)
+        value = given.value_of_time if set(values) == {given.value_of_time} else values
+        with Workers.of("repair", given, **as_read(network, settings), plan=own_plan, value_of_time=value) as workers:
+            equilibria = Years(today.solve(replace(settings.stopping, gap=_FIRST_GAP)), terms, workers)
+            search = Search(equilibria, settings, given.tolerance, own["max_iterations"], stop, given.progress)
+            yield PreparedSearch(search, own_plan, notes, record, workers, stop)
 
 
 def _values_of_time(given: RepairParameters) -> list[float]:

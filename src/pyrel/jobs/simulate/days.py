@@ -38,6 +38,19 @@ def draw_days(inputs: DayInputs, task: tuple[int, int], threads: int) -> Record:
     return {"times": (inputs.times.least + delays).T, "counts": counts, "sums": sums}
 
 
+def is_drawn_at(inputs: DayInputs, _: object, record: Record) -> bool:
+    """Whether the links' mean times on these days are the equilibrium's, as far as a sample can tell."""
+    times, (delay, sd) = record["times"], (curve.value for curve in inputs.times.delay(inputs.flow))
+    allowed = 6 * np.maximum(sd, times.std(axis=1)) / np.sqrt(times.shape[1]) + 0.02 * delay + 1e-9
+    return bool((np.abs(times.mean(axis=1) - inputs.times.least - delay) <= allowed).all())
+
+
+def describes(inputs: DayInputs, mean_times: Floats, task: tuple[int, int, Floats, float], record: Record) -> bool:
+    """Whether a record's rows have the mean times of the task's paths, in their order."""
+    means = inputs.solution.forest(*task[:2]).sums(mean_times)
+    return len(means) == len(record["rows"]) and np.allclose(means, record["rows"][:, 0], 1e-6, 0)
+
+
 def describe_paths(inputs: DayInputs, times: Floats, task: tuple[int, int, Floats, float], threads: int) -> Record:
     """The kernel's statistics for the trees `first` up to `last`."""
     first, last, shares, within = task

@@ -7,6 +7,7 @@ from pyrel.errors import InputError
 from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
 from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.equilibrium_result import start_of
+from pyrel.jobs.common.task_inputs import as_read
 from pyrel.jobs.simulate.agreement import notes_on_agreement
 from pyrel.jobs.simulate.parameters import SimulateParameters
 from pyrel.jobs.simulate.result import SimulationResult
@@ -55,7 +56,8 @@ def simulate(given: SimulateParameters) -> SimulationResult:
     settings = replace(
         settings, measures=replace(settings.measures, simulated=True), record=settings.record | {"days": days}
     )
-    with Workers.of("simulate", given) as workers, Stop(settings.time_limit):
+    workers = Workers.of("simulate", given, **as_read(network, settings), record_links=rows)
+    with workers, Stop(settings.time_limit):
         equilibrium = Equilibrium(network, settings, start_of(given.start)).solve(progress=given.progress)
         simulation = Simulation(equilibrium, days, rows, workers)
         readout = equilibrium.read_out(simulation.extend)

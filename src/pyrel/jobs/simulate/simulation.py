@@ -1,6 +1,7 @@
 """Dividing a simulation into tasks, and adding what they find to an equilibrium's tables."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from pyrel.arrays import Floats, Integers, dot, runs_of
 from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.results import tables
 from pyrel.equilibrium.results.path_solution import PathSolution
-from pyrel.jobs.simulate.days import DayInputs, describe_paths, draw_days
+from pyrel.jobs.simulate.days import DayInputs, describe_paths, describes, draw_days, is_drawn_at
 from pyrel.runtime import Stop, Stopped
 from pyrel.work import Workers
+from pyrel.work.digest import digest
 
 _VALUES_AT_ONCE = 4_000_000
 _LEAST_DAYS = 64
@@ -25,7 +27,9 @@ class Simulation:
 
     def __init__(self, equilibrium: Equilibrium, days: int, recorded: Integers | None, workers: Workers) -> None:
         self._equilibrium, self._days, self._recorded, self._workers = equilibrium, days, recorded, workers
-        self._settings = equilibrium.settings
+        self._settings, self._size = equilibrium.settings, equilibrium.settings.size(len(equilibrium.flow))
+        # Days on an equilibrium that was cut short are other tasks than those on the finished one.
+        self._stage = len(equilibrium.history) if equilibrium.stop.reason else "finished"
         self.summary: dict[str, Any] = {"days": 0}
         self.tables: dict[str, tables.Deferred] = {}
 
@@ -45,7 +49,8 @@ class Simulation:
             np.empty((blocks, 2, arcs)),
         )
         tasks = list(enumerate(np.diff(edges).tolist()))
-        for k, record in self._workers.each(draw_days, [inputs], tasks, self._settings.size(arcs), stop):
+        keys, fits = [(self._stage, *task) for task in tasks], partial(is_drawn_at, inputs)
+        for k, record in self._workers.each(draw_days, [inputs], tasks, self._size, stop, keys=keys, fits=fits):
             block = slice(edges[k], edges[k + 1])
             times[:, block], counts[:, block], sums[k] = record["times"], record["counts"], record["sums"]
         return times, counts, sums.sum(axis=0)
@@ -59,7 +64,10 @@ class Simulation:
 
         shares, within = np.array(measures.percentiles) / 100, -1.0 if measures.within is None else measures.within
         tasks = [(*trees, shares, within) for trees in runs_of(solution.saved.paths * days, _PATH_DAYS_AT_ONCE)]
-        done = self._workers.all(describe_paths, [inputs, times], tasks, self._settings.size(arcs), stop)
+        saved = solution.saved
+        paths = digest((saved.paths, saved.branch_point, saved.end, saved.arc))  # a record has a row for each path
+        keys, fits = [(self._stage, paths, *task[:2]) for task in tasks], partial(describes, inputs, times.mean(axis=1))
+        done = self._workers.all(describe_paths, [inputs, times], tasks, self._size, stop, keys, fits)
         parts = [np.empty((0, 3 + len(shares))), *(record["rows"] for record in done)]
         one = np.ones(arcs, np.int32)  # each link as a tree of one path
         links = SimulatedDays(

@@ -5,7 +5,7 @@ first run starts from the anchor, and each other from the run before it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
@@ -29,7 +29,7 @@ _OF_A_CLASS = ("total_", "trip_", "vehicle_", "toll_revenue")
 @dataclass(frozen=True)
 class Plan:
     job: str
-    function: Callable[..., JobResult] = field(compare=False)
+    function: Callable[..., JobResult]
     fixed: Mapping[str, Any]
     runs: Sequence[Run]
     keep: Sequence[str]
@@ -63,9 +63,8 @@ def outcomes(plan: Plan, workers: Workers, stop: Stop) -> Iterator[tuple[int, Re
     def lost(chain: int, cause: str) -> Record:
         return {"runs": [{"error": f"its chain of runs was given up: {cause}"}] * len(chains[chain])}
 
-    shared_inputs = plan, anchor
     size = max(1, *(job.size({**plan.fixed, **run.values}) for run in plan.runs))
-    for chain, record in workers.each(_run_chain, shared_inputs, chains, size, stop, lost):
+    for chain, record in workers.each(_run_chain, (plan, anchor), chains, size, stop, lost):
         yield from zip(chains[chain], record["runs"], strict=True)
 
 

@@ -13,10 +13,9 @@ from pyrel.jobs import JOBS, job_named
 from pyrel.jobs.common.labels import label_of
 from pyrel.jobs.common.runs import Progress, convergence_summary, gather, table_of
 from pyrel.jobs.sweep.chains import Plan, outcomes
-from pyrel.jobs.sweep.identity import identity
 from pyrel.jobs.sweep.result import SweepResult
 from pyrel.jobs.sweep.runs import CHANGES, Run, listed, with_shared_closure
-from pyrel.runtime import PathLike, Stop, thread_count
+from pyrel.runtime import PathLike, Stop
 from pyrel.work import Scheduler, Workers
 
 _NOT_FOR_A_RUN = ("threads", "progress", "scheduler", "checkpoint", "skims")
@@ -94,7 +93,7 @@ def sweep(
     if any("close" in run.values for run in planned):
         fixed = with_shared_closure(fixed)
     plan = Plan(name, record.function, fixed, planned, [keep] if isinstance(keep, str) else list(keep))
-    return run_sweep(plan, shown, Workers(thread_count(threads), scheduler, checkpoint), progress)
+    return run_sweep(plan, shown, progress, threads=threads, scheduler=scheduler, checkpoint=checkpoint)
 
 
 def _reusable(value: Any) -> Any:
@@ -102,10 +101,11 @@ def _reusable(value: Any) -> Any:
     return list(value) if isinstance(value, Iterator) else value
 
 
-def run_sweep(plan: Plan, shown: Mapping[str, Any], workers: Workers, progress: Progress | None) -> SweepResult:
-    """`shown` has the settings that all runs share, as cells."""
-    with workers, Stop() as stop:
-        workers.begin(*identity(plan))
+def run_sweep(plan: Plan, shown: Mapping[str, Any], progress: Progress | None, **running: Any) -> SweepResult:
+    """`shown` has the settings that all runs share, as cells. `running` has the threads, scheduler and checkpoint."""
+    runs = [run.error or run.values for run in plan.runs]
+    inputs = {"job": plan.job, "settings": plan.fixed, "runs": runs, "keep": plan.keep}
+    with Workers("sweep", inputs, **running) as workers, Stop() as stop:
         records = gather(outcomes(plan, workers, stop), len(plan.runs), stop, progress)
     figures = dict.fromkeys(key for record in records for key in record.get("figures", ()))
     varied = sorted(plan.varied, key=lambda key: key != "name")

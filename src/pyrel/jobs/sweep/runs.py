@@ -27,7 +27,7 @@ class Run:
     """`values` replace the sweep's arguments. `labels` show them as the user gave them."""
 
     values: Mapping[str, Any]
-    labels: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    labels: Mapping[str, Any] = field(default_factory=dict)
     error: str | None = None  # known before it starts
 
     def shares_roads_with(self, other: "Run") -> bool:

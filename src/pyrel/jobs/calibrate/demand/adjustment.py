@@ -1,7 +1,8 @@
 """The rounds that adjust a matrix: first without some counts, to test on those, and then with all."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pyrel.equilibrium.paths.saved import SavedPaths
 from pyrel.jobs.calibrate.demand.regression import FEWEST_TO_TEST
 from pyrel.jobs.calibrate.demand.rounds import Objective, Problem, Standing, Task, groups_of, run_round
 from pyrel.runtime import Stop, Stopped
-from pyrel.work import Record, SharedInput, Workers
+from pyrel.work import Record, Workers
 
 _LONGEST_STEP = 3.0  # of any unknown, in units of its spread
 _SETTLED = 0.03  # the share by which a step must lower the objective, for another to follow
@@ -48,12 +49,12 @@ class Adjuster:
         prior_weight: float | None,
     ) -> Adjusted:
         """A trial that is no better is tried again with half of the step."""
-        inputs = [SharedInput(problem), SharedInput(start, None)]
+        fits = partial(_has_its_flows, problem, start)
         best, share, slow = Adjusted(first, {}, NOT_SETTLED), 1.0, 0
         task = Task(first.unknowns, fitted, prior_weight, None, 0.0, _LONGEST_STEP)
         for done in range(problem.settings.tuning.adjustment_max_rounds):
             try:
-                (record,) = self._workers.all(run_round, inputs, [task], 1, self._stop)
+                (record,) = self._workers.all(run_round, (problem, start), [task], 1, self._stop, fits=fits)
             except Stopped as stopped:
                 return best._replace(stopped=str(stopped))
             self.rounds += 1
@@ -80,6 +81,14 @@ class Adjuster:
                 return best._replace(stopped=None)
             task = _next_task(task, best, share)
         return best
+
+
+def _has_its_flows(problem: Problem, start: Any, task: Task, record: Record) -> bool:
+    """Whether a record is of this trial. A round that cannot beat its aim ends with the flows."""
+    unbeatable = task._replace(objective=Objective(task.fitted, 1.0, 1.0), to_beat=-np.inf)
+    flow = run_round(problem, start, unbeatable, problem.settings.threads).get("flow")
+    tolerance = max(np.sqrt(problem.settings.stopping.gap), 1e-5)
+    return flow is not None and np.allclose(flow, record["flow"], tolerance, tolerance * flow.mean())
 
 
 def _next_task(task: Task, best: Adjusted, share: float) -> Task:

@@ -109,8 +109,6 @@ class DemandFit:
         settings = engine_settings(self._equilibrium(network, model))
         first_time, as_given = self.final is None, network is given.network
         self.has_fitted_times = not as_given
-        if first_time:
-            self._workers.begin(given.network, settings.classes, counts.sites, counts.mean)
         if first_time and not as_given:
             own = engine_settings(self._equilibrium(given.network, given.uncertainty))
             self._measure_prior(self._solve(given.network, own)[0])
