@@ -12,6 +12,7 @@ from pyrel.inputs.headings import column_name, meanings, renamed
 from pyrel.inputs.table import Table, TableForm
 from pyrel.io.delimited import find_header, normalise_text_numbers, read_delimited
 from pyrel.io.layers import open_layer
+from pyrel.io.layers.layer import LINES
 from pyrel.io.packed import first_bytes, unpacked
 from pyrel.io.parquet import read_parquet
 from pyrel.io.text import NOT_TEXT, Text, decoded, file_and_part, is_text
@@ -39,6 +40,11 @@ class Source:
     crs: str | None = None  # of a GIS layer, whose frame has a column geometry
     row_labels: pd.Index | None = None  # of a frame that pandas saved with an index
     on_disk: bool = False  # `data` is only the start of the file, which is too large to hold
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether it is a GIS layer, which alone has facts of its own, and more than a table."""
+        return self.frame is not None and "facts" in self.frame.attrs and "geometry" in self.frame
 
     def headings(self, wanted: Collection[str]) -> list[str]:
         if self.frame is not None:
@@ -96,14 +102,15 @@ def read_form(path: PathLike, form: TableForm) -> Table:
     return read_table(path, form.ids, form.numbers, form.texts)
 
 
-def open_source(path: PathLike) -> Source:
+def open_source(path: PathLike, shapes: tuple[str, ...] = LINES) -> Source:
+    """Of the layers of a GIS file, the one with these `shapes` is taken, unless the path names another."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a file's path is needed, not a {type(path).__name__}")
     name = os.fspath(path)
     file, part = file_and_part(name)
     if os.path.isdir(file):  # noqa: PTH112
         return Source(name, Path(file))
-    if (layer := open_layer(file, part)) is not None:
+    if (layer := open_layer(file, part, shapes)) is not None:
         return Source(name, Path(file), part, frame=layer.frame, crs=layer.crs)
     if first_bytes(file, len(HDF5)) == HDF5:
         return Source(name, Path(file), part, data=HDF5, on_disk=True)

@@ -78,12 +78,12 @@ def is_of_lane(heading: str) -> bool:
 
 def apply_access(links: Table, use: str | None, written: Table | None = None) -> dict[str, str]:
     """Give general traffic, of this `use`, its tolls and its closed links. The rest is as for `close_flagged`."""
-    take_general_toll(links, use)
+    _take_general_toll(links, use)
     restrict(links, "free_flow_time", use, "link")
     return close_flagged(links, use, written)
 
 
-def take_general_toll(links: Table, use: str | None) -> None:
+def _take_general_toll(links: Table, use: str | None) -> None:
     """Where the only tolls are by use, general traffic pays those of its own."""
     own = next((CLASS_TOLL + name for name in sorted(names_of(use or GENERAL)) if CLASS_TOLL + name in links), None)
     if own and not ("toll" in links and np.nan_to_num(links.numbers("toll", blank=True, negative=True)).any()):

@@ -64,7 +64,8 @@ def names_of(use: str) -> frozenset[str]:
 
 
 def mentioned(cells: Iterable[object]) -> set[str]:
-    return {use for cell in pd.Series(cells).dropna().unique() for use in uses_in(cell)}
+    distinct = pd.unique(np.asarray(cells, object))
+    return {use for cell in distinct[pd.notna(distinct)] for use in uses_in(cell)}
 
 
 def allows(cells: Iterable[object], use: str) -> Flags:

@@ -27,8 +27,7 @@ _SAMPLE = 500  # lines
 
 
 def recognises(source: Source) -> bool:
-    """Only a layer has facts of its own."""
-    return source.frame is not None and "facts" in source.frame.attrs and "geometry" in source.frame
+    return source.has_shapes
 
 
 def read_demand(source: Source) -> Demand:

@@ -1,8 +1,5 @@
 """Nodes and zones, from a GIS layer of points or polygons or from a table."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -12,10 +9,8 @@ from pyrel.inputs.forms import NODES
 from pyrel.inputs.headings import meanings
 from pyrel.inputs.table import Table
 from pyrel.io.formats import plain
-from pyrel.io.layers import open_layer
 from pyrel.io.layers.layer import AREAS, POINTS
-from pyrel.io.source import Source, open_source
-from pyrel.io.text import file_and_part
+from pyrel.io.source import open_source
 from pyrel.network import Network
 from pyrel.network.connectors import Zones
 from pyrel.network.ground import WGS84, converted, is_on_earth, system, title
@@ -29,10 +24,9 @@ _SHAPE_HEADINGS = ("geometry", "wkt", "geom", "the_geom", "boundary", "shape")
 
 def read_nodes(path: PathLike) -> tuple[Table, str | None]:
     """With their system, if the file has one. A layer's points count, and not its columns x and y."""
-    if (source := _layer(path, POINTS)) is None:
-        return plain.read_nodes(path), None
-    if not source.has(["geometry"]):
-        return source.table(NODES.ids, NODES.numbers), None
+    source = open_source(path, POINTS)
+    if not source.has_shapes:
+        return plain.nodes_in(source), None
     import shapely
 
     table = source.table(NODES.ids, ())
@@ -47,7 +41,7 @@ def read_zones(path: PathLike, network: Network) -> Zones:
 
     if (places := network.coordinates) is None:
         raise InputError(f"{network.source}: centroids need the nodes' coordinates; give them with --nodes")
-    source = _layer(path, (*POINTS, *AREAS)) or open_source(path)
+    source = open_source(path, (*POINTS, *AREAS))
     headings = source.headings([*_ZONE_HEADINGS, *_SHAPE_HEADINGS, "x", "y"])
     key = next((name for name in _ZONE_HEADINGS if meanings(headings, [name])), "zone_id")
     drawn = [name for name in _SHAPE_HEADINGS if meanings(headings, [name])][:1]
@@ -78,15 +72,6 @@ def chosen_system(table: Table, own: str | None, told: str | None) -> str | None
     if told and is_on_earth(own) and not system(own).equals(system(told), ignore_axis_order=True):
         table.note(f"{table.source}: it says that it is in {title(own)}; --crs puts it in {title(told)}")
     return told or own
-
-
-def _layer(path: PathLike, wanted: tuple[str, ...]) -> Source | None:
-    if not isinstance(path, str | os.PathLike):
-        return None
-    name = os.fspath(path)
-    file, part = file_and_part(name)
-    layer = open_layer(file, part, wanted)
-    return None if layer is None else Source(name, Path(file), part, frame=layer.frame, crs=layer.crs)
 
 
 def _middles(shapes: Geometries) -> Floats:

@@ -47,8 +47,7 @@ def read_pairs(source: Source, choices: Mapping[str, str]) -> Demand:
     return Demand(chosen_rows(source.table(DEMAND.ids, DEMAND.numbers), choices))
 
 
-def read_nodes(path: PathLike) -> Table:
-    source = open_source(path)
+def nodes_in(source: Source) -> Table:
     if ".tntp" in source.name.lower() and source.texts:
         return _tntp_nodes(source.texts[0])
     return source.table(NODES.ids, NODES.numbers)

@@ -13,10 +13,10 @@ from pyrel.inputs.forms import DEMAND, NODES
 from pyrel.inputs.table import PROBLEMS, Table
 from pyrel.io.delimited import guarded
 from pyrel.io.formats.column_notes import MEANINGS
-from pyrel.io.formats.plain import read_nodes
+from pyrel.io.formats.plain import nodes_in
 from pyrel.io.formats.reading import Reading
 from pyrel.io.formats.tntp_tags import FACTORS, MULTIPLIER, Tags
-from pyrel.io.source import Source
+from pyrel.io.source import Source, open_source
 from pyrel.io.text import Text
 from pyrel.network import Demand, Network
 from pyrel.network.modes import with_mode
@@ -71,7 +71,7 @@ def read_network(source: Source, reading: Reading) -> Network:
     if reading.nodes is None and beside != source.path and beside.is_file():
         token = PROBLEMS.set(None)  # nothing in a file that was not asked for would stop a job
         try:
-            found = read_nodes(beside)
+            found = nodes_in(open_source(beside))
             if not found.lists_nothing(NODES.columns):
                 Coordinates.read(found, None)
                 nodes = found

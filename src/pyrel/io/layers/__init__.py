@@ -12,13 +12,13 @@ from typing import cast
 
 from pyrel.errors import InputError
 from pyrel.io.layers import geojson, geopackage, shapefile
-from pyrel.io.layers.layer import LINES, Layer, Request
+from pyrel.io.layers.layer import Layer, Request
 from pyrel.io.packed import first_bytes, reading
 
 _KINDS = (geopackage, shapefile, geojson)
 
 
-def open_layer(file: str, part: str | None, wanted: tuple[str, ...] = LINES) -> Layer | None:
+def open_layer(file: str, part: str | None, wanted: tuple[str, ...]) -> Layer | None:
     """None if this is no GIS file. Of several layers, it is the one named `part`, or the one of the `wanted` shapes."""
     if not os.path.isfile(file):  # noqa: PTH113 (this one never raises)
         return None
