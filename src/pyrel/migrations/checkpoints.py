@@ -289,7 +289,8 @@ class _Rounds(Upgrade):
         def answers(index: int, record: Record) -> bool:
             if "step" in record:
                 same = len(record["step"]) == len(unknowns) and prior_weight in (None, record["prior_weight"])
-                if not same or not np.array_equal(record["unexplained"] != 0, fitted):
+                sites = record["responds"] | record["outliers"] | (record["unexplained"] != 0)  # those that were fitted
+                if not same or not np.array_equal(sites, fitted):
                     return False
             return "flow" in record and fits(index, record)
 
