@@ -39,7 +39,8 @@ class Layout:
     """
 
     def __init__(self, network: Network, blocked: Flags, zones: Flags | None = None) -> None:
-        self.network, self._built_from, self.blocked = network, network, blocked
+        self.network, self.blocked = network, blocked
+        self._builder: Layout | None = None  # the one that built the graph, if this one shares it
         self._zones = zones = np.ones(len(blocked), bool) if zones is None else zones
         self._search_methods: dict[int, SearchMethod] = {}
         links = np.flatnonzero(network.is_open)
@@ -78,7 +79,7 @@ class Layout:
 
     def for_network(self, network: Network, blocked: Flags, zones: Flags, may_close: bool) -> "Layout | None":
         """The same graph with this network's values, if it needs no other. With `may_close`, links may be closed."""
-        old = self._built_from
+        old = (self._builder or self).network
         both = [(getattr(old, name), getattr(network, name)) for name in ("link_id", "node_id", "tail", "head")]
         both += [(self.blocked, blocked), (self._zones, zones), (old.turns is None, network.turns is None)]
         if old.turns and network.turns:
@@ -92,11 +93,13 @@ class Layout:
         """For a network that differs only in its links' numbers, and opens no link that the graph lacks."""
         layout = object.__new__(Layout)
         vars(layout).update(vars(self), network=network, closed=~np.append(network.is_open, True)[self._row])
-        layout.link = np.where(layout.closed, -1, self._row)
+        layout.link, layout._builder = np.where(layout.closed, -1, self._row), self._builder or self
         return layout
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (self._built_from, self.blocked, self._zones, self.network)
+        if self._builder:
+            return Layout.with_values, (self._builder, self.network)
+        return Layout, (self.network, self.blocked, self._zones)
 
     def search_method(self, origins: int) -> SearchMethod:
         """Classes with the same number of origins share one, and so one contraction hierarchy."""
@@ -165,10 +168,6 @@ class Layout:
             link, tail, head = (ids[arcs.argmax()] for ids in self.arc_ids)
             what = f"link {link} ({tail} → {head})" if not self.is_turn[arcs.argmax()] else f"a turn at node {tail}"
             raise InputError(f"{self.network.source}: {what} {cause}")
-
-
-def _rebuilt(built_from: Network, blocked: Flags, zones: Flags, network: Network) -> Layout:
-    return Layout(built_from, blocked, zones).with_values(network)
 
 
 def independent_arcs(layout: Layout, weight: Floats) -> Flags:
