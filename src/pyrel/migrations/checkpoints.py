@@ -7,7 +7,7 @@ record that cannot be told from another is not used.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import accumulate, combinations, pairwise
+from itertools import accumulate, combinations, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -137,9 +137,9 @@ class _Closures(Upgrade):
         ):
             return []
         groups = [links for _, links in self._first_keys]
-        own = self._values("two_way capacity_factor")
-        by_count = [own | {"busiest": count} for count in (None, inputs["busiest"] or 20)]  # None if links were named
-        return [each for own in by_count for each in self._equilibrium_shapes("closures", own, groups)]
+        choices = product((None, len(groups), 20), (False, True))  # `busiest` was None if the links were named
+        own = [{"busiest": count, "two_way": both} | self._values("capacity_factor") for count, both in choices]
+        return [each for settings in own for each in self._equilibrium_shapes("closures", settings, groups)]
 
     def _records(self, keys: Sequence[Any], fits: Fits) -> Iterator[Record | None]:
         """The closures themselves were the runs of a sweep, in chains."""

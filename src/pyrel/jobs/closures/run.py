@@ -32,6 +32,7 @@ from pyrel.work import Workers
 
 _BUSIEST = 20
 _RANKED = 10
+_CHOICE = dict.fromkeys(("links", "busiest", "two_way"))  # a checkpoint knows a closure by its own links instead
 _LOOSEST_GAP = 1e-6  # by default, since a loss is a small difference of two totals
 
 
@@ -71,7 +72,7 @@ def closures(given: ClosuresParameters) -> ClosuresResult:
     own = recorded(given, EquilibriumParameters) | {"busiest": count, "gap": gap}
     rows = None if count else link_groups(network, "links", given.links, two_way, roads=True)
 
-    workers = Workers.of("closures", given, **as_read(network, settings), gap=gap, links=None)
+    workers = Workers.of("closures", given, **as_read(network, settings), gap=gap, **_CHOICE)
     with workers, Stop(given.time_limit) as stop, quietly():
         with muted():
             equilibrium = Equilibrium(network, settings, start_of(given.start)).solve()
