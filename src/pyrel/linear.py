@@ -41,15 +41,15 @@ def factorised(matrix: Sparse, diagonal: Floats) -> Operator:
 
     filled = np.flatnonzero(matrix.diagonal())
     if not len(filled):
-        return lambda right: right / diagonal
+        return lambda right: (right.T / diagonal).T
     inner = csc_array(csc_array(matrix)[filled][:, filled] + diags_array(diagonal[filled]))
     try:
         factors = splu(inner, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError:  # singular to round-off, as at extreme flows; its diagonal still serves as a preconditioner
-        return lambda right: right / (diagonal + matrix.diagonal())
+        return lambda right: (right.T / (diagonal + matrix.diagonal())).T
 
     def solve(right: Floats) -> Floats:
-        solution = right / diagonal
+        solution = (right.T / diagonal).T
         solution[filled] = factors.solve(right[filled])
         return solution
 

@@ -11,7 +11,6 @@ import pytest
 import pyrel
 from bench import counts as bench
 from bench.parts import read
-from pyrel.tuning import Tuning
 from tests.support import command, run_example, small_city
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyrel.PyrelWarning")
@@ -90,9 +89,10 @@ def test_the_change_can_be_limited():
         case.fit(fixed_zones=case.prior.zone_id)
 
 
-def test_a_sample_of_pairs_is_nearly_as_good_as_all():
-    case = town()
-    found = case.scores(case.fit(tuning=Tuning(adjustment_sampled_pairs=300, adjustment_cell_derivatives=10_000)))
+def test_a_sample_of_pairs_is_nearly_as_good_as_all(monkeypatch):
+    monkeypatch.setattr("pyrel.jobs.calibrate.demand.fit._SAMPLED_PAIRS", 300)
+    monkeypatch.setattr("pyrel.jobs.calibrate.demand.fit._CELL_DERIVATIVES", 10_000)
+    found = town().scores(town().fit())
     assert found["fitted"] > 0.9
     assert found["held-out error"] < 0.6
 

@@ -18,8 +18,8 @@ from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.loading import Loading
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.problem.stopping import Iteration, Progress, StoppingRule
+from pyrel.equilibrium.response import ClassTerms, CountResponse, Response
 from pyrel.equilibrium.results.path_solution import PathSolution
-from pyrel.equilibrium.results.response import Response
 from pyrel.equilibrium.results.skims import skim
 from pyrel.equilibrium.results.summary import Course, Extension, Readout, read_out
 from pyrel.equilibrium.results.tables import TableBuilder
@@ -353,8 +353,17 @@ class Equilibrium:
         """A copy of the path flows and the links' covariances as they stand."""
         return PathSolution.of(self._traffic)
 
-    def response(self, precision: float) -> Response:
-        return Response(self._traffic, precision)
+    @quiet
+    def response(self, precision: float = 1e-10, damping: float = 0.0) -> Response:
+        """Once solved: its derivatives, which hold until it changes."""
+        return Response(self._traffic, precision, damping)
+
+    @quiet
+    def count_response(
+        self, turns: tuple[Integers, Integers], terms: Sequence[ClassTerms], damping: float
+    ) -> CountResponse:
+        """Once solved: the derivatives of many counts by many changes of the trips."""
+        return CountResponse(self._traffic, self.solution, turns, terms, damping)
 
     def table_builder(self, only_moments: bool = False) -> TableBuilder:
         """At the path flows as they stand. It is quicker if only the means and standard deviations count."""

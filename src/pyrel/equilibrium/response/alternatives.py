@@ -9,7 +9,6 @@ from pyrel._core.logit import Logit
 from pyrel._core.path_store import PathStore
 from pyrel.arrays import Floats, Integers, Sparse
 from pyrel.equilibrium.paths.trees import Trees
-from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.traffic import Traffic
 
@@ -39,18 +38,20 @@ def cycles_of(state: ClassState, traffic: Traffic, ties: bool) -> Alternatives:
     cost = state.cost if state.costs.additive else state.costs.link_by_link(traffic.flow)
     tolerance, metric = (_tie(state), state.metric(cost)) if ties else (-1.0, None)
     usable = sum((each.flow for each in traffic.ue_classes), np.zeros(len(state.flow))) > 0
-    key, weight, rows = Cycles(state.store, cost, traffic.hash_keys, usable, tolerance, state.threads, metric).arrays()
+    key, weight, rows = Cycles(
+        state.store, cost, traffic.layout.hash_keys, usable, tolerance, state.threads, metric
+    ).arrays()
     arcs = csr_array(rows, shape=(len(key), len(state.flow)))
     by_arc = state.costs.fixed + state.settings.cost_weights.mean_weight * traffic.times.least
     excess = np.abs(arcs @ (by_arc + state.costs.congestion_cost(traffic.flow)))
     return Alternatives(key, weight, np.maximum(excess - 2 * _tie(state), 0), arcs)
 
 
-def splits_of(state: ClassState, traffic: Traffic) -> Alternatives:
+def splits_of(state: ClassState) -> Alternatives:
     """Each path in use against its pair's first, for a cost that does not add over arcs. Few pairs use several."""
     from scipy.sparse import csr_array, diags_array, vstack
 
-    store = _splitting(state, traffic.layout)
+    store = _splitting(state)
     pair, flow = paths_of(store, state.threads)
     used = np.flatnonzero(flow > 0)
     first = used[np.searchsorted(pair[used], pair[used])]
@@ -61,7 +62,7 @@ def splits_of(state: ClassState, traffic: Traffic) -> Alternatives:
     entries = np.repeat([1, -1], len(other)), (np.tile(np.arange(len(other)), 2), np.append(other, first))
     paths = csr_array(entries, shape=(len(other), len(flow)))
     arcs = paths @ vstack(uses, "csr")
-    key = arcs @ traffic.hash_keys.view(np.int64)
+    key = arcs @ state.layout.hash_keys.view(np.int64)
     turn, weight = diags_array(np.sign(key), dtype=float), flow[other] * flow[first] / (flow[other] + flow[first])
     priced = Logit(store, state.cost, 1.0, state.threads)  # only for the paths' costs
     priced.price(state.cost)
@@ -79,10 +80,10 @@ def _tie(state: ClassState) -> float:
     return share * state.total_cost / (float(state.pairs.pce_demand.sum()) or 1)
 
 
-def _splitting(state: ClassState, layout: Layout) -> PathStore:
+def _splitting(state: ClassState) -> PathStore:
     """A store with the paths of only those pairs that use several."""
     pair, flow = paths_of(state.store, state.threads)
-    pairs, chosen = state.pairs, np.flatnonzero(np.bincount(pair[flow > 0]) > 1)
+    layout, pairs, chosen = state.layout, state.pairs, np.flatnonzero(np.bincount(pair[flow > 0]) > 1)
     origins, start, end = pairs.origins_of(chosen), layout.start[pairs.nodes], layout.end[pairs.nodes]
     first = np.append(np.searchsorted(chosen, pairs.first[origins]), len(chosen)).astype(np.int64)
     store = PathStore(

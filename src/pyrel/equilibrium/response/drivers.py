@@ -7,7 +7,6 @@ import numpy as np
 from pyrel._core.loading import load
 from pyrel.arrays import Floats, Integers, ratio, totals
 from pyrel.equilibrium.response.alternatives import Alternatives, paths_of
-from pyrel.equilibrium.response.link_times import LinearTimes
 from pyrel.equilibrium.response.prices import ArcPrices, PathPrices
 from pyrel.equilibrium.response.rerouting import Rerouting
 from pyrel.equilibrium.solver.class_state import ClassState
@@ -15,11 +14,10 @@ from pyrel.equilibrium.solver.logit import LogitClass
 
 
 class Drivers:
-    """Flows are in passenger-car equivalents. `prices.py` says what a change is, and `link_times.py` what loads are."""
+    """Flows are in passenger-car equivalents. `prices.py` says what a change is."""
 
-    def __init__(self, state: ClassState, times: LinearTimes) -> None:
-        self.state, self.loads = state, times.loads_of(state.settings)
-        self.on_arcs = ArcPrices(state, times.slopes.shape[1])
+    def __init__(self, state: ClassState, moments: int) -> None:
+        self.state, self.on_arcs = state, ArcPrices(state, moments)
 
     @cached_property
     def _paths(self) -> tuple[Integers, Floats]:
@@ -30,7 +28,7 @@ class Drivers:
     def flow_of(self, trips: Floats) -> Floats:
         """The arc flows of so many more trips of each pair, on its present paths."""
         pair, share = self._paths
-        return load(self.state.store, self.state.settings.pce * trips[pair] * share, self.state.threads)
+        return load(self.state.store, self.state.pce * trips[pair] * share, self.state.threads)
 
     def cost(self) -> tuple[Floats, Floats]:
         """The derivatives of Σ flow · cost by a change, and by each pair's flow, while no arc's flow changes."""
@@ -91,7 +89,7 @@ class LogitDrivers(Drivers):
 
     def disutility(self, scale: float | None) -> tuple[Floats, Floats]:
         state, pair, scale = self.state, self._paths[0], scale or self.state.theta
-        logsum = np.nan_to_num(state.logit.logsums(scale), posinf=0)
+        logsum = np.nan_to_num(state.logsums(scale), posinf=0)
         share = np.exp(scale * (logsum[pair] - state.logit.cost - state.logit.bias))
         return self._back(share * state.pairs.pce_demand[pair]), logsum
 

@@ -6,15 +6,16 @@ over all arcs at once gives all their derivatives.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from pyrel.arrays import Floats, ratio
-from pyrel.delay import Queues
-from pyrel.equilibrium.problem.settings import ClassSettings, Settings
+from pyrel._core.path_store import PathStore
+from pyrel.arrays import Floats, quiet
+from pyrel.equilibrium.problem.loading import Loading
 from pyrel.equilibrium.solver.traffic import Traffic
+from pyrel.errors import InputError
 from pyrel.uncertainty import LinkTimes
-from pyrel.uncertainty.model import VehicleMix
 
 _STEP = 1e-5  # of a finite difference, as a share of a typical argument
 _LEAST_FLOW = 1e-3  # a typical flow is the link's own plus this share of the largest
@@ -26,31 +27,40 @@ def derivative(function: Callable[[Floats], Floats], at: Floats, size: Floats | 
     return (4 * (function(at + step) - here) - (function(at + 2 * step) - here)) / (2 * step)
 
 
+class _Flows(NamedTuple):
+    """A class as a loading reads it."""
+
+    flow: Floats
+    pce: float
+    automated: float
+    store: PathStore
+
+
 class LinearTimes:
     """The moments of solved traffic, to first order.
 
-    The arcs' *loads* are their flow, and each part of the mix of vehicles that matters to the moments.
+    The arcs' *loads* are their total flow, and the flow of each class whose share of that matters to the moments.
 
     Attributes:
+        loads: classes x loads: what a passenger-car equivalent adds to each.
         slopes: loads x moments x arcs.
     """
 
     def __init__(self, traffic: Traffic) -> None:
+        if type(traffic.loading).load is not Loading.load:
+            raise InputError("derivatives do not support a loading in which links' times depend on other links' flows")
         self._traffic, self._averse = traffic, any(state.costs.averse for state in traffic.classes)
-        times, flow = traffic.times, traffic.flow
+        self._by_column: dict[str, Floats] = {}
+        times, flow, count = traffic.times, traffic.flow, len(traffic.classes)
         by_flow = [times.delay(flow)[0].slope]
         if self._averse:
             typical = flow + _LEAST_FLOW * (flow.max() or 1)
             by_flow += list(derivative(lambda at: self.moments(times, at), flow, typical)[1:])
-        by_mix = {name: self._by_mix(name) for name in VehicleMix._fields if times is not traffic.unmixed}
-        self._mix = {name: getattr(traffic.mix, name) for name, slope in by_mix.items() if slope.any()}
+        by_mix = {k: self._by_mix(k) for k in range(0 if times is traffic.loading.times else count)}
+        mixed = [k for k, slope in by_mix.items() if slope.any()]
+        self.loads: Floats = np.column_stack([np.ones(count), np.eye(count)[:, mixed]])
         # An empty link may have an infinite slope, and no flow to change.
-        self.slopes: Floats = np.nan_to_num([by_flow, *(by_mix[name] for name in self._mix)], posinf=0)
-
-    def loads_of(self, own: ClassSettings) -> Floats:
-        """Loads x arcs: what a passenger-car equivalent of this class adds."""
-        kind = VehicleMix(np.array(float(own.automated)), np.array(own.pce))._asdict()
-        return np.array([np.ones(self.slopes.shape[2]), *(kind[name] - mean for name, mean in self._mix.items())])
+        self.slopes: Floats = np.nan_to_num([by_flow, *(by_mix[k] for k in mixed)], posinf=0)
 
     def moments(self, times: LinkTimes, flow: Floats) -> Floats:
         """Moments x arcs. The mean leaves out the present time on an empty road, beside which a small delay is lost."""
@@ -61,27 +71,30 @@ class LinearTimes:
         factors = shared.T if shared.size else np.zeros(len(flow))  # a `PathCost` has at least one
         return np.vstack([mean, own, factors, *([] if adjacent is None else [adjacent])])
 
-    def by_column(self, name: str, settings: Settings) -> Floats:
+    @quiet
+    def by_column(self, name: str) -> Floats:
         """Moments x arcs: their derivatives by a column of the link table."""
-        traffic = self._traffic
-        links, delays = settings.links(traffic.layout), settings.delays(traffic.layout.network)
+        traffic, links = self._traffic, self._traffic.loading.links
 
         def at(values: Floats) -> Floats:
-            changed = links.with_column(name, values)
-            queues = Queues(delay := delays.build(traffic.layout, changed))
-            while queues.raise_breakpoints(traffic.flow):
+            loading = traffic.settings.loading_on(traffic.layout, links.with_column(name, values))
+            while loading.refine(traffic.flow):
                 pass
-            times = settings.uncertainty.link_times(delay, changed)
-            return self.moments(times if traffic.times is traffic.unmixed else times.mixed(traffic.mix), traffic.flow)
+            return self.moments(loading.load(traffic.classes).times, traffic.flow)
 
-        if name != "capacity":
-            return derivative(at, links.column(name), np.fmax(np.abs(links.column(name)), 1))
-        return derivative(at, links.limits(), np.nan_to_num(links.limits(), posinf=1))
+        if name not in self._by_column:
+            values = links.limits() if name == "capacity" else links.column(name)
+            size = np.nan_to_num(values, posinf=1) if name == "capacity" else np.fmax(np.abs(values), 1)
+            self._by_column[name] = derivative(at, values, size)
+        return self._by_column[name]
 
-    def _by_mix(self, name: str) -> Floats:
-        traffic, mix = self._traffic, self._traffic.mix
+    def _by_mix(self, k: int) -> Floats:
+        """By the flow of one class, through its share alone."""
+        traffic = self._traffic
+        classes = [_Flows(state.flow, state.pce, state.automated, state.store) for state in traffic.classes]
 
-        def at(values: Floats) -> Floats:
-            return self.moments(traffic.unmixed.mixed(mix._replace(**{name: values})), traffic.flow)
+        def at(flow: Floats) -> Floats:
+            changed = [*classes[:k], classes[k]._replace(flow=flow), *classes[k + 1 :]]
+            return self.moments(traffic.loading.load(changed).times, traffic.flow)
 
-        return ratio(derivative(at, getattr(mix, name), 1.0), traffic.flow)
+        return derivative(at, classes[k].flow, np.where(traffic.flow > 0, traffic.flow, 1))

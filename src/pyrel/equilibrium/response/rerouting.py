@@ -24,7 +24,7 @@ from pyrel.linear import factorised
 _FLAT = 1e-9  # an arc's time is constant if its slope is under this share of the average driver's
 _RIDGE = 1e-14  # of the matrix's diagonal, against round-off
 _TRACE = 1e-12  # of a class's trips: its weight in an alternative that it could take, and does not
-_LEAST_GAIN = 0.02  # with damping, an alternative is left out if it undoes less than this share of its excess cost
+_LEAST_GAIN = 0.3  # with damping, an alternative is left out if it undoes less than this share of its excess cost
 
 
 class Rerouting:

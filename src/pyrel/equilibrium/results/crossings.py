@@ -16,7 +16,7 @@ class Crossings:
 
     def __init__(self, solution: PathSolution, before: Integers, after: Integers, links: bool = True) -> None:
         """Without `links`, the links' columns stay empty."""
-        self._solution, self._columns = solution, len(solution.arc) + len(before)
+        self._solution, self.columns = solution, len(solution.arc) + len(before)
         row = np.full(len(solution.saved.link_id) + 1, -1, np.int32)
         row[solution.arc] = np.arange(len(solution.arc))
         source, target = solution.arc[before], solution.arc[after]
@@ -43,7 +43,7 @@ class Crossings:
 
         start, columns = forest.crossings(paths.astype(np.int64), *self._arguments)
         entries = np.ones(len(columns), np.float32), columns, start.astype(np.int32)
-        return csr_array(entries, shape=(len(paths), self._columns))
+        return csr_array(entries, shape=(len(paths), self.columns))
 
 
 def turn_flows(solution: PathSolution, before: Integers, after: Integers) -> Floats:

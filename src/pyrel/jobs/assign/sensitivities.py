@@ -8,11 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, Ids, quietly, totals
-from pyrel.equilibrium.problem.settings import Settings
-from pyrel.equilibrium.response import Gradient, Objective, Response
-from pyrel.equilibrium.results.summary import read_out
-from pyrel.equilibrium.solver.solution import solve_equilibrium
+from pyrel.arrays import Floats, Ids, totals
+from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium.response import Gradient, Objective
 from pyrel.errors import InputError, check_choice, counted, first_few, warn
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
@@ -35,10 +33,17 @@ class Sensitivities:
         result: the equilibrium.
     """
 
-    def __init__(self, result: Result, response: Response, settings: Settings) -> None:
-        self.result, self._response, self._layout, self._classes = result, response, response.layout, settings.classes
+    def __init__(self, result: Result, equilibrium: Equilibrium) -> None:
+        self.result, self._response, settings = result, equilibrium.response(), equilibrium.settings
+        self._layout, self._classes = equilibrium.layout, settings.classes
         self._tolled = any(vehicle_class.cost_weights.toll_factor for vehicle_class in settings.classes)
         self._columns = ["capacity", "age"] if settings.uncertainty.name == "wear" else ["capacity"]
+        if (tied := self._layout.on_links(self._response.tied_tolls) > 0).any():
+            warn(
+                f"on {counted(tied.sum(), 'link')} ({first_few(self._links[tied].tolist())}), classes that value tolls "
+                "differently are indifferent between the same routes. The least toll would sort them, so the "
+                "derivative by toll is only that for their average driver"
+            )
 
     def gradient(self, of: "str | Numbers" = "total_cost") -> pd.DataFrame:
         """How one figure responds to each link's values.
@@ -102,7 +107,7 @@ class Sensitivities:
             raise InputError("a toll has no effect until it has a value; give a value_of_time or a toll_factor")
         given = {"toll": toll, "capacity": capacity, "age": age}
         columns = {name: self._on_arcs(values, name) for name, values in given.items() if values is not None}
-        flows = self._response.flows(columns.pop("toll", 0.0), columns, None if demand is None else self._trips(demand))
+        flows = self._response.flows(columns.pop("toll", 0.0), columns, () if demand is None else self._trips(demand))
         return pd.Series(self._layout.on_links(flows.sum(axis=0)), self._links, name="flow")
 
     def _gradient(self, of: "str | Numbers") -> Gradient:
@@ -183,15 +188,7 @@ def sensitivities(given: SensitivitiesParameters) -> Sensitivities:
     settings = engine_settings(given)
     if given.gap <= _GAP and any(each.theta is None for each in settings.classes):
         settings = replace(settings, stopping=replace(settings.stopping, aim=_AIM))
-    with Stop(settings.time_limit) as stop, quietly():
+    with Stop(settings.time_limit):
         network = given.network.changed([], toll=0)  # so that a toll_factor is not said to be of no use
-        solved = solve_equilibrium(network, settings, start_of(given.start), stop, given.progress)
-        result = warn_if_stopped(result_of(Result, "assign", solved.equilibrium.read_out(), given))
-        response = Response(solved.traffic, settings)
-    if (tied := response.layout.on_links(response.tied_tolls) > 0).any():
-        warn(
-            f"on {counted(tied.sum(), 'link')} ({first_few(network.link_id[tied].tolist())}), classes that value tolls "
-            "differently are indifferent between the same routes. The least toll would sort them, so the derivative by "
-            "toll is only that for their average driver"
-        )
-    return Sensitivities(result, response, settings)
+        equilibrium = Equilibrium(network, settings, start_of(given.start)).solve(progress=given.progress)
+        return Sensitivities(warn_if_stopped(result_of(Result, "assign", equilibrium.read_out(), given)), equilibrium)

@@ -1,9 +1,8 @@
-"""A first-order estimate of what reserving each candidate would change, from one more equilibrium.
+"""A first-order estimate of what reserving each candidate would change.
 
 Closing a candidate costs its human users their share of the logsum, and shifts them to their other paths. The effect of
-that shift on everyone is its change in flow times the adjoint: the rise in total disutility for one more unit of flow
-on each link, once all drivers have responded. The equilibrium's response is nearly symmetric, so the adjoint is the
-rise in link costs when a little background flow is added in proportion to the present flows.
+that shift on everyone is its change in flow times the adjoint: the rise in total disutility for one more human driver
+on each link, once all drivers have responded.
 """
 
 import numpy as np
@@ -11,31 +10,30 @@ from scipy.sparse import csr_array
 
 from pyrel.arrays import Floats, ratio, totals
 from pyrel.equilibrium.paths.class_flows import ClassFlows
+from pyrel.equilibrium.response import Objective
 from pyrel.jobs.av_links.designs import Designs
-from pyrel.jobs.av_links.evaluation import humans_of
 
-_PERTURBATION = 0.02
+_PRECISION = 1e-3
+_DAMPING = 0.0025  # closing a link is no small change
 _LEAST_LEFT = 1e-3  # the share taken to remain on the other paths of a pair that has none
 
 
 def screen(designs: Designs) -> Floats:
     """By candidate: the change in total disutility if it is added to the incumbent. Infinite if no human uses it."""
-    traffic, candidates = designs.solve_again(designs.incumbent)[0], designs.candidates
-    background, costs = traffic.loading.background, max(traffic.classes, key=lambda state: state.flow.sum()).costs
-    more = traffic.layout.on_links(background + _PERTURBATION * (traffic.flow - background))
-    perturbed = traffic.changed(background_flow=more, keep_paths=True).solve()
-    adjoint = (costs.congestion_cost(perturbed.flow) - costs.congestion_cost(traffic.flow)) / _PERTURBATION
+    solved, candidates = designs.solve_again(designs.incumbent)[0], designs.candidates
+    logsum_scale = designs.problem.logsum_scale
+    gradient = solved.response(_PRECISION, _DAMPING).gradient(Objective(disutility=1, logsum_scale=logsum_scale))
 
     rows = np.concatenate(candidates.groups)
     owner = np.repeat(np.arange(len(candidates)), [len(group) for group in candidates.groups])
     by_link = csr_array(
-        (np.ones(len(rows)), (rows, owner)), shape=(len(traffic.layout.network.link_id) + 1, len(candidates))
+        (np.ones(len(rows)), (rows, owner)), shape=(len(solved.layout.network.link_id) + 1, len(candidates))
     )
     change, users = np.zeros((2, len(candidates)))
-    for state in humans_of(traffic):
-        scale = (designs.problem.logsum_scale or state.settings.theta) if state.settings.theta else 1.0
-        for origin in range(state.store.origins):
-            own_change, own_users = _from_origin(state, origin, by_link, traffic.layout.link, adjoint, scale)
+    for state, adjoint in zip(solved.classes, gradient.vehicles, strict=True):
+        scale = (logsum_scale or state.settings.theta) if state.settings.theta else 1.0
+        for origin in range(0 if state.automated else state.store.origins):
+            own_change, own_users = _from_origin(state, origin, by_link, solved.layout.link, adjoint, scale)
             change, users = change + own_change, users + own_users
     return np.where(users > 0, change, np.inf)
 
@@ -56,6 +54,6 @@ def _from_origin(
     ).tocoo()
     used, left = sums.data.real, np.maximum(1 - sums.data.real, _LEAST_LEFT)
     shifted = (used * totals(pair - first, share * external_cost, shape[0])[sums.row] - sums.data.imag) / left
-    change = state.pairs.trips[first + sums.row] * (state.settings.pce * shifted - np.log(left) / scale)
+    change = state.pairs.trips[first + sums.row] * (shifted - np.log(left) / scale)
     count = by_link.shape[1]
     return totals(sums.col, change, count), totals(sums.col, used, count)

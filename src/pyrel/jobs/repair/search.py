@@ -13,7 +13,6 @@ from pyrel.jobs.repair.surrogate import Surrogate
 from pyrel.jobs.repair.terms import amounts
 from pyrel.jobs.repair.years import PricedPlan, Years
 from pyrel.runtime import Stop, Stopped, StopReason
-from pyrel.uncertainty import Wear
 
 _SEARCH_GAP, _PRECISION = 1e-6, 1e-4
 # Up to so many decisions the search tries harder. Yearly budgets make each try slower, so then the limit is lower.
@@ -40,8 +39,7 @@ class Search:
         stop: Stop,
         progress: Callable[[Step], object] | None,
     ) -> None:
-        assert isinstance(settings.uncertainty, Wear)
-        self.years, self._settings, self.model = years, settings, settings.uncertainty
+        self.years, self._settings = years, settings
         self.tolerance, self._most, self._stop, self._progress = tolerance, most, stop, progress
         self.gap = max(settings.stopping.gap, min(_SEARCH_GAP, tolerance / 10))
         self.history: list[Step] = []
@@ -67,9 +65,7 @@ class Search:
     def surrogate(self, priced: PricedPlan) -> Surrogate:
         adjoints = self.years.adjoints(priced.plan, self.gap, _PRECISION)
         least = self.years.delay.least
-        return Surrogate(
-            priced, adjoints, self.years.terms, self.model, self.years.curves, least, self._settings.classes
-        )
+        return Surrogate(priced, adjoints, self.years.terms, self.years.curves, least, self._settings.classes)
 
     def improve(self) -> Surrogate:
         """Descend from the best plan, and restart from other years of works that promise nearly as much."""

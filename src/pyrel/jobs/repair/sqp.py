@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyrel.arrays import Floats, ratio
-from pyrel.equilibrium.results.response import derivative
+from pyrel.equilibrium.response import derivative
 from pyrel.errors import InputError
 from pyrel.jobs.repair.search import Search
 from pyrel.jobs.repair.terms import Terms, amounts
@@ -44,18 +44,15 @@ def descend(search: Search) -> None:
 
 def _flow_slopes(search: Search, priced: PricedPlan) -> Floats:
     """Years x arcs x arcs: each flow's derivative by each age."""
-    years, slopes = search.years, []
-    ages = np.maximum(years.terms.unrepaired_age - priced.plan, 0)
-    for year, response in enumerate(years.responses(priced.plan, search.gap, 1e-8)):
-        by_age = derivative(years.moments, ages[:, year], 1.0, years.today.settings.tuning)
-        slopes.append([response.flows(by_age * unit, 0 * unit) for unit in np.eye(len(ages))])
+    units, responses = np.eye(len(priced.plan)), search.years.responses(priced.plan, search.gap, 1e-8)
+    slopes = [[response.flows(columns={"age": unit}).sum(axis=0) for unit in units] for response in responses]
     return np.array(slopes).transpose(0, 2, 1)
 
 
 def _solve(search: Search, priced: PricedPlan, slopes: Floats, radius: float) -> Floats:
     from scipy.optimize import minimize
 
-    years, terms, tuning = search.years, search.years.terms, search.years.today.settings.tuning
+    years, terms = search.years, search.years.terms
     shape, weight = terms.nothing.shape, terms.discount * terms.value / priced.cost
     by_amount = np.outer(terms.unit_cost, terms.discount) / priced.cost
     weight = weight * ratio(priced.valued_flow, priced.flow, 1.0)
@@ -67,8 +64,8 @@ def _solve(search: Search, priced: PricedPlan, slopes: Floats, radius: float) ->
         age = np.maximum(terms.unrepaired_age - plan, 0)
         linear = vehicles + np.einsum("yab,by->ay", slopes, priced.plan - plan)
         flow = np.maximum(linear, 0)
-        by_age = derivative(lambda at: flow * years.mean_times(at, mean_pce * flow), age, 1.0, tuning)
-        by_flow = derivative(lambda at: at * years.mean_times(age, mean_pce * at), flow, vehicles.max(), tuning)
+        by_age = derivative(lambda at: flow * years.mean_times(at, mean_pce * flow), age, 1.0)
+        by_flow = derivative(lambda at: at * years.mean_times(age, mean_pce * at), flow, vehicles.max())
         by_flow *= linear > 0
         by_plan = -(weight * by_age + np.einsum("yab,ay->by", slopes, weight * by_flow))
         value = (weight * flow * years.mean_times(age, mean_pce * flow)).sum() + by_amount.ravel() @ x

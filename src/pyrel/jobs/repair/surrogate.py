@@ -12,7 +12,6 @@ from pyrel.arrays import Floats, ratio
 from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.jobs.repair.terms import Terms
 from pyrel.jobs.repair.years import PricedPlan
-from pyrel.uncertainty import Wear
 from pyrel.uncertainty.wear import WearCurves
 
 _CELLS_AT_ONCE = 200_000
@@ -24,7 +23,6 @@ class Surrogate:
         priced: PricedPlan,
         adjoints: Floats,
         terms: Terms,
-        model: Wear,
         curves: WearCurves,
         least: Floats,
         classes: Sequence[ClassSettings],
@@ -32,9 +30,7 @@ class Surrogate:
         self.priced, self.terms, self._curves, self._least = priced, terms, curves, least
         self._class_settings = max(classes, key=lambda vehicle_class: vehicle_class.demand.total * vehicle_class.scale)
         self._direct = terms.discount * terms.value * priced.valued_flow
-        correlation = model.wear_correlation
-        by_sd = correlation**0.5 * adjoints[2] if correlation else np.zeros(priced.flow.shape)
-        self._response = np.array([adjoints[0] - self._direct, (1 - correlation) * adjoints[1], by_sd])
+        self._response = adjoints[0] - self._direct, *adjoints[1:]
 
     def changes(self, plans: Floats) -> Floats:
         """Arcs x years x choices: the change in drivers' cost, if so much has been repaired by then."""

@@ -8,12 +8,14 @@ import numpy as np
 
 from pyrel.arrays import Floats, dot
 from pyrel.equilibrium import Equilibrium, Snapshot
-from pyrel.equilibrium.results.response import Response, moments
+from pyrel.equilibrium.response import Objective, Response
 from pyrel.jobs.repair.terms import Terms
 from pyrel.runtime import Stop, Stopped
 from pyrel.uncertainty import LinkTimes, Wear
 from pyrel.uncertainty.wear import WearCurves
 from pyrel.work import Record, Workers
+
+_LOADING_ERROR = 100  # the gap of the logit shares at an equilibrium's link flows, over that equilibrium's own
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class PricedPlan:
 
 
 class _Task(NamedTuple):
-    """A year. It starts from its last equilibrium, whose path flows are the logit shares at that one's ages and flow."""
+    """A year. It starts from its last equilibrium, whose path flows are the logit shares at its ages and flow."""
 
     growth: float
     age: Floats
@@ -74,7 +76,7 @@ def _solve_year(solver: _YearSolver, task: _Task, threads: int) -> Record:
         own = solver.first.changed(keep_paths=True, stop=Stop(), threads=threads).load()
     record: Record = {"gap": solver.solve(own, task).gap, "flow": own.flow}
     if task.precision:
-        record["adjoint"] = own.response(task.precision).adjoint("total_time", solver.class_values)[0]
+        record["adjoint"] = own.response(task.precision).gradient(Objective(time=solver.class_values)).times()
     else:
         record["vehicles"] = own.vehicles
         if (solver.class_values != 1).any():
@@ -115,13 +117,9 @@ class Years:
             yield self._solver.solve(self.today, task).response(precision)
 
     def adjoints(self, plan: Floats, gap: float, precision: float) -> Floats:
-        """Moments x arcs x years: the derivative of the life-cycle cost by each."""
+        """3 x arcs x years: the derivatives of the life-cycle cost, as in `Gradient.times`."""
         by_year: list[Floats] = [record["adjoint"] for _, record in self._equilibria(plan, gap, precision)]
         return self.terms.discount * self.terms.value * np.stack(by_year, axis=2)
-
-    def moments(self, age: Floats) -> Floats:
-        """At the flows of the last response."""
-        return moments(_times(self.today, age), self.today.flow)
 
     def mean_times(self, age: Floats, pce_flow: Floats) -> Floats:
         """All are arcs x years."""
@@ -134,11 +132,16 @@ class Years:
         years = zip(self.terms.growth, np.maximum(self.terms.unrepaired_age - plan, 0).T.copy(), strict=True)
         return [_Task(*year, *last, gap, precision) for year, last in zip(years, self._last, strict=True)]
 
+    def _fits(self, task: _Task, record: Record) -> bool:
+        """Whether a record's flows are the year's equilibrium."""
+        at_its_flows = task._replace(last_age=task.age, last_flow=record["flow"], gap=np.inf, precision=None)
+        gap: float = _solve_year(self._solver, at_its_flows, self._workers.threads)["gap"]
+        return gap <= _LOADING_ERROR * task.gap
+
     def _equilibria(self, plan: Floats, gap: float, precision: float | None) -> list[tuple[_Task, Record]]:
         tasks, size = self._tasks(plan, gap, precision), self.today.settings.size(len(self.wearing))
         keys = [(year, task.age, gap, precision) for year, task in enumerate(tasks)]
-        done = list(
-            zip(tasks, self._workers.all(_solve_year, [self._solver], tasks, size, self.stop, keys), strict=True)
-        )
+        records = self._workers.all(_solve_year, [self._solver], tasks, size, self.stop, keys, self._fits)
+        done = list(zip(tasks, records, strict=True))
         self._last = [(task.age, record["flow"]) for task, record in done]
         return done

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pyrel.arrays import Flags, Floats
-from pyrel.equilibrium.paths.saved import SavedPaths
+from pyrel.equilibrium import Snapshot
 from pyrel.jobs.calibrate.demand.regression import FEWEST_TO_TEST
 from pyrel.jobs.calibrate.demand.rounds import Objective, Problem, Standing, Task, groups_of, run_round
 from pyrel.runtime import Stop, Stopped
 from pyrel.work import Record, Workers
 
+_MOST_ROUNDS = 20  # the fit has not settled if it needs more trials
 _LONGEST_STEP = 3.0  # of any unknown, in units of its spread
 _SETTLED = 0.03  # the share by which a step must lower the objective, for another to follow
 _SETTLED_GEH = 0.5  # nor does another follow a step that gains less than so much GEH on every count
@@ -41,18 +42,13 @@ class Adjuster:
         self.overloaded = False
 
     def adjust(
-        self,
-        problem: Problem,
-        start: tuple[SavedPaths, float],
-        first: Standing,
-        fitted: Flags,
-        prior_weight: float | None,
+        self, problem: Problem, start: Snapshot, first: Standing, fitted: Flags, prior_weight: float | None
     ) -> Adjusted:
         """A trial that is no better is tried again with half of the step."""
         fits = partial(_has_its_flows, problem, start)
         best, share, slow = Adjusted(first, {}, NOT_SETTLED), 1.0, 0
         task = Task(first.unknowns, fitted, prior_weight, None, 0.0, _LONGEST_STEP)
-        for done in range(problem.settings.tuning.adjustment_max_rounds):
+        for done in range(_MOST_ROUNDS):
             try:
                 (record,) = self._workers.all(run_round, (problem, start), [task], 1, self._stop, fits=fits)
             except Stopped as stopped:
@@ -83,7 +79,7 @@ class Adjuster:
         return best
 
 
-def _has_its_flows(problem: Problem, start: Any, task: Task, record: Record) -> bool:
+def _has_its_flows(problem: Problem, start: Snapshot, task: Task, record: Record) -> bool:
     """Whether a record is of this trial. A round that cannot beat its aim ends with the flows."""
     unbeatable = task._replace(objective=Objective(task.fitted, 1.0, 1.0), to_beat=-np.inf)
     flow = run_round(problem, start, unbeatable, problem.settings.threads).get("flow")

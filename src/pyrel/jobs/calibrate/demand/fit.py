@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from pyrel.arrays import Flags, Floats
+from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.equilibrium.results.path_solution import PathSolution
-from pyrel.equilibrium.solver.solution import solve_equilibrium
-from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.errors import InputError, first_few, muted
 from pyrel.inputs.ids import locate, words
 from pyrel.inputs.table import id_list
@@ -22,15 +20,20 @@ from pyrel.jobs.calibrate.parameters import CalibrateParameters
 from pyrel.jobs.calibrate.steps import AfterLoading
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.settings import engine_settings
-from pyrel.jobs.common.count_validation import doubts_of_duration
+from pyrel.jobs.common.count_validation import doubts_of_duration, site_flows
 from pyrel.jobs.common.parameters import EquilibriumParameters, values_of
-from pyrel.measurements.counts.reader import Counts
+from pyrel.measurements import Counts
 from pyrel.network import Demand, Network
 from pyrel.runtime import Stop
 from pyrel.work import Workers
 
 MOST_COUNTS = 12_000  # the fit holds a few square matrices of that size
 _USUAL_GAP = 1e-4  # of a round, where the equilibrium need not be unique
+_UNIQUE_GAP, _LARGE_GAP = 1e-6, 1e-5  # where it is; the second for a large one
+_LARGE = 5_000_000  # zones times links
+_SAMPLED_PAIRS = 120_000  # the flows' derivatives are measured on the paths of about this many OD pairs
+_LOGIT_PATHS = 4  # under logit the sample is smaller by this factor, since each pair has more paths
+_CELL_DERIVATIVES = 20_000_000  # the number of cells that have a factor of their own, times the number of counts
 
 
 class DemandFit:
@@ -58,10 +61,10 @@ class DemandFit:
             raise InputError(f"{counts.source}: it has {self.fitted.sum():,} counts, and the most is {MOST_COUNTS:,}")
         self._adjuster = Adjuster(workers, stop, lambda flow, sites: progress(flow[sites], counts.mean[sites]))
         self.gap = self._usual_gap = given.gap or _USUAL_GAP
-        settings, tuning = engine_settings(self._equilibrium(given.network, given.uncertainty)), given.tuning
-        classes, large = settings.classes, settings.size(len(given.network.link_id)) >= tuning.adjustment_large_size
+        settings = self._settings(given.network, given.uncertainty)
+        classes, large = settings.classes, settings.size(len(given.network.link_id)) >= _LARGE
         if not any(each.automated or each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes):
-            self.gap = min(self.gap, tuning.adjustment_gaps[large])
+            self.gap = min(self.gap, _LARGE_GAP if large else _UNIQUE_GAP)
         # Classes that share a matrix go on sharing it, unless the counts tell them apart.
         apart = (counts.sites.vehicle_class != "").any() and not isinstance(given.demand, Demand)
         keys = [k if apart else id(each.demand) for k, each in enumerate(classes)]
@@ -106,20 +109,21 @@ class DemandFit:
     def run(self, network: Network, model: Any) -> None:
         """Adjust the matrices under this model. A later call goes on from there, and does not repeat the test."""
         given, counts, stop = self._given, self.counts, self._stop
-        settings = engine_settings(self._equilibrium(network, model))
+        settings = self._settings(network, model)
         first_time, as_given = self.final is None, network is given.network
         self.has_fitted_times = not as_given
         if first_time and not as_given:
-            own = engine_settings(self._equilibrium(given.network, given.uncertainty))
-            self._measure_prior(self._solve(given.network, own)[0])
-        traffic, gap = self._solve(network, settings)
+            self._measure_prior(self._solve(given.network, self._settings(given.network, given.uncertainty)))
+        prior = self._solve(network, settings)
         if first_time and as_given:
-            self._measure_prior(traffic)
-        start = PathSolution.of(traffic).saved, gap
-        del traffic
-        if gap > self.gap and (first_time or not stop.reason):  # the solver stalls there, and would in every round
+            self._measure_prior(prior)
+        start = prior.snapshot()
+        del prior
+        if start.gap > self.gap and (
+            first_time or not stop.reason
+        ):  # the solver stalls there, and would in every round
             self.gap = self._usual_gap
-            settings = engine_settings(self._equilibrium(network, model))
+            settings = self._settings(network, model)
         targets = Targets(counts.mean, counts.variance)
         problem = Problem(network, settings, self.factors, self.matrix_of, counts.sites, targets)
         if self.final:
@@ -144,29 +148,24 @@ class DemandFit:
             found = earlier._replace(stopped=stop.reason or (found and found.stopped))
         self.final = found
 
-    def _equilibrium(self, network: Network, model: Any) -> AssignParameters:
-        given = self._given
-        quick = {"certify": False, "path_flows": "solver", "progress": None, "time_limit": None}
-        return AssignParameters(
-            **values_of(given, EquilibriumParameters, network=network, uncertainty=model, gap=self.gap, **quick)
-        )
+    def _settings(self, network: Network, model: Any) -> Settings:
+        quick = {"certify": False, "path_flows": "solver", "progress": None, "time_limit": None, "gap": self.gap}
+        values = values_of(self._given, EquilibriumParameters, network=network, uncertainty=model, **quick)
+        return engine_settings(AssignParameters(**values))
 
-    def _solve(self, network: Network, settings: Settings) -> tuple[Traffic, float]:
+    def _solve(self, network: Network, settings: Settings) -> Equilibrium:
         stop = AfterLoading(self._stop) if self.has_fitted_times else self._stop
         with muted():  # the written model's equilibrium says it all
-            solved = solve_equilibrium(network, settings, None, stop, None)
-        return solved.traffic, solved.outcome.history[-1].gap
+            return Equilibrium(network, settings, stop=stop).solve()
 
     def _factors(self, logit: bool) -> list[MatrixFactors]:
-        given, tuning, share = self._given, self._given.tuning, len(self.priors)
+        given = self._given
         zones = given.fixed_zones
         fixed = id_list(words(zones.replace(",", " ")) if isinstance(zones, str) else () if zones is None else zones)
         if len(unknown := fixed[np.all([locate(fixed, prior.zone_id) < 0 for prior in self.priors], axis=0)]):
             raise InputError(f"fixed_zones: the demand has no zone {first_few(unknown.tolist())}")
-        pairs = tuning.adjustment_sampled_pairs // (
-            len(self.matrix_of) * (tuning.adjustment_logit_paths if logit else 1)
-        )
-        cells = tuning.adjustment_cell_derivatives // (share * len(self.counts.sites))
+        pairs = _SAMPLED_PAIRS // (len(self.matrix_of) * (_LOGIT_PATHS if logit else 1))
+        cells = _CELL_DERIVATIVES // (len(self.priors) * len(self.counts.sites))
         factors = [
             MatrixFactors.of(each, fixed, given.max_cell_change, pairs, cells, given.seed) for each in self.priors
         ]
@@ -176,22 +175,21 @@ class DemandFit:
             )
         return factors
 
-    def _measure_prior(self, traffic: Traffic) -> None:
-        network, counts, used = traffic.layout.network, self.counts, self.usable
-        self.before = counts.sites.flows(PathSolution.of(traffic), network.column("background_flow"))
+    def _measure_prior(self, prior: Equilibrium) -> None:
+        network, counts, used = prior.network, self.counts, self.usable
+        self.before = site_flows(counts.sites, prior.solution, network.column("background_flow"))
         if not counts.is_stated:
             capacity = counts.sites.on_links(network.column("capacity"))
             self.doubts = doubts_of_duration(
                 self.before[used], counts.mean[used], capacity[used], counts.source, self._given.demand_scale
             )
         self.length_unit = "distance" if network.column("length").any() else "time"
-        time = traffic.times.least + traffic.times.delay(traffic.flow)[0].value
-        by_arc = traffic.layout.column("length") if self.length_unit == "distance" else time
-        states = [traffic.classes[self.matrix_of.index(k)] for k in range(len(self.priors))]
-        self.lengths = [state.store.pair_means(by_arc, traffic.threads).astype(np.float32) for state in states]
+        by_arc = prior.layout.column("length") if self.length_unit == "distance" else prior.mean_time
+        states = [prior.classes[self.matrix_of.index(k)] for k in range(len(self.priors))]
+        self.lengths = [state.pair_means(by_arc).astype(np.float32) for state in states]
         for length, state in zip(self.lengths, states, strict=True):
             length[np.isinf(state.least_cost)] = np.nan
-        self.scales = np.bincount(self.matrix_of, [state.settings.scale for state in traffic.classes])
+        self.scales = np.bincount(self.matrix_of, [state.settings.scale for state in prior.classes])
         self.starts, self.ends = np.zeros((2, len(network.node_id)), bool)
-        for pairs in (state.pairs for state in traffic.classes):
+        for pairs in (state.pairs for state in prior.classes):
             self.starts[pairs.nodes[pairs.origin]] = self.ends[pairs.nodes[pairs.destination]] = True

@@ -9,21 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrel.arrays import Flags, Floats, Integers, dot
-from pyrel.equilibrium.paths.saved import SavedPaths
+from pyrel.equilibrium import Snapshot
 from pyrel.equilibrium.problem.settings import Settings
-from pyrel.equilibrium.results.path_solution import PathSolution
-from pyrel.equilibrium.solver.solution import solve_equilibrium
+from pyrel.equilibrium.response import ClassTerms
 from pyrel.errors import InputError
 from pyrel.jobs.calibrate.demand import regression
 from pyrel.jobs.calibrate.demand.factors import MatrixFactors, adjusted_matrices
 from pyrel.jobs.calibrate.demand.regression import SMALL_FLOW, Targets
-from pyrel.jobs.calibrate.demand.response import Response
-from pyrel.measurements.counts.sites import Sites
+from pyrel.jobs.common.count_validation import site_flows
+from pyrel.measurements import Sites
 from pyrel.network import Demand, Network
-from pyrel.runtime import Stop
 from pyrel.work import Record
 
 _ROWS_AT_ONCE = 1024
+_REROUTING_DAMPING = 0.0025  # a step is no small change, and some routes run out of drivers
 _DAMPINGS = tuple(3.0**-k for k in range(12))  # the share of the prior's covariance that a step has
 
 
@@ -73,29 +72,43 @@ class Task(NamedTuple):
     longest_step: float  # of any unknown, in units of its spread
 
 
-def run_round(problem: Problem, start: tuple[SavedPaths, float], task: Task, threads: int) -> Record:
+def run_round(problem: Problem, start: Snapshot, task: Task, threads: int) -> Record:
     network, sites, matrices = problem.network, problem.sites, adjusted_matrices(problem.factors, task.unknowns)
-    settings = replace(problem.with_matrices(matrices), threads=threads)
+    settings = problem.with_matrices(matrices)
     try:
-        traffic = solve_equilibrium(network, settings, start, Stop.current(), None).traffic
+        trial = start.changed(settings=settings, threads=threads).solve()
     except InputError:
         if task.objective is None or "queue" not in settings.delays(network).counts:
             raise
         return {"overloaded": True}  # the prior has been solved, so the fault is the step's
-    solution = PathSolution.of(traffic)
     trips = [sum(each.scale * each.demand.trips.sum() for each in own.classes) for own in (settings, problem.settings)]
-    standing = Standing(
-        task.unknowns, sites.flows(solution, network.column("background_flow")), float(np.log(trips[0] / trips[1]))
-    )
+    flow = site_flows(sites, trial.solution, network.column("background_flow"))
+    standing = Standing(task.unknowns, flow, float(np.log(trips[0] / trips[1])))
     record: Record = {"flow": standing.flow, "growth": standing.growth}
-    if traffic.stop.reason or (task.objective and not task.objective.of(standing, problem.targets) < task.to_beat):
+    if trial.stop.reason or (task.objective and not task.objective.of(standing, problem.targets) < task.to_beat):
         return record
-    response = Response(traffic, solution, sites, problem.factors, matrices, problem.matrix_of)
-    del traffic, solution, settings, matrices  # a region's paths take as much memory as the derivatives
-    derivatives = response.matrix()
+    terms = _terms(problem, matrices)
+    response = trial.count_response(sites.turns, terms, _REROUTING_DAMPING)
+    del trial, settings, matrices  # a region's paths take as much memory as the derivatives
+    derivatives = np.empty((len(task.unknowns), len(sites) + 1), np.float32)
+    response.write(derivatives[:, :-1])
+    derivatives[:, -1] = sum(each.trips.sum(axis=1) for each in terms)
     del response
     derivatives /= np.append(standing.flow + SMALL_FLOW, trips[0]).astype(np.float32)
     return record | _step(problem, task, standing, derivatives)
+
+
+def _terms(problem: Problem, matrices: list[Demand]) -> list[ClassTerms]:
+    """The changes are the unknowns, of which each class has those of its own matrix."""
+    from scipy.sparse import csr_array, vstack
+
+    factors, terms = problem.factors, []
+    for each, own in zip(problem.settings.classes, problem.matrix_of, strict=True):
+        blocks = [csr_array((other.size, len(factors[own].sample)), dtype=np.float32) for other in factors]
+        blocks[own] = np.float32(each.scale) * factors[own].derivatives(matrices[own])
+        counted = problem.sites.matrix(len(problem.network.link_id), each.name)
+        terms.append(ClassTerms(counted, factors[own].sample, vstack(blocks, "csr")))
+    return terms
 
 
 def _step(problem: Problem, task: Task, standing: Standing, derivatives: np.ndarray) -> Record:
