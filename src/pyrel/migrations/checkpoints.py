@@ -12,7 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from pyrel.migrations import changed_answers
+from pyrel.migrations.changed_answers import (
+    ROUGH_BY_DEFAULT,
+    has_tolls,
+    link_times_changed,
+    sweep_changed,
+    trip_spreads_changed,
+)
 from pyrel.migrations.fingerprints import Fingerprints, Inputs, class_shapes, settings_shape, shape, start_shape
 
 Record = dict[str, Any]
@@ -37,7 +43,7 @@ class Upgrade:
         self._place = 0  # among those, of the next task
 
     def claim(self, rows: Iterable[tuple[str, str]], read: Callable[[str], Record | None]) -> set[str]:
-        """From a file's `inputs` and `key` columns: what the first has for this job."""
+        """From a file's `inputs` and `key` columns, find the job's rows. Returns their `inputs`, if there are any."""
         rows = [row for row in rows if len(row[1]) == _KEY_DIGITS]
         for candidate in self._shapes() if rows else ():
             self._shape, self._known_by, self._read = candidate, self._digest(candidate), read
@@ -71,18 +77,11 @@ class Upgrade:
 
     def _equilibrium_shapes(self, job: str, *own: object) -> list[object]:
         inputs = self._inputs
-        if changed_answers.link_times_changed(inputs):
+        if link_times_changed(inputs):
             return []
         settings = settings_shape(_without_value_of_time(inputs, [inputs["network"]]))
-        return [
-            (
-                job,
-                inputs["network"],
-                settings,
-                *own,
-                inputs["start"] if job == "closures" else start_shape(inputs["start"]),
-            )
-        ]
+        start = inputs["start"] if job == "closures" else start_shape(inputs["start"])  # the result, or its paths
+        return [(job, inputs["network"], settings, *own, start)]
 
     def _values(self, names: str) -> dict[str, Any]:
         return {name: self._inputs[name] for name in names.split()}
@@ -91,11 +90,7 @@ class Upgrade:
 def _without_value_of_time(inputs: Inputs, networks: Iterable[Any]) -> Inputs:
     """A job's value of time gave drivers no toll factor. Where there are no tolls, that changes nothing."""
     value, network = inputs["value_of_time"], inputs["network"]
-    if (
-        not isinstance(value, float)
-        or inputs["toll_factor"] is not None
-        or any(map(changed_answers.has_tolls, networks))
-    ):
+    if not isinstance(value, float) or inputs["toll_factor"] is not None or any(map(has_tolls, networks)):
         return inputs
     classes = [
         each | {"toll_factor": network.toll_factor} if each["toll_factor"] == each["mean_weight"] / value else each
@@ -108,11 +103,11 @@ class _Sweep(Upgrade):
     def _shapes(self) -> Iterator[object]:
         """A setting that was a default may since have been added, to get the same answer."""
         job, fixed, runs = (self._inputs[name] for name in ("job", "settings", "runs"))
-        if changed_answers.sweep_changed(job, [{**fixed, **run} for run in runs if not isinstance(run, str)]):
+        if sweep_changed(job, [{**fixed, **run} for run in runs if not isinstance(run, str)]):
             return
         usual = {"block_zones": False, "certify": False, "delay": "bpr", "period": 60}
         usual |= {} if getattr(fixed.get("network"), "toll_factor", 0) else {"toll_factor": 0}
-        usual |= {"gap": 1e-4} if job in changed_answers.ROUGH_BY_DEFAULT else {}
+        usual |= {"gap": 1e-4} if job in ROUGH_BY_DEFAULT else {}
         usual |= {"theta": 0.1} if job == "repair" or "av_share" in fixed else {}
         usual |= {"value_of_time": 1} if job == "repair" else {}
         stated = [name for name, value in usual.items() if np.isscalar(fixed.get(name)) and fixed[name] == value]
@@ -129,12 +124,10 @@ class _Closures(Upgrade):
     def _shapes(self) -> list[object]:
         """The records lack what drivers lose in tolls, distance and choice of routes."""
         inputs, network, classes = self._inputs, self._inputs["network"], self._inputs["demand"]
-        tolled = changed_answers.has_tolls(network)
+        tolled = has_tolls(network)
         if any(each["theta"] or each["distance_factor"] or (tolled and each["toll_factor"]) for each in classes):
             return []
-        if changed_answers.trip_spreads_changed(
-            network, inputs["uncertainty"].name, inputs["path_flows"], len(classes)
-        ):
+        if trip_spreads_changed(network, inputs["uncertainty"].name, inputs["path_flows"], len(classes)):
             return []
         groups = [links for _, links in self._first_keys]
         choices = product((None, len(groups), 20), (False, True))  # `busiest` was None if the links were named
@@ -161,7 +154,7 @@ class _Appraisal(Upgrade):
         cases = [case for period in periods for case in period["cases"] if case]
         if any(each["theta"] or each["risk_variance"] for each in cases[0]["demand"]):
             return
-        if any(map(changed_answers.link_times_changed, cases)):
+        if any(map(link_times_changed, cases)):
             return
         networks = [case["network"] for case in cases]
         of_a_scheme = {"paths": False, "skims": False, "turn_flows": False, "drop_unreachable": True}

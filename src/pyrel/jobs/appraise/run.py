@@ -109,7 +109,7 @@ def _workers(given: AppraiseParameters, cases: Sequence[PeriodCases]) -> Workers
     """A checkpoint knows the schemes by their networks and trips. What those are worth is no part of a task."""
 
     def inputs(case: Case | None) -> dict[str, Any] | None:
-        return case and as_read(case.network, case.settings) | {"trips": case.trips}
+        return None if case is None else as_read(case.network, case.settings) | {"trips": case.trips}
 
     periods = [
         {"cases": [*map(inputs, (own.base, *own.schemes))], "pairs": own.pairs, "ambiguous": own.ambiguous}
