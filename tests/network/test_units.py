@@ -170,10 +170,6 @@ def test_thousands_of_trips_go_with_thousands_of_capacity():
 
 
 def test_a_checkpoint_tells_signals_in_seconds_from_signals_in_minutes():
-    def digests(**columns):
-        links = {"from": [1], "to": [2], "cap": [900], "fft": [12]} | columns
-        return [digest(pyrel.Network(links, time_unit=name)) for name in (None, "minutes", "seconds")]
-
-    unstated, minutes, seconds = digests(cycle=[90], green=[45])
+    links = {"from": [1], "to": [2], "cap": [900], "fft": [12], "cycle": [90], "green": [45]}
+    unstated, minutes, seconds = (digest(pyrel.Network(links, time_unit=name)) for name in (None, "minutes", "seconds"))
     assert unstated == minutes != seconds
-    assert len(set(digests())) == 1

@@ -148,7 +148,8 @@ class Demand(ReadOnly):
         return float(self.trips.sum() + self.intrazonal_trips.sum())
 
     def __content__(self) -> object:
-        return self.zone_id, self.origin, self.destination, self.trips, self.intrazonal_zone, self.intrazonal_trips
+        public = "zone_id", "origin", "destination", "trips", "intrazonal_zone", "intrazonal_trips"
+        return {name: getattr(self, name) for name in public} | {"mode": self._mode}
 
     def __repr__(self) -> str:
         pairs = len(self.trips) + len(self.intrazonal_trips)

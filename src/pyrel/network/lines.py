@@ -74,7 +74,7 @@ class Shapes:
     to_node: Ids
     lines: Lines
     crs: str | None
-    places: Coordinates | None  # those that the nodes got from the lines, and which a digest leaves out too
+    places: Coordinates | None  # those that the nodes got from the lines, if they had none
 
 
 def distances(a: Floats, b: Floats) -> Floats:

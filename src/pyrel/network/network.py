@@ -377,13 +377,16 @@ class Network(ReadOnly):
         return self._replaced(turns=read, _turns_in_minutes=timed, _turns_stated=True, notes=notes)
 
     def __content__(self) -> object:
-        ends, factors = (self.link_id, self.node_id, self.tail, self.head), (self.toll_factor, self._distance_factor)
-        columns = self._values, self._other, self.given_columns
-        marked = () if self.zoning and self.zoning.used else self.centroids  # else the zoning has them
-        more = [(marked, self.reserved_links)] if len(marked) or len(self.reserved_links) else []
-        unit = [self.time_unit] if "cycle" in self._values and self.time_unit not in (None, "minutes") else []
-        places = None if self.shapes and self.shapes.places is self.coordinates else self.coordinates
-        return ends, *columns, self.is_blocked, factors, self.turns, self.zoning, places, *more, *unit
+        """All that can change an answer."""
+        public = "links", "given_columns", "blocked_nodes", "centroids", "reserved_links", "turns", "zoning"
+        return {name: getattr(self, name) for name in public} | {
+            "toll_factor": self._toll_factor,
+            "distance_factor": self._distance_factor,
+            "time_unit": self.time_unit or "minutes",
+            "use": self._general_use,
+            "modes": self._modes,
+            "crossing_stated": self._crossing_stated,
+        }
 
     def __repr__(self) -> str:
         return f"<Network of {counted(len(self.link_id), 'link')} and {counted(len(self.node_id), 'node')}>"
@@ -441,12 +444,3 @@ def other_numbers(network: Network, name: str) -> Floats:
         return np.full(len(network.link_id), np.nan)
     cells = network._other[[name]].set_axis(pd.Index(network.link_id, name="link"))
     return Table(cells, network.source).numbers(name, blank=True, negative=name != RESTRICTED_TIME)
-
-
-def __getattr__(name: str) -> object:  # TEMPORARY, until all importers have moved
-    import importlib
-
-    for module in ("edits", "stated", "zones") if name.startswith(("with_", "are_", "is_", "stated_")) else ():
-        if found := getattr(importlib.import_module(f"pyrel.network.{module}"), name, None):
-            return found
-    raise AttributeError(name)

@@ -73,3 +73,6 @@ class Zoning:
     zone_id: Ids
     node_id: Ids
     used: bool
+
+    def __content__(self) -> object:
+        return self.zone_id, self.node_id, self.used

@@ -70,6 +70,9 @@ class Turns:
         columns = {name: values for name, values in vars(self).items() if values is not None}
         return pd.DataFrame(columns).rename(columns={"vehicle_class": "class"})
 
+    def __content__(self) -> object:
+        return self.table
+
     def joined(self, other: "Turns | None") -> "Turns":
         """With the turns of both. A row of the `other` takes the place of one for the same turn and class."""
         if other is None:

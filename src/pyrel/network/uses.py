@@ -49,6 +49,9 @@ class Mode:
     distance_factor: float | None = None
     refusal: str | None = None  # why the network, as it was read, is wrong for these vehicles
 
+    def __content__(self) -> object:
+        return self.names, self.pce, self.toll_factor, self.distance_factor
+
 
 def uses_in(cell: object) -> list[str]:
     """A use of one letter keeps its case, since AequilibraE tells t from T."""
