@@ -12,6 +12,7 @@ import numpy as np
 
 from pyrel.arrays import Integers, Sparse, ratio
 from pyrel.equilibrium.response.alternatives import cycles_of
+from pyrel.equilibrium.response.link_times import LinearTimes
 from pyrel.equilibrium.response.rerouting import Rerouting
 from pyrel.equilibrium.results.crossings import Crossings, turn_flows
 from pyrel.equilibrium.results.path_solution import PathSolution
@@ -19,6 +20,7 @@ from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.traffic import Traffic
 
 _ENTRIES_AT_ONCE = 2_000_000
+_COUNTS_AT_ONCE = 64  # so many right-hand sides stay in the cache
 _DENSE_SHARE = 0.05  # of its entries, above which a matrix multiplies faster as a dense one
 _LEAST_SHARE = 1e-3  # of its pair's trips, for a path to be taken into account
 
@@ -45,31 +47,36 @@ class CountResponse:
         """`turns` has the rows of each turn's two links. `rerouting.py` says what `damping` is."""
         from scipy.sparse import diags_array, eye_array, hstack
 
-        slope = np.nan_to_num(traffic.times.delay(traffic.flow)[0].slope, posinf=0)
-        cycles = {state: cycles_of(state, traffic, False) for state in traffic.classes}
+        slope = LinearTimes(traffic).slopes[0, 0]
+        cycles = {state: cycles_of(state, traffic, not damping) for state in traffic.classes}
         rerouting = Rerouting(traffic, cycles, slope, damping)
         on_links = rerouting.arcs @ solution.on_arcs(eye_array(len(solution.arc), format="csr")).T
         on_columns = hstack([on_links, _on_turns(on_links, traffic, solution, *turns)], "csr")
-        delays = on_links * traffic.layout.on_links(slope)
-        crossings, self._parts, shifted = Crossings(solution, *turns), [], 0
+        by_column = np.append(traffic.layout.on_links(slope), np.zeros(len(turns[0])))
+        self._delays = (on_columns * by_column).T.tocsr().astype(np.float32)  # columns x cycles
+        crossings, self._parts, shifts = Crossings(solution, *turns), [], []
         for owner, (state, own) in enumerate(zip(traffic.classes, terms, strict=True)):
             flows = own.trips.astype(np.float32) @ _shares(state, crossings, owner, own.pairs)
             self._parts.append((flows, own.counted.T.astype(np.float32).tocsr(), np.float32(state.pce)))
-            shifted += diags_array(rerouting.shares(state) / state.pce) @ on_columns @ own.counted.T
-        self._delays = delays.T.tocsr().astype(np.float32)
-        self._delays.resize(on_columns.shape[::-1])
-        self._shifted = rerouting.solve(shifted.toarray()).astype(np.float32, order="C")
+            shifts.append(diags_array(rerouting.shares(state) / state.pce) @ on_columns @ own.counted.T)
+        on_counts = sum(shifts[1:], shifts[0]).tocsc()
+        self._moved = np.flatnonzero(np.diff(on_counts.indptr))  # the counts that lie on some cycle
+        self._by_excess = np.empty((on_counts.shape[0], len(self._moved)), np.float32)
+        for first in range(0, len(self._moved), _COUNTS_AT_ONCE):
+            some = slice(first, first + _COUNTS_AT_ONCE)
+            self._by_excess[:, some] = rerouting.solve(on_counts[:, self._moved[some]].toarray())
 
     def write(self, result: np.ndarray) -> None:
         """Fill changes x counts, in single precision."""
-        rows = max(_ENTRIES_AT_ONCE // max(self._shifted.shape), 1)
+        rows = max(_ENTRIES_AT_ONCE // max(len(self._by_excess), result.shape[1]), 1)
         for first in range(0, len(result), rows):
             parts = [(flows[first : first + rows], counted, pce) for flows, counted, pce in self._parts]
             direct: Sparse = sum(flows @ counted for flows, counted, _ in parts)
             excess: Sparse = sum(pce * flows for flows, _, pce in parts) @ self._delays
             if excess.nnz > _DENSE_SHARE * np.prod(excess.shape):
                 excess = excess.toarray()
-            result[first : first + rows] = direct.toarray() - excess @ self._shifted
+            result[first : first + rows] = direct.toarray()
+            result[first : first + rows, self._moved] -= excess @ self._by_excess
 
 
 def _shares(state: ClassState, crossings: Crossings, owner: int, pairs: Integers) -> Sparse:

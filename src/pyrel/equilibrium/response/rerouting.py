@@ -24,7 +24,9 @@ from pyrel.linear import factorised
 _FLAT = 1e-9  # an arc's time is constant if its slope is under this share of the average driver's
 _RIDGE = 1e-14  # of the matrix's diagonal, against round-off
 _TRACE = 1e-12  # of a class's trips: its weight in an alternative that it could take, and does not
-_LEAST_GAIN = 0.3  # with damping, an alternative is left out if it undoes less than this share of its excess cost
+# With damping, an alternative is left out if it undoes less than this share of its excess cost. Of the rest the
+# strongest are kept, some and so many more for each arc, since a damped response is rough and must be quick.
+_LEAST_GAIN, _STRONGEST, _STRONGEST_PER_ARC = 0.02, 1200, 0.04
 
 
 class Rerouting:
@@ -51,7 +53,8 @@ class Rerouting:
             weights = [each * _theta_of(state, theta) for state, each in zip(alternatives, weights, strict=True)]
         weight, stiffness = totals(which, np.concatenate(weights), len(first)), abs(arcs) @ slope
         if damping:
-            kept = np.flatnonzero(weight * stiffness > _LEAST_GAIN)
+            most = min(np.count_nonzero(weight * stiffness > _LEAST_GAIN), _STRONGEST + _STRONGEST_PER_ARC * len(slope))
+            kept = np.argsort(-weight * stiffness, kind="stable")[: int(most)]
         else:
             excess = [each.excess / state.settings.cost_weights.mean_weight for state, each in alternatives.items()]
             lasting = totals(which, np.concatenate(weights) * np.concatenate(excess)) <= weight**2 * stiffness
