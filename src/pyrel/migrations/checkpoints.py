@@ -239,6 +239,9 @@ class _Years(Upgrade):
             year, _, gap, precision = keys[index]
             growth = (1 + self._inputs["demand_growth"]) ** (year + 1)
             record |= {name: growth * own for name, own in record.items() if name != "gap"}
+            if "adjoint" in record:  # it was by the mean, the own variance and, with a correlation, the shared factor
+                (mean, own, *shared), correlation = record["adjoint"], self._inputs["uncertainty"].wear_correlation
+                record["adjoint"] = np.array([mean, (1 - correlation) * own, correlation**0.5 * sum(shared, 0 * own)])
             return record["gap"] <= gap and ("adjoint" in record) == bool(precision) and fits(index, record)
 
         found = [self._checked(index, answers, 2 * len(keys)) for index in range(len(keys))]

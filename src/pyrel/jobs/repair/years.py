@@ -136,7 +136,7 @@ class Years:
         """Whether a record's flows are the year's equilibrium."""
         at_its_flows = task._replace(last_age=task.age, last_flow=record["flow"], gap=np.inf, precision=None)
         gap: float = _solve_year(self._solver, at_its_flows, self._workers.threads)["gap"]
-        return gap <= _LOADING_ERROR * task.gap
+        return gap <= max(task.gap, _LOADING_ERROR * float(record["gap"]))
 
     def _equilibria(self, plan: Floats, gap: float, precision: float | None) -> list[tuple[_Task, Record]]:
         tasks, size = self._tasks(plan, gap, precision), self.today.settings.size(len(self.wearing))
