@@ -8,7 +8,9 @@ from pyrel.arrays import Floats
 from pyrel.equilibrium.results import tables
 from pyrel.equilibrium.results.summary import crs_of
 from pyrel.jobs.common.result import Compared, JobResult, OptionalTable, ResultTable
-from pyrel.jobs.repair.search import Search, Step
+from pyrel.jobs.repair.planning import RULES
+from pyrel.jobs.repair.preparation import PreparedSearch
+from pyrel.jobs.repair.search import Step
 from pyrel.jobs.repair.terms import Terms, amounts
 from pyrel.jobs.repair.years import PricedPlan
 
@@ -36,15 +38,10 @@ class RepairResult(JobResult):
 
 
 def report(
-    search: Search,
-    found: dict[str, PricedPlan],
-    sweep: dict[float, PricedPlan],
-    stopped: str | None,
-    notes: list[str],
-    settings: dict[str, Any],
-    seconds: float,
+    prepared: PreparedSearch, found: dict[str, PricedPlan], sweep: dict[float, PricedPlan], stopped: str | None
 ) -> RepairResult:
-    terms, layout, priced = search.years.terms, search.years.today.layout, found["plan"]
+    search, years, settings = prepared.search, prepared.search.years, prepared.record
+    terms, layout, priced = years.terms, years.today.layout, found["plan"]
     ids, year = layout.network.link_id, np.arange(1, terms.years + 1)
 
     def by_link(values: Floats, if_closed: float = 0.0) -> Floats:
@@ -58,9 +55,7 @@ def report(
         "fixed_cost": terms.works(priced.plan),
         "driver_cost": priced.driver_cost,
     }
-    rows = {
-        name: _totals(terms, found[name]) for name in ("plan", "nothing", "worst first", "fixed cycle") if name in found
-    }
+    rows = {name: _totals(terms, found[name]) for name in ("plan", "nothing", *RULES) if name in found}
     made = {
         "plan": {
             "link_id": ids[which],
@@ -79,9 +74,7 @@ def report(
             "link_id": np.tile(ids, terms.years),
             "year": np.repeat(year, len(ids)),
             "age": by_link(age).ravel(),
-            "sound_chance": by_link(
-                np.where(search.years.wearing[:, None], search.years.curves.chance_sound(age), 1)
-            ).ravel(),
+            "sound_chance": by_link(np.where(years.wearing[:, None], years.curves.chance_sound(age), 1)).ravel(),
             "flow": by_link(priced.flow).ravel(),
             "time_mean": by_link(priced.time_mean, np.inf).ravel(),
             "time_sd": by_link(priced.time_sd).ravel(),
@@ -99,18 +92,16 @@ def report(
         "converged": stopped is None,
         "stopped": stopped,
         "gap": gap,
-        "gap_scope": "all paths"
-        if all(state.path_set == "all" for state in search.years.today.classes)
-        else "generated paths",
+        "gap_scope": "all paths" if all(each.path_set == "all" for each in years.today.classes) else "generated paths",
         "plans_priced": len(search.history),
-        "solve_seconds": seconds,
+        "solve_seconds": prepared.stop.seconds,
         **rows["plan"],
         "years_with_works": year[amount.any(axis=1)].tolist(),
         "repairs": len(when),
         "alternatives": {name: row["life_cycle_cost"] for name, row in rows.items() if name != "plan"},
         "budget_sweep": [{"budget": budget, "life_cycle_cost": each.cost} for budget, each in sweep.items()],
         **crs_of(layout.network),
-        "notes": notes,
+        "notes": prepared.notes,
         "settings": settings,
     }
     return RepairResult(summary, {name: tables.Deferred([part]) for name, part in made.items()})

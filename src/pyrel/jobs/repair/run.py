@@ -2,7 +2,7 @@
 
 from pyrel.errors import warn
 from pyrel.jobs.repair.parameters import RepairParameters
-from pyrel.jobs.repair.planning import find_plans, sweep_budgets
+from pyrel.jobs.repair.planning import RULES, find_plans, sweep_budgets
 from pyrel.jobs.repair.preparation import prepared_search
 from pyrel.jobs.repair.result import RepairResult, report
 from pyrel.jobs.repair.years import PricedPlan
@@ -29,31 +29,31 @@ def repair(given: RepairParameters) -> RepairResult:
             or makes a link younger than new.
     """
     method, gap = given.method, given.gap
-    with prepared_search(given) as (search, own_plan, notes, record, workers, stop):
+    with prepared_search(given) as prepared:
+        search, own_plan, budgets = prepared.search, prepared.own_plan, prepared.record["budget_sweep"] or []
         terms = search.years.terms
         found: dict[str, PricedPlan] = {"nothing": search.nothing}
         sweep: dict[float, PricedPlan] = {}
         stopped = None
         try:
             find_plans(search, method, own_plan, found)
-            sweep_budgets(search, method, record["budget_sweep"], sweep, found["plan"])
+            sweep_budgets(search, method, budgets, sweep, found["plan"])
         except Stopped as reason:
             stopped = reason.args[0]
         search.years.stop, search.years.terms = Stop(), terms
         chosen = own_plan if own_plan is not None else found.get("plan", search.best).plan
         found["plan"] = search.years.price(chosen, gap)
         if stopped:
-            left_out = [name for name in ("worst first", "fixed cycle") if name not in found]
-            left_out += [f"the budget of {limit:g}" for limit in record["budget_sweep"] or () if limit not in sweep]
+            left_out = [name for name in RULES if name not in found]
+            left_out += [f"the budget of {limit:g}" for limit in budgets if limit not in sweep]
             missing = f", and these are left out: {', '.join(left_out)}" * bool(left_out)
-            notes.append(
-                warn(f"after the stop, the other plans' costs have the search's gap of {search.gap:g}{missing}")
-            )
+            note = f"after the stop, the other plans' costs have the search's gap of {search.gap:g}{missing}"
+            prepared.notes.append(warn(note))
         else:
             found |= {name: search.years.price(each.plan, gap) for name, each in found.items() if name != "plan"}
             sweep = {limit: search.years.price(each.plan, gap) for limit, each in sweep.items()}
-        result = report(search, found, sweep, stopped, notes, record, stop.seconds)
-    workers.report(result.summary)
+        result = report(prepared, found, sweep, stopped)
+    prepared.workers.report(result.summary)
     if not result.converged:
         warn(f"not converged ({result.summary['stopped']}): this is the best plan so far")
     return result

@@ -10,7 +10,7 @@ from pyrel.arrays import Flags, Floats
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.jobs.repair.schedules import Schedule, Schedules
 from pyrel.jobs.repair.surrogate import Surrogate
-from pyrel.jobs.repair.terms import amounts
+from pyrel.jobs.repair.terms import amounts, years_with_works
 from pyrel.jobs.repair.years import PricedPlan, Years
 from pyrel.runtime import Stop, Stopped, StopReason
 
@@ -67,19 +67,19 @@ class Search:
         least = self.years.delay.least
         return Surrogate(priced, adjoints, self.years.terms, self.years.curves, least, self._settings.classes)
 
-    def improve(self) -> Surrogate:
+    def improve(self) -> None:
         """Descend from the best plan, and restart from other years of works that promise nearly as much."""
         surrogate, tried = self._descend(self.surrogate(self.best)), set()
         while True:
-            tried.add(_years_with_works(surrogate.priced.plan).tobytes())
+            tried.add(years_with_works(surrogate.priced.plan).tobytes())
             for other in self._restarts(surrogate, tried):
-                tried.add(_years_with_works(other.plan).tobytes())
+                tried.add(years_with_works(other.plan).tobytes())
                 restart = self._descend(self.surrogate(self.price(other.plan)), surrogate.priced.cost)
                 if restart.priced.cost < surrogate.priced.cost * (1 - self.tolerance):
                     surrogate = restart
                     break
             else:
-                return surrogate
+                return
 
     def _descend(self, surrogate: Surrogate, to_beat: float | None = None) -> Surrogate:
         """Take steps on successive surrogates, damped as in a trust-region method. Returns the last surrogate.
@@ -91,7 +91,7 @@ class Search:
         while True:
             present, schedules = surrogate.priced, self._schedules(surrogate, spacing, damping)
             behind = 0 if to_beat is None else present.cost - to_beat
-            schedule = schedules.best(_years_with_works(present.plan) | (self.years.terms.fixed_cost == 0), schedule)
+            schedule = schedules.best(years_with_works(present.plan) | (self.years.terms.fixed_cost == 0), schedule)
             if behind <= 0 and not damping:
                 schedule = self._choose_years(schedules, schedule, present.plan)
             promised = present.cost - surrogate.cost(schedule.plan)
@@ -109,7 +109,7 @@ class Search:
             elif gained > 0.8 * promised:
                 damping /= 3
             spacing = float(np.clip(np.median(moved[moved > 0]), spacing / 3, 0.5))
-            same_years = np.array_equal(_years_with_works(trial.plan), _years_with_works(present.plan))
+            same_years = np.array_equal(years_with_works(trial.plan), years_with_works(present.plan))
             if gained > 1.2 * promised and same_years:
                 trial = self._go_further(present, trial)
             if gained > 0:
@@ -122,9 +122,8 @@ class Search:
         """
         step, factor = amounts(reached.plan - start.plan), 3.0
         while True:
-            trial = self.price(
-                self.years.terms.within_limits(np.cumsum(np.maximum(amounts(start.plan) + factor * step, 0), axis=1))
-            )
+            further = np.cumsum(np.maximum(amounts(start.plan) + factor * step, 0), axis=1)
+            trial = self.price(self.years.terms.within_limits(further))
             if trial.cost >= reached.cost * (1 - self.tolerance):
                 return min(reached, trial, key=lambda each: each.cost)
             reached, factor = trial, 2 * factor
@@ -139,7 +138,7 @@ class Search:
         starts = [*cycles(years), np.ones(years, bool)] if self.years.terms.fixed_cost else []
         while starts:
             fresh = [
-                each for each in (*starts, *_neighbours(_years_with_works(best.plan))) if each.tobytes() not in seen
+                each for each in (*starts, *_neighbours(years_with_works(best.plan))) if each.tobytes() not in seen
             ]
             before, bounds = best, sorted((schedules.bound(each, best), k) for k, each in enumerate(fresh))
             for bound, k in bounds[: 6 if self._small else 2]:
@@ -147,38 +146,26 @@ class Search:
                 if bound < best.value:
                     seen.add(fresh[k].tobytes())
                     best = min(best, schedules.best(fresh[k], best, best.value), key=lambda each: each.value)
-            starts = [_years_with_works(plan)] if best is not before else []
+            starts = [years_with_works(plan)] if best is not before else []
         return best
 
     def _restarts(self, surrogate: Surrogate, tried: set[bytes]) -> list[Schedule]:
         """The best schedules with slightly different years of works, which are not yet `tried`."""
         if not self.years.terms.fixed_cost:
             return []
-        schedules, present = self._schedules(surrogate, 0.25, 0.0), _years_with_works(surrogate.priced.plan)
+        schedules, present = self._schedules(surrogate, 0.25, 0.0), years_with_works(surrogate.priced.plan)
         own = schedules.best(present)
         others = sorted(_neighbours(present), key=lambda each: schedules.bound(each, own))[: 12 if self._small else 3]
-        found = {_years_with_works((other := schedules.best(each, own)).plan).tobytes(): other for each in others}
+        found = {years_with_works((other := schedules.best(each, own)).plan).tobytes(): other for each in others}
         near = own.value + (0.01 if self._small else 10 * self.tolerance) * surrogate.priced.cost
-        restarts = sorted(
-            (other for key, other in found.items() if key not in tried and other.value < near),
-            key=lambda each: each.value,
-        )
-        return restarts[: 4 if self._small else 1]
-
-
-def _years_with_works(plan: Floats) -> Flags:
-    """Which years have works."""
-    return np.asarray(amounts(plan).any(axis=0))
+        restarts = (other for key, other in found.items() if key not in tried and other.value < near)
+        return sorted(restarts, key=lambda each: each.value)[: 4 if self._small else 1]
 
 
 def cycles(years: int) -> Iterator[Flags]:
     """Every regular cycle of years, once."""
-    found = {tuple(range(first, years, period)) for period in range(1, years + 1) for first in range(period)}
-    found |= {
-        tuple(range(first, years, period))
-        for period in range(1, years + 1)
-        for first in range(period, min(2 * period, years))
-    }
+    firsts = {period: range(min(2 * period, years)) for period in range(1, years + 1)}
+    found = {tuple(range(first, years, period)) for period, own in firsts.items() for first in own}
     return (np.isin(np.arange(years), each) for each in sorted(found))
 
 
@@ -187,11 +174,8 @@ def _neighbours(open_years: Flags) -> Iterator[Flags]:
     years, chosen = len(open_years), np.flatnonzero(open_years)
     for year in range(years):
         yield open_years ^ (np.arange(years) == year)
-    runs = (
-        itertools.combinations(range(len(chosen) + 1), 2)
-        if len(chosen) <= 6
-        else ((k, k + 1) for k in range(len(chosen)))
-    )
+    edges = range(len(chosen) + 1)
+    runs = itertools.combinations(edges, 2) if len(chosen) <= 6 else itertools.pairwise(edges)
     for (first, last), step in itertools.product(runs, (-1, 1)):
         moved = chosen.copy()
         moved[first:last] += step

@@ -18,10 +18,7 @@ def summary_lines(summary: Summary) -> Lines:
     when = f" in years {first_few(summary['years_with_works'], most=20)}" * bool(summary["repairs"])
     search = f"{counted(summary['plans_priced'], 'plan')} priced in {summary['solve_seconds']:.1f} s"
     return [
-        (
-            state_of(summary),
-            f"{search}; every year's gap is within {summary['gap']:.1e}",
-        ),
+        (state_of(summary), f"{search}; every year's gap is within {summary['gap']:.1e}"),
         ("Plan", f"{counted(summary['repairs'], 'repair')}{when}, spending {amount(summary['spent'], unit)}"),
         ("Life cycle", f"{cost}: the agency {agency}, drivers {drivers}"),
         *((name.capitalize(), amount(other, unit)) for name, other in summary["alternatives"].items()),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyrel.arrays import Floats
+from pyrel.arrays import Flags, Floats
 
 LEAST_REPAIR = 1e-9  # years of age; less is no repair
 
@@ -13,6 +13,10 @@ LEAST_REPAIR = 1e-9  # years of age; less is no repair
 def amounts(plan: Floats) -> Floats:
     """Arcs x years: the age that a plan takes off in each year."""
     return np.diff(plan, axis=1, prepend=0)
+
+
+def years_with_works(plan: Floats) -> Flags:
+    return np.asarray(amounts(plan).any(axis=0))
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Terms:
 
     def works(self, plan: Floats) -> Floats:
         """By year: the fixed cost."""
-        return np.asarray(self.fixed_cost * amounts(plan).any(axis=0))
+        return self.fixed_cost * years_with_works(plan)
 
     def agency_cost(self, plan: Floats) -> float:
         return float(self.discount @ (self.spending(plan) + self.works(plan)))
@@ -51,9 +55,8 @@ class Terms:
         each = np.maximum(amounts(np.minimum(plan, self.unrepaired_age)), 0)
         each[each < LEAST_REPAIR] = 0
         spent = np.einsum("a,ay", self.unit_cost, each)
-        kept = np.where(
-            spent > self.yearly_budget * (1 - 1e-13), self.yearly_budget * (1 - 1e-12) / (spent + 1e-300), 1
-        )
+        is_over = spent > self.yearly_budget * (1 - 1e-13)
+        kept = np.where(is_over, self.yearly_budget * (1 - 1e-12) / (spent + 1e-300), 1)
         if spent @ kept > self.budget * (1 - 1e-13):
             kept *= self.budget * (1 - 1e-12) / (spent @ kept or 1)
         return np.cumsum(each * np.where(self.unit_cost[:, None] > 0, kept, 1), axis=1)
