@@ -26,21 +26,19 @@ def descend(destinations: Destinations, optimum: Optimum, interior: Flows | None
     The paper's direction may lower any flow that is not zero, and jams on those that nearly are. Here its components
     are in units of a trust `radius`, which follows the steps taken, and none may remove more flow than there is.
     """
-    priced_traffic, programs = destinations.priced_traffic, Programs(destinations)
+    traffic, programs = destinations.traffic, Programs(destinations)
     flows = _start(programs, optimum)
     if flows is None:
         flows = (interior or destinations.present()).rows()(0, len(destinations))
     radius, none = programs.unit / 10, np.zeros(programs.supply.shape)
     while True:
         total = flows.sum(axis=0)
-        cost, residual = optimum.marginal_times(total), np.maximum(priced_traffic.residual - total, 0) / radius
-        high = programs.open.astype(float)
-        found = programs.least_cost_flows(
-            cost, none, -np.minimum(flows / radius, 1), high, np.minimum(residual, len(flows) + 1)
-        )
+        cost, residual = optimum.marginal_times(total), np.maximum(traffic.residual - total, 0) / radius
+        low, high = -np.minimum(flows / radius, 1), programs.open.astype(float)
+        found = programs.least_cost_flows(cost, none, low, high, np.minimum(residual, len(flows) + 1))
         direction, price = found or (0 * flows, 0 * cost)
         value = optimum.total_time(total)
-        optimum.raise_bound(total, price, priced_traffic.total_least_cost(cost + price), (value, cost))
+        optimum.raise_bound(total, price, traffic.total_least_cost(cost + price), (value, cost))
         if optimum.done(value):
             return Flows.of_matrix(flows)
         step = _bisect(optimum, total, radius * direction.sum(axis=0))
@@ -56,10 +54,8 @@ def _start(programs: Programs, optimum: Optimum) -> Floats | None:
         for row in order:
             total, own = flows.sum(axis=0), slice(row, row + 1)
             high, left = np.where(programs.open[own], np.inf, 0), (1 - _SPARE) * (programs.residual - total)
-            supply = programs.supply[own] / programs.unit
-            found = programs.least_cost_flows(
-                optimum.marginal_times(total), supply, flows[own], high, left / programs.unit
-            )
+            cost, supply = optimum.marginal_times(total), programs.supply[own] / programs.unit
+            found = programs.least_cost_flows(cost, supply, flows[own], high, left / programs.unit)
             if found is None:
                 order.insert(0, order.pop(order.index(row)))
                 break

@@ -32,11 +32,11 @@ Mixture = list[tuple[float, Flows]]  # flows, each with its weight in a sum
 class Destinations:
     """The demand, seen from where it goes. `pairs` lists those with a path by destination, from `first_pair` on."""
 
-    def __init__(self, priced_traffic: PricedTraffic) -> None:
-        self.priced_traffic, self.layout = priced_traffic, priced_traffic.layout
-        pairs = priced_traffic.state.pairs
+    def __init__(self, traffic: PricedTraffic) -> None:
+        self.traffic, self.layout = traffic, traffic.layout
+        pairs = traffic.state.pairs
         self.pairs: Integers = np.argsort(pairs.destination, kind="stable")
-        if len(cut_off := priced_traffic.state.stranded):
+        if len(cut_off := traffic.state.stranded):
             self.pairs = self.pairs[~np.isin(self.pairs, cut_off)]
         counts = np.bincount(pairs.destination[self.pairs], minlength=len(pairs.zones))
         self.zones = np.flatnonzero(counts)
@@ -49,7 +49,7 @@ class Destinations:
 
     def present(self) -> Flows:
         """The traffic's flows, as they are now."""
-        kept = self.priced_traffic.equilibrium.solution
+        kept = self.traffic.equilibrium.solution
 
         def rows() -> Rows:
             forest, row_of = kept.forest(), np.zeros(self.layout.graph.nodes, np.min_scalar_type(len(self)))
@@ -61,15 +61,18 @@ class Destinations:
                 forest, paths[start[first] : start[last]], start[first : last + 1] - start[first]
             )
 
-        return Flows(self.priced_traffic.state.flow, rows)
+        return Flows(self.traffic.state.flow, rows)
 
 
 class Guidance:
-    """From a weighted sum of flows. Taking out their loops can only lower a link's flow."""
+    """From a weighted sum of flows. It carries the share `served` of the demand.
+
+    Taking out their loops can only lower a link's flow.
+    """
 
     def __init__(self, destinations: Destinations, mixture: Mixture) -> None:
         self._destinations, graph = destinations, destinations.layout.graph
-        self._threads = destinations.priced_traffic.state.threads
+        self._threads, self.served = destinations.traffic.state.threads, sum(weight for weight, _ in mixture)
         sources = [(weight, flows.rows()) for weight, flows in mixture if weight > 0]
         step, count = max(_CELLS_AT_ONCE // graph.arcs, 4 * self._threads), len(destinations)
         parts = [remove_cycles(graph, np.empty((0, graph.arcs)), destinations.node[:0], 1)]
@@ -83,7 +86,7 @@ class Guidance:
     def times(self, time: Floats) -> Floats:
         """Each pair's average time."""
         own, first = self._destinations, np.append(0, np.cumsum(self._counts)).astype(np.int64)
-        by_pair = np.zeros(len(own.priced_traffic.state.pairs.pce_demand))
+        by_pair = np.zeros(len(own.traffic.state.pairs.pce_demand))
         by_pair[own.pairs] = guided_times(
             own.layout.graph, self._arcs, self._share, first, time, own.origin, own.first_pair, self._threads
         )
@@ -100,7 +103,7 @@ class Guidance:
         shown = link[self._arcs] >= 0 if len(layout.turns.node) else slice(None)
         arcs = self._arcs[shown]
         rows: tables.Rows = {
-            "destination": tables.Labels(self._destinations.priced_traffic.state.pairs.zones, row[shown]),
+            "destination": tables.Labels(self._destinations.traffic.state.pairs.zones, row[shown]),
             "node": tables.Labels(network.node_id[node], arcs),
         }
         if len(layout.turns.node):

@@ -27,15 +27,12 @@ class Bounds:
     """The highest v/c can be brought down to `high`, by `flows`, and not below `low`, as `price` proves."""
 
     def __init__(self, destinations: Destinations) -> None:
-        self._destinations, self._priced_traffic = destinations, destinations.priced_traffic
+        self._destinations, self._traffic = destinations, destinations.traffic
         self.flows: Flows = destinations.present()
-        self.low, self.high = 0.0, self._priced_traffic.highest_vc_ratio(self.flows.total)
+        self.low, self.high = 0.0, self._traffic.highest_vc_ratio(self.flows.total)
         self.price = np.zeros(len(self.flows.total))
         self._size = len(destinations) * len(self.price)
-
-    @property
-    def small(self) -> bool:
-        return self._size <= _QUICK_PROGRAM
+        self._is_small = self._size <= _QUICK_PROGRAM
 
     def seek_interior(self) -> None:
         """Go on until some flows leave capacity to spare, or until none can fit. The traffic's flows change."""
@@ -49,7 +46,7 @@ class Bounds:
         def close() -> bool:
             return self.high <= self.low * (1 + tolerance)
 
-        if self.small and self.high > 0:
+        if self._is_small and self.high > 0:
             self._solve_program()
         self._narrow(close, math.inf)
         if not close():
@@ -59,48 +56,35 @@ class Bounds:
         """Narrow the bounds until they are close `enough`. The level is `aim` while that is between them."""
         if enough():
             return
-        priced_traffic, equilibrium = self._priced_traffic, self._priced_traffic.equilibrium
-        link_cost, state, waited, best = priced_traffic.link_cost, priced_traffic.state, 0, math.inf
-        link_cost.base, link_cost.penalty = None, 1 / priced_traffic.residual**2
+        traffic, equilibrium = self._traffic, self._traffic.equilibrium
+        link_cost, state, waited, best = traffic.link_cost, traffic.state, 0, math.inf
+        link_cost.base, link_cost.penalty = None, 1 / traffic.residual**2
         level = self._set_level(0.0, aim)
         for _ in islice(equilibrium.iterations(lambda: 0.1 * (1 - self.low / self.high)), 1, None):
-            if priced_traffic.highest_vc_ratio(state.flow) < self.high:
+            if traffic.highest_vc_ratio(state.flow) < self.high:
                 self._take(self._destinations.present())
             if not enough():
                 self._raise_lower_bound(link_cost.surcharge(equilibrium.flow))
             width = self.high - self.low
             waited, best = (0, width) if width < 0.9 * best else (waited + 1, best)
-            if (
-                enough()
-                or waited >= _PATIENCE
-                or priced_traffic.stop.reason
-                or (self.small and width < 0.01 * self.high)
-            ):
+            is_for_program = self._is_small and width < 0.01 * self.high
+            if enough() or waited >= _PATIENCE or traffic.stop.reason or is_for_program:
                 break
             level = self._set_level(level, aim)
         link_cost.penalty = np.zeros(len(state.flow))
 
     def _set_level(self, last: float, aim: float) -> float:
-        priced_traffic, link_cost, flow = (
-            self._priced_traffic,
-            self._priced_traffic.link_cost,
-            self._priced_traffic.state.flow,
-        )
+        traffic, link_cost, flow = self._traffic, self._traffic.link_cost, self._traffic.state.flow
         share = 2 * _AIM if self.high < 1.02 * last and not self.low else _AIM
         level = aim if self.low < aim < self.high else self.high - share * (self.high - self.low)
-        link_cost.threshold = priced_traffic.background + np.where(
-            priced_traffic.limited, level * priced_traffic.residual, 0
-        )
+        traffic.start_penalty_at(level)
         # Most arcs have no surcharge. A small multiple of their free-flow time keeps paths from wandering.
-        total_cost, time = (
-            dot(link_cost.surcharge(priced_traffic.equilibrium.flow), flow),
-            priced_traffic.free_flow_time,
-        )
+        total_cost, time = dot(link_cost.surcharge(traffic.equilibrium.flow), flow), traffic.delay.least
         link_cost.fixed = time * (1e-3 * total_cost / (dot(time, flow) or 1))
         return level
 
     def _solve_program(self) -> None:
-        if self._size <= _LARGEST_PROGRAM and not self._priced_traffic.stop.reason:
+        if self._size <= _LARGEST_PROGRAM and not self._traffic.stop.reason:
             found = Programs(self._destinations).minimise_highest_vc_ratio()
             if found:
                 self._take(Flows.of_matrix(found[0]))
@@ -108,10 +92,10 @@ class Bounds:
                 self._raise_lower_bound(found[1])
 
     def _take(self, flows: Flows) -> None:
-        self.flows, self.high = flows, self._priced_traffic.highest_vc_ratio(flows.total)
+        self.flows, self.high = flows, self._traffic.highest_vc_ratio(flows.total)
 
     def _raise_lower_bound(self, price: Floats) -> None:
-        if capacity_value := self._priced_traffic.capacity_value(price):
-            low = min(self._priced_traffic.total_least_cost(price / capacity_value), self.high)
+        if capacity_value := self._traffic.capacity_value(price):
+            low = min(self._traffic.total_least_cost(price / capacity_value), self.high)
             if low > self.low:
                 self.low, self.price = low, price / capacity_value

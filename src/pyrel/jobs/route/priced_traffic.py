@@ -56,27 +56,27 @@ class PricedLoading(Loading):
 class PricedTraffic:
     """One class in user equilibrium under a `PricedLoading`.
 
-    An arc's `residual` capacity is what it can take beside its background flow. A full one is closed to all others.
+    Attributes:
+        residual: what each arc can take beside its background flow. A full one is closed to all others.
+        slack: the share of every residual capacity that some flows are known to leave spare.
     """
 
     def __init__(self, network: Network, settings: Settings, start: Start | None, hard_capacity: bool) -> None:
         """With a `hard_capacity` every arc has its limit, and else only those with queue delay."""
         self.equilibrium = Equilibrium(network, replace(settings, loading=PricedLoading), start)
-        self.layout, self.stop, self.background = (
-            self.equilibrium.layout,
-            self.equilibrium.stop,
-            self.loading.background,
-        )
-        self.queued = Queues(self.loading.real).arcs
+        self.layout, self.stop = self.equilibrium.layout, self.equilibrium.stop
+        self.background, self.queued = self.loading.background, Queues(self.loading.real).arcs
         capacity = np.where(hard_capacity | self.queued, self.loading.links.limits(), np.inf)
         self.layout.refuse(self.queued & (self.background >= capacity), "is full with its background flow alone")
         self.layout.refuse(self.background > capacity, "is over its capacity with its background flow alone")
         if (full := self.background == capacity).any():
             self.equilibrium.change(barred={settings.classes[0].name: self.layout.link[full].tolist()})
-        self.capacity = capacity = np.where(full, np.inf, capacity)
-        self.residual, self.limited = capacity - self.background, np.isfinite(capacity)
-        (self.state,), self.link_cost = self.equilibrium.classes, self.loading.link_cost
-        self.free_flow_time = self.loading.real.least
+        self.capacity = np.where(full, np.inf, capacity)
+        self.residual, self.limited, self.slack = self.capacity - self.background, np.isfinite(self.capacity), 0.0
+        # A queue's own time keeps its flow within capacity, unless it takes no time.
+        self.timed_queues = self.queued & (self.loading.real.least > 0)
+        self.priced = self.limited & ~self.timed_queues
+        (self.state,), self.link_cost, self.delay = self.equilibrium.classes, self.loading.link_cost, self.loading.real
 
     @property
     def loading(self) -> PricedLoading:
@@ -87,6 +87,9 @@ class PricedTraffic:
         """Give the trips their first paths under these times."""
         self.link_cost.base = base
         self.equilibrium.load()
+
+    def start_penalty_at(self, vc_ratio: float) -> None:
+        self.link_cost.threshold = self.background + np.where(self.limited, vc_ratio * self.residual, 0)
 
     def highest_vc_ratio(self, flow: Floats) -> float:
         """The highest volume over capacity of some assigned flows, with the residual as the capacity."""

@@ -7,6 +7,10 @@ import numpy as np
 from pyrel.arrays import Floats, Sparse
 from pyrel.jobs.route.guidance import Destinations
 
+_TIGHT: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_Rows = tuple[Sparse, Floats]  # constraints, and their right-hand sides
+_Solution = tuple[Floats, Floats]  # the variables, and each arc's price
+
 
 class Programs:
     """Variables run through the arcs, for one destination after another. Flows are in units of `unit`."""
@@ -14,44 +18,33 @@ class Programs:
     def __init__(self, destinations: Destinations) -> None:
         from scipy.sparse import csr_array
 
-        priced_traffic, layout = destinations.priced_traffic, destinations.layout
+        traffic, layout = destinations.traffic, destinations.layout
         nodes, arcs, count = layout.graph.nodes, layout.graph.arcs, len(destinations)
         ends = np.append(layout.tail, layout.head), np.tile(np.arange(arcs), 2)
         self._leaving: Sparse = csr_array((np.repeat([1.0, -1.0], arcs), ends), shape=(nodes, arcs))
-        trips = priced_traffic.state.pairs.pce_demand[destinations.pairs]
+        trips = traffic.state.pairs.pce_demand[destinations.pairs]
         self.unit, self.supply = float(trips.sum() / count), np.zeros((count, nodes))
         self.supply[np.repeat(np.arange(count), np.diff(destinations.first_pair)), destinations.origin] = trips
         self.supply[np.arange(count), destinations.node] = -self.supply.sum(axis=1)
         blocked = np.isin(layout.head, layout.start[layout.blocked])
         target = destinations.node[:, None]
-        self.open = (layout.tail != target) & (~blocked | (layout.head == target)) & ~priced_traffic.state.costs.banned
-        self.limited, self.residual = priced_traffic.limited, priced_traffic.residual
+        self.open = (layout.tail != target) & (~blocked | (layout.head == target)) & ~traffic.state.costs.banned
+        self.limited, self.residual = traffic.limited, traffic.residual
         self._sized: dict[int, tuple[Sparse, Sparse]] = {}
 
     def least_cost_flows(
         self, cost: Floats, supply: Floats, low: Floats, high: Floats, residual: Floats
-    ) -> tuple[Floats, Floats] | None:
+    ) -> _Solution | None:
         """The least-cost flows of some destinations, and the prices of the capacities. None if no flows fit.
 
         Each flow is from `low` to `high`, and together they keep within the `residual` capacities.
         """
         (conserved, shared), scale = self._matrices(len(supply)), cost.max() or 1.0
-        bounds = np.column_stack([low.ravel(), high.ravel()])
-        found = _solve(
-            np.tile(cost / scale, len(supply)),
-            shared,
-            residual[self.limited],
-            conserved,
-            supply.ravel(),
-            bounds,
-        )
-        if found.status:
-            return None
-        price = np.zeros(len(cost))
-        price[self.limited] = np.maximum(-found.ineqlin.marginals, 0) * scale
-        return np.clip(found.x.reshape(low.shape), low, high), price
+        costs, room = np.tile(cost / scale, len(supply)), residual[self.limited]
+        found = self._solve(costs, (shared, room), (conserved, supply.ravel()), low.ravel(), high.ravel())
+        return found and (np.clip(found[0].reshape(low.shape), low, high), found[1] * scale)
 
-    def minimise_highest_vc_ratio(self) -> tuple[Floats, Floats] | None:
+    def minimise_highest_vc_ratio(self) -> _Solution | None:
         """The flows whose highest volume over capacity is least, and the prices that prove it."""
         from scipy.sparse import csr_array, hstack
 
@@ -59,20 +52,20 @@ class Programs:
         shared = hstack([shared, csr_array(-self.residual[self.limited, None] / self.unit)])
         conserved = hstack([conserved, csr_array((conserved.shape[0], 1))])
         high = np.append(np.where(self.open, np.inf, 0), np.inf)
-        cost = np.append(np.zeros(len(high) - 1), 1)
-        found = _solve(
-            cost,
-            shared,
-            np.zeros(shared.shape[0]),
-            conserved,
-            self.supply.ravel() / self.unit,
-            np.column_stack([np.zeros(len(high)), high]),
-        )
+        low, room, supply = np.zeros(len(high)), np.zeros(shared.shape[0]), self.supply.ravel() / self.unit
+        found = self._solve(np.append(low[1:], 1), (shared, room), (conserved, supply), low, high)
+        return found and (np.maximum(found[0][:-1], 0).reshape(self.open.shape) * self.unit, found[1])
+
+    def _solve(self, cost: Floats, at_most: _Rows, equal: _Rows, low: Floats, high: Floats) -> _Solution | None:
+        """There is a row `at_most` for each limited arc."""
+        from scipy.optimize import linprog
+
+        found: Any = linprog(cost, *at_most, *equal, np.column_stack([low, high]), options=_TIGHT)
         if found.status:
             return None
         price = np.zeros(len(self.residual))
         price[self.limited] = np.maximum(-found.ineqlin.marginals, 0)
-        return np.maximum(found.x[:-1], 0).reshape(self.open.shape) * self.unit, price
+        return found.x, price
 
     def _matrices(self, count: int) -> tuple[Sparse, Sparse]:
         """What leaves each node, and the total on each limited arc."""
@@ -82,11 +75,3 @@ class Programs:
             limited = eye_array(len(self.residual), format="csr")[np.flatnonzero(self.limited)]
             self._sized[count] = kron(eye_array(count), self._leaving, "csc"), kron(np.ones((1, count)), limited, "csc")
         return self._sized[count]
-
-
-def _solve(*program: Any) -> Any:
-    from scipy.optimize import linprog
-
-    cost, *rest = program
-    tight: Any = {"options": {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}}
-    return linprog(cost, *rest, **tight)

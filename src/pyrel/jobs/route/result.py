@@ -7,26 +7,16 @@ import pandas as pd
 
 from pyrel.arrays import Floats, dot
 from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS
-from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results import tables
-from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.equilibrium.results.summary import crs_of
 from pyrel.equilibrium.results.travel_totals import TravelTotals
 from pyrel.errors import InputError, warn
 from pyrel.jobs.common.equilibrium_result import Result
 from pyrel.jobs.common.result import ResultTable
+from pyrel.jobs.route.baseline import solve_baseline
 from pyrel.jobs.route.guidance import Guidance
 from pyrel.jobs.route.optimum import Optimum
 from pyrel.jobs.route.priced_traffic import PricedTraffic
-
-
-class Baseline(NamedTuple):
-    """User equilibrium."""
-
-    flow: Floats
-    total_time: float
-    time: Floats  # by pair
-    gap: float
 
 
 class RouteResult(Result):
@@ -65,20 +55,13 @@ class DemandLimit(NamedTuple):
     bottlenecks: pd.DataFrame
 
 
-def report(
-    priced_traffic: PricedTraffic,
-    settings: Settings,
-    optimum: Optimum,
-    guidance: Guidance,
-    cost: Floats,
-    served: float,
-    baseline: Baseline | None,
-    solution: PathSolution,
-) -> RouteResult:
-    """`cost` is each pair's lowest marginal cost, and `served` the share of the demand that the guidance carries."""
-    state, layout, network = priced_traffic.state, priced_traffic.layout, priced_traffic.layout.network
-    flow = np.minimum(guidance.flow, priced_traffic.residual)  # only round-off can be above it
-    notes = priced_traffic.equilibrium.notes
+def report(traffic: PricedTraffic, optimum: Optimum, guidance: Guidance, charge: Floats) -> RouteResult:
+    """Sets the guidance beside the user equilibrium of drivers who weigh this `charge`. The traffic moves to that."""
+    state, layout, network, equilibrium = traffic.state, traffic.layout, traffic.layout.network, traffic.equilibrium
+    solution, cost, served = equilibrium.solution, state.least_cost.copy(), guidance.served
+    baseline = solve_baseline(traffic, charge, optimum.stopping)
+    flow = np.minimum(guidance.flow, traffic.residual)  # only round-off can be above it
+    notes = equilibrium.notes
     time, total = optimum.times(flow), optimum.total_time(flow)
     by_link, by_flow = layout.on_links(time, np.inf), optimum.marginal_times(flow) - time
     links = tables.link_columns(network) | {
@@ -101,20 +84,15 @@ def report(
     if baseline is None or not whole:
         notes.append(warn("there was no time left for the user equilibrium, so the saving is not known"))
     else:
-        if baseline.gap > settings.stopping.gap:
-            notes.append(
-                warn(f"the user equilibrium, against which the saving is taken, has a gap of {baseline.gap:.2g}")
-            )
+        if (gap := baseline.gap) > optimum.stopping.gap:
+            notes.append(warn(f"the user equilibrium, against which the saving is taken, has a gap of {gap:.2g}"))
         links["flow_equilibrium"], od["time_equilibrium"] = layout.on_links(baseline.flow), baseline.time[rows]
         # Times are known to about the root of the gap.
-        od["slower"] = by_pair > od["time_equilibrium"] * (
-            1 + max(0.1 * max(baseline.gap, optimum.gap(total), optimum.target) ** 0.5, 1e-9)
-        )
-        figures = baseline.total_time, baseline.gap, baseline.total_time - total
-        saving = dict(
-            zip(saving, (*figures, int(od["slower"].sum()), float(dot(od["demand"], od["slower"]))), strict=True)
-        )
-    loaded = float(od["demand"].sum())
+        noise = max(0.1 * max(gap, optimum.gap(total), optimum.target) ** 0.5, 1e-9)
+        od["slower"] = slower = by_pair > od["time_equilibrium"] * (1 + noise)
+        figures = baseline.total_time, gap, baseline.total_time - total, int(slower.sum()), dot(od["demand"], slower)
+        saving = dict(zip(saving, figures, strict=True))
+    loaded, every = float(od["demand"].sum()), flow + traffic.background
     summary = {
         "job": "route",
         "converged": optimum.stopped is None,
@@ -122,7 +100,7 @@ def report(
         "gap": optimum.gap(total) if whole else 1.0,
         "gap_scope": "all paths",
         "iterations": len(optimum.history) - 1,
-        "solve_seconds": priced_traffic.stop.seconds,
+        "solve_seconds": traffic.stop.seconds,
         "total_time": total,
         "total_time_bound": min(optimum.bound, total) if whole else optimum.bound,
         **saving,
@@ -131,14 +109,12 @@ def report(
         "trips_within_zones": float(state.settings.demand.intrazonal_trips.sum() * state.settings.scale),
         "trips_without_path": float(trips[~reached].sum()),
         "trip_time_mean": dot(od["demand"], by_pair) / (loaded or np.inf),
-        **TravelTotals(layout, time).with_road_classes(
-            every := flow + priced_traffic.background, every * layout.column("toll")
-        ),
+        **TravelTotals(layout, time).with_road_classes(every, every * layout.column("toll")),
         "demand_served": served if not whole else 1.0,
         "path_flows": SOLVERS_FLOWS,
         **crs_of(network),
         "notes": notes,
-        "settings": settings.record,
+        "settings": equilibrium.settings.record,
     }
     made = {
         "links": links,

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pyrel.arrays import Floats, quietly
-from pyrel.delay import Delay, Queue
+from pyrel.arrays import quietly
+from pyrel.delay import Queue
 from pyrel.delay.marginal import marginal, not_convex
 from pyrel.equilibrium.problem.costs import Costs
-from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.errors import InputError, counted, first_few, warn
 from pyrel.jobs.common.assignment.parameters import AssignParameters
@@ -19,7 +18,6 @@ from pyrel.jobs.common.delay import DelayParameters
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import NetworkParameters, SolverParameters, values_of
 from pyrel.jobs.route import directions
-from pyrel.jobs.route.baseline import solve_baseline
 from pyrel.jobs.route.feasibility import find_interior_flows, limit_of
 from pyrel.jobs.route.guidance import Destinations, Guidance
 from pyrel.jobs.route.limit import Bounds
@@ -38,22 +36,8 @@ from pyrel.uncertainty.model import IndependentTimes
 # The saving is a small difference of two totals, so the default goes on beyond the gap that it insists on.
 _SURE_GAP, _AIM, _LIMITED_AIM = 1e-4, 1e-8, 1e-6
 _WEIGHTS = ("value_of_time", "toll_factor", "distance_factor")
-_RECORDED = (
-    "delay",
-    "delay_table",
-    "period",
-    "time_unit",
-    "length_unit",
-    "close",
-    "demand_scale",
-    "block_zones",
-    "drop_unreachable",
-    *_WEIGHTS,
-    "gap",
-    "max_iterations",
-    "time_limit",
-    "threads",
-)
+_OF_THE_INPUT = ("delay", "delay_table", "period", "time_unit", "length_unit", "close", "demand_scale", "block_zones")
+_RECORDED = (*_OF_THE_INPUT, "drop_unreachable", *_WEIGHTS, "gap", "max_iterations", "time_limit", "threads")
 
 
 @takes(RouteParameters)
@@ -81,9 +65,8 @@ def route(given: RouteParameters) -> RouteResult:
     """
     network, method, hard_capacity = given.network, given.method, given.hard_capacity
     most = MOST_ITERATIONS[method] if given.max_iterations is None else given.max_iterations
-    if not (
-        given.uncertainty or isinstance(model := model_with_columns(None, network.column, network.source), Certain)
-    ):
+    model = None if given.uncertainty else model_with_columns(None, network.column, network.source)
+    if model and not isinstance(model, Certain):
         raise InputError(
             f"{network.source} has link columns for {model.name} uncertainty, and route knows only plain times. "
             "Give --uncertainty none to route by those"
@@ -96,36 +79,20 @@ def route(given: RouteParameters) -> RouteResult:
     own = {"hard_capacity": hard_capacity, "method": method}
     settings = replace(settings, classes=(directed,), record={name: settings.record[name] for name in _RECORDED} | own)
     with Stop(settings.time_limit), quietly():
-        priced_traffic = PricedTraffic(network, settings, start_of(given.start), hard_capacity)
-        layout, links, times, queued = (
-            priced_traffic.layout,
-            priced_traffic.loading.links,
-            priced_traffic.loading.real,
-            priced_traffic.queued,
-        )
-        priced_traffic.load(marginal(times))
-        notes = _notes_on_convexity(layout, times, links.limits())
-        charge = Costs(
-            layout, IndependentTimes(times, 0.0), drivers.cost_weights, priced_traffic.state.costs.toll, layout.closed
-        ).fixed
-        destinations = Destinations(priced_traffic)
+        traffic = PricedTraffic(network, settings, start_of(given.start), hard_capacity)
+        traffic.load(marginal(traffic.delay))
+        notes, layout, toll = _notes_on_convexity(traffic), traffic.layout, traffic.state.costs.toll
+        charge = Costs(layout, IndependentTimes(traffic.delay, 0.0), drivers.cost_weights, toll, layout.closed).fixed
+        destinations, limited, stopping = Destinations(traffic), traffic.limited.any(), settings.stopping
         if method == "feasible-directions":
             directions.check_size(destinations)
-        limited = priced_traffic.limited.any()
-        interior, slack = find_interior_flows(destinations, queued) if limited else (None, 1.0)
-        if given.gap is None and method == "paths":
-            settings = replace(settings, stopping=replace(settings.stopping, aim=_LIMITED_AIM if limited else _AIM))
-        optimum = Optimum(priced_traffic, times, settings.stopping, given.progress)
-        # A queue's own time keeps its flow within capacity, unless it takes no time.
-        priced = priced_traffic.limited & ((times.least == 0) | ~queued)
-        if method == "feasible-directions" and len(destinations) and (interior or not limited):
-            mixture, solution = by_feasible_directions(destinations, optimum, interior)
-        else:
-            mixture, solution = by_paths(destinations, optimum, settings.stopping, priced, interior, slack)
-        guidance, cost = Guidance(destinations, mixture), priced_traffic.state.least_cost.copy()
-        baseline = solve_baseline(priced_traffic, times, charge, settings.stopping, priced, slack)
-        served = sum(weight for weight, _ in mixture)
-        result = report(priced_traffic, settings, optimum, guidance, cost, served, baseline, solution)
+        elif given.gap is None:
+            stopping = replace(stopping, aim=_LIMITED_AIM if limited else _AIM)
+        interior = find_interior_flows(destinations) if limited else None
+        optimum = Optimum(traffic, stopping, given.progress)
+        by_directions = method == "feasible-directions" and len(destinations) and (interior or not limited)
+        mixture = (by_feasible_directions if by_directions else by_paths)(destinations, optimum, interior)
+        result = report(traffic, optimum, Guidance(destinations, mixture), charge)
     result.summary |= {"warm_start": given.start is not None, "delay_functions": settings.delays(network).counts}
     result.summary["notes"] += notes
     return warn_if_stopped(result)
@@ -156,27 +123,26 @@ def demand_limit(given: DemandLimitParameters) -> DemandLimit:
     settings = _settings(values_of(given, NetworkParameters, toll_factor=0, distance_factor=0))
     network, tolerance = given.network, given.tolerance
     with Stop(settings.time_limit) as stop, quietly():
-        priced_traffic = PricedTraffic(network, settings, None, hard_capacity=True)
-        priced_traffic.load(Queue(priced_traffic.loading.links))
-        bounds = Bounds(Destinations(priced_traffic))
+        traffic = PricedTraffic(network, settings, None, hard_capacity=True)
+        traffic.load(Queue(traffic.loading.links))
+        bounds = Bounds(Destinations(traffic))
         bounds.tighten(tolerance)
-        limit = limit_of(bounds, priced_traffic)
+        limit = limit_of(bounds, traffic)
     if limit.bound > limit.share * (1 + tolerance):
         reason = stop.reason or StopReason.NO_PROGRESS
         warn(f"the limit is somewhere from {limit.share:.6g} to {limit.bound:.6g} ({reason})")
     return limit
 
 
-def _notes_on_convexity(layout: Layout, times: Delay, limits: Floats) -> list[str]:
-    ids = layout.network.link_id[np.sort(layout.link[not_convex(marginal(times), limits)])].tolist()
-    if not ids:
+def _notes_on_convexity(traffic: PricedTraffic) -> list[str]:
+    network, arcs = traffic.layout.network, not_convex(marginal(traffic.delay), traffic.loading.links.limits())
+    if not (ids := network.link_id[np.sort(traffic.layout.link[arcs])].tolist()):
         return []
-    return [
-        warn(
-            f"{layout.network.source}: the total time of {counted(len(ids), 'link')} ({first_few(ids)}) is not convex "
-            "in the flow. So the gap and the bound are no proof, and a quite different routing may be better"
-        )
-    ]
+    note = (
+        f"{network.source}: the total time of {counted(len(ids), 'link')} ({first_few(ids)}) is not convex in the "
+        "flow. So the gap and the bound are no proof, and a quite different routing may be better"
+    )
+    return [warn(note)]
 
 
 def _settings(arguments: dict[str, Any]) -> Settings:

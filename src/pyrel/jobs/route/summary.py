@@ -22,10 +22,7 @@ def summary_lines(summary: Summary) -> Lines:
     lines += travel_lines(summary)
     if summary["saving"] is not None:
         slower = f"{counted(summary['trips_slower'], 'trip')} in {counted(summary['pairs_slower'], 'OD pair')}"
-        lines += [
-            ("Saving", _saving(summary)),
-            ("Made slower", slower),
-        ]
+        lines += [("Saving", _saving(summary)), ("Made slower", slower)]
     return lines + [("Full links", f"{summary['full_links']:,}")] * bool(summary["full_links"])
 
 
