@@ -1,7 +1,7 @@
 """The equilibria that an appraisal needs: in each period, the base's and each scheme's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -13,12 +13,12 @@ from pyrel.equilibrium.problem.settings import Settings
 from pyrel.errors import InputError, first_few
 from pyrel.inputs.ids import alike, locate, words
 from pyrel.inputs.table import Table, id_list
-from pyrel.jobs.appraise.change_columns import COSTS
+from pyrel.jobs.appraise.change_columns import COSTS, class_tolls
 from pyrel.jobs.appraise.changes import with_changes
 from pyrel.jobs.appraise.derived import described
 from pyrel.jobs.appraise.effects import Model
-from pyrel.jobs.appraise.measures import Pairs, has_further_costs
-from pyrel.jobs.appraise.parameters import AppraiseParameters
+from pyrel.jobs.appraise.measures import Pairs
+from pyrel.jobs.appraise.parameters import AppraiseParameters, Values
 from pyrel.jobs.appraise.scheme import Scheme
 from pyrel.jobs.appraise.whole_network import comparable
 from pyrel.jobs.common.assignment.parameters import AssignParameters
@@ -34,10 +34,7 @@ from pyrel.network.uses import RESTRICTED_TIME, USES
 from pyrel.network.zones import with_blocked_flags, with_centroids_blocked
 from pyrel.work.digest import digest
 
-_NO_TABLES: dict[str, Any] = dict.fromkeys(("select_links", "covariance", "corridors")) | {
-    "skims": False,
-    "turn_flows": False,
-}
+_NO_TABLES = {"select_links": None, "covariance": None, "corridors": None, "skims": False, "turn_flows": False}
 
 
 @dataclass(frozen=True)
@@ -57,8 +54,7 @@ class PeriodCases:
     schemes: list[Case | None]
     pairs: list[Pairs]  # by class
     ambiguous: bool
-    further_costs: bool = False  # its records have the savings of variance and of choice
-    facts: Sequence[str] = field(default=(), compare=False)  # what the schemes take from the base
+    facts: list[str]  # what the schemes take from the base
 
 
 def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, AssignParameters]:
@@ -66,14 +62,10 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
     values = values_of(given, AssignParameters, progress=None, time_limit=None)
     base = AssignParameters(**(arguments := in_period(values, period)))
     unscaled = AssignParameters(**in_period(values, replace(period, capacity_factor=1))).network
-    settings, facts = [engine_settings(base)], list[str]()
-    Equilibrium(base.network, settings[0])  # which refuses bad input, before any time is spent on solving
-    networks, names = [base.network], [each.name for each in settings[0].classes]
-    models: list[Any] = [
-        settings[0].uncertainty,
-        given.uncertainty,
-        *(each.uncertainty for each in given.periods or ()),
-    ]
+    first = engine_settings(base)
+    Equilibrium(base.network, first)  # which refuses bad input, before any time is spent on solving
+    networks, settings, facts, names = [base.network], [first], list[str](), [each.name for each in first.classes]
+    models: list[Any] = [first.uncertainty, given.uncertainty, *(each.uncertainty for each in given.periods or ())]
     for scheme in given.schemes:
         demand = with_trips_of(base.demand, _demand_of(scheme, given, period), f"scheme {scheme.name}")
         # With the base's network, since a scheme may not change the weights or the model that follow from that.
@@ -87,11 +79,9 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
     if any(map(_has_tolls, networks)):  # then a toll_factor is of use, also where there are none
         networks = [each if "toll" in each.given_columns else each.changed([], toll=0) for each in networks]
     pairs = [_pairs_of([own.classes[k].demand for own in settings]) for k in range(len(names))]
-    first = settings[0]
-    varies = first.uncertainty.name != "none"
     shares_links = len(names) > 1 or any(own.classes[0].demand is not first.classes[0].demand for own in settings)
-    path_flows = "settled" if base.path_flows == "auto" and (varies or shares_links) else first.path_flows
-    path_flows = "settled" if path_flows == "auto" and first.paths else path_flows
+    settles = base.path_flows == "auto" and (shares_links or first.paths or first.uncertainty.name != "none")
+    path_flows = "settled" if settles else first.path_flows
     cases = [
         _case(network, replace(own, path_flows=path_flows, paths=own.paths and k == 0), pairs, k > 0)
         for k, (network, own) in enumerate(zip(networks, settings, strict=True))
@@ -103,20 +93,19 @@ def cases_in(given: AppraiseParameters, period: Period) -> tuple[PeriodCases, As
             raise InputError(f"scheme {scheme.name}: {cause}") from None
     same = _fingerprint(cases[0])
     schemes = [None if _fingerprint(case) == same else case for case in cases[1:]]
-    mixed = varies and len({each.pce for each in first.classes}) > 1  # then a link's time depends on its mix
-    ambiguous = (
-        mixed
-        or first.may_generate_paths
-        or any(
-            each.automated or (varies and (each.cost_weights.risk_sd or each.cost_weights.risk_variance))
-            for each in first.classes
-        )
-    )
-    return PeriodCases(cases[0], schemes, pairs, ambiguous, has_further_costs(first), facts), base
+    return PeriodCases(cases[0], schemes, pairs, _is_ambiguous(first), facts), base
+
+
+def _is_ambiguous(settings: Settings) -> bool:
+    """Where times vary, a link's time depends on its mix of vehicles, and drivers may weigh its risk."""
+    classes, varies = settings.classes, settings.uncertainty.name != "none"
+    mixed = len({each.pce for each in classes}) > 1
+    averse = any(each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes)
+    return settings.may_generate_paths or any(each.automated for each in classes) or (varies and (mixed or averse))
 
 
 def _has_tolls(network: Network) -> bool:
-    return "toll" in network.given_columns or any(str(name).startswith("toll_") for name in other_columns(network))
+    return "toll" in network.given_columns or bool(class_tolls(other_columns(network)))
 
 
 def _network_of(scheme: Scheme, base: Network, given: AppraiseParameters, period: Period, model: Model) -> Network:
@@ -164,9 +153,7 @@ def _check_given_paths(name: str, base: Network, network: Network, settings: Set
             )
 
 
-def _with_lengths_as_in(
-    name: str, base: Network, network: Network, given: AppraiseParameters, settings: Settings
-) -> Network:
+def _with_lengths_as_in(name: str, base: Network, network: Network, given: Values, settings: Settings) -> Network:
     """If the base has no lengths, a scheme's own would all count as further distance."""
     if base.column("length").any():
         return network
@@ -238,8 +225,8 @@ def _fingerprint(case: Case) -> str:
             values = network.column(name)
             if not np.array_equal(values, np.full(len(values), default), equal_nan=True):
                 columns[name] = values[order]
-    for name in map(str, other_columns(network)):
-        if (name in (USES, RESTRICTED_TIME) or name.startswith("toll_")) and (text_column(network, name) != "").any():
+    for name in (USES, RESTRICTED_TIME, *class_tolls(other_columns(network))):
+        if name in other_columns(network) and (text_column(network, name) != "").any():
             columns[name] = text_column(network, name)[order]
     delays = case.settings.delays(network)
     functions = delays.names if len(delays.names) == 1 else delays.by_link[order]

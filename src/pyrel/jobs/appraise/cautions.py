@@ -50,9 +50,7 @@ def notes_on_schemes(
     table, notes = tables["schemes"], []
     for row, own, same in zip(table.to_dict("records"), records, unchanged, strict=True):
         name, pairs = f"scheme {row['scheme']}", tables["stranded"][tables["stranded"]["scheme"] == row["scheme"]]
-        named = first_few(
-            [f"{a} → {b}" for a, b in zip(pairs["origin"][:5], pairs["destination"][:5], strict=True)], len(pairs)
-        )
+        named = first_few([f"{a} → {b}" for a, b in pairs[["origin", "destination"]].head().to_numpy()], len(pairs))
         if same:
             notes.append(f"{name} changes nothing")
         if row["trips_stranded"]:

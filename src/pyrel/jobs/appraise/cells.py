@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats
 from pyrel.inputs.table import Table
+from pyrel.network.unused_columns import CLASS_TOLL
 
 _AMOUNT = r"(?P<amount>(?:\d+(?:\.\d*|,\d{1,2})?|\.\d+)(?:e[+-]?\d+)?)"
 _SIGN = "(?P<sign>[-+\u2212\u2013])"
@@ -50,7 +51,7 @@ def read_column(table: Table, name: str, old: Floats, lone_factors: bool = False
     texts = [*(str(cell).strip().lstrip("'") for cell in distinct), ""]
     factor, step = np.array([_change(text) for text in texts]).T[:, codes]
     cells, relative = np.array(texts, object)[codes], ~np.isnan(factor)
-    is_toll = name == "toll" or name.startswith("toll_")
+    is_toll = name == "toll" or name.startswith(CLASS_TOLL)
     if is_toll:  # a reward is a negative toll
         is_reward = (step < 0) & ((old == 0) | (np.char.lower(table.texts("change").astype(str)) == "set"))
         table.refuse(

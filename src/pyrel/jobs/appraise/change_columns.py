@@ -17,16 +17,13 @@ from pyrel.network.columns import link_form
 from pyrel.network.network import other_columns, other_directions, text_column
 from pyrel.network.two_way import direction_column, one_way_rows, sided
 from pyrel.network.units import METRES, SECONDS, unit_in
+from pyrel.network.unused_columns import CLASS_TOLL
 from pyrel.network.uses import USES
 
 COSTS = ("cost", "annual_cost")
 _LINKS = link_form()
-CHANGES = TableForm(
-    "the table of changes",
-    _LINKS.ids,
-    (*_LINKS.numbers, *OF_CAPACITY, "free_speed", "speed", *COSTS),
-    ("change",),
-)
+_NUMBERS = (*_LINKS.numbers, *OF_CAPACITY, "free_speed", "speed", *COSTS)
+CHANGES = TableForm("the table of changes", _LINKS.ids, _NUMBERS, ("change",))
 _NO_END = {"source": "source", "b": "alpha"}
 _CLASSES = ("road_class", "facility_type", "link_type")
 _REMARK = re.compile(
@@ -55,8 +52,8 @@ def without_lone_end(table: Table) -> Table:
     return table if "alpha" in table and "b" in ends else replace(table, frame=table.frame.rename(columns=names))
 
 
-def class_tolls(table: Table) -> list[str]:
-    return [name for name in map(str, table.frame) if name.startswith("toll_")]
+def class_tolls(headings: pd.DataFrame) -> list[str]:
+    return [name for name in map(str, headings) if name.startswith(CLASS_TOLL)]
 
 
 def check_units(network: Network, table: Table) -> None:
@@ -74,7 +71,7 @@ def carried_columns(network: Network, table: Table, rows: Integers, model: Model
     `rows` are the links' positions, with -1 for a new one.
     """
     direction, carried = direction_column(table), []
-    read = {*CHANGES.columns, *link_form().numbers, *class_tolls(table), *speed_headings(table.frame), "delay", USES}
+    read = {*CHANGES.columns, *class_tolls(table.frame), *speed_headings(table.frame), "delay", USES}
     for name in (name for name in map(str, table.frame) if name not in read and name != direction):
         cells = table.texts(name)
         if name in (*_CLASSES, model.class_column) or (model.settings.own_delays and name in other_columns(network)):
@@ -103,13 +100,12 @@ def _refuse_unused(network: Network, table: Table, rows: Integers, name: str) ->
     """A column of the base that pyrel does not read may be repeated, and filled in for new links."""
     cells, heading = table.texts(name), table.headings.get(name, name)
     is_other = np.where(rows < 0, name not in other_columns(network), cells != text_column(network, name)[rows])
+    idle = (cells != "") & is_other
     for column in sided([name]):
-        table.refuse(
-            (cells != "") & is_other,
-            saying(f"for {heading!r}, give each direction a row, as ID:ahead or ID:back, with a column {column}"),
-        )
+        cure = f"give each direction a row, as ID:ahead or ID:back, with a column {column}"
+        table.refuse(idle, saying(f"for {heading!r}, {cure}"))
     table.refuse(
-        (cells != "") & is_other,
+        idle,
         lambda _: (
             f"the column {heading!r} would have no effect. A scheme can change capacity, lanes, free_flow_time, speed, "
             f"length, toll, {USES}, road_class and the parameters of a model, and has a cost and an annual_cost. To "
@@ -121,9 +117,8 @@ def _refuse_unused(network: Network, table: Table, rows: Integers, name: str) ->
 
 def _turns_round(network: Network, table: Table, rows: Integers, direction: str) -> Flags:
     """The rows of links that exist, whose cell of the `direction` is not as the base has them."""
-    probe = pd.DataFrame({"from_node": 1, "to_node": 2, direction: table.texts(direction), "row": range(len(table))})
+    cells = table.texts(direction)
+    probe = pd.DataFrame({"from_node": 1, "to_node": 2, direction: cells, "row": range(len(table))})
     ways, _ = one_way_rows(Table(probe, table.source), certain=True)
     two_way = np.bincount(ways.frame["row"]) > 1
-    return np.asarray(
-        (rows >= 0) & (table.texts(direction) != "") & (two_way != (other_directions(network, rows) >= 0))
-    )
+    return np.asarray((rows >= 0) & (cells != "") & (two_way != (other_directions(network, rows) >= 0)))

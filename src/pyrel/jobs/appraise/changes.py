@@ -23,6 +23,7 @@ from pyrel.network.edits import with_cells
 from pyrel.network.network import other_columns, other_numbers, text_column, ways_back, with_closed
 from pyrel.network.selection import exact_names
 from pyrel.network.two_way import direction_column, locate_links, one_way_rows
+from pyrel.network.unused_columns import CLASS_TOLL
 from pyrel.network.uses import USES
 
 _ADD, _CLOSE, _SET = "add", "close", "set"
@@ -58,12 +59,8 @@ def with_changes(base: Network, table: Table, model: Model, only_base: bool) -> 
     return with_closed(network, base.link_id[rows[change == _CLOSE]]) if (change == _CLOSE).any() else network
 
 
-def _words(table: Table) -> Ids:
-    return np.array([word.lower() for word in table.texts("change")], object)
-
-
 def _changes(table: Table) -> Ids:
-    return np.array([_WORDS.get(word, "") for word in _words(table)], object)
+    return np.array([_WORDS.get(word.lower(), "") for word in table.texts("change")], object)
 
 
 def _named_links(network: Network, table: Table) -> tuple[Ids, Integers]:
@@ -100,7 +97,7 @@ def _numbers(base: Network, table: Table, rows: Integers) -> dict[str, Column]:
     """The link columns that the table has, and always the capacity and the time."""
     toll = np.nan_to_num(derived.at(base.column("toll"), rows))
     old = {name: derived.at(base.column(name), rows) for name in link_form().numbers[2:] if name in table}
-    old |= {name: derived.at(other_numbers(base, name), rows) for name in class_tolls(table)}
+    old |= {name: derived.at(other_numbers(base, name), rows) for name in class_tolls(table.frame)}
     columns = {
         name: read_column(table, name, np.where(np.isnan(values), toll, values) if name.startswith("toll") else values)
         for name, values in old.items()
@@ -115,7 +112,7 @@ def _numbers(base: Network, table: Table, rows: Integers) -> dict[str, Column]:
 def _with_set(base: Network, table: Table, rows: Integers, carried: list[str], model: Model, only: bool) -> Network:
     network, ids, numbers = base, base.link_id[rows], _numbers(base, table, rows)
     for name, column in numbers.items():
-        if (own := column.given if name.startswith("toll_") else column.differs).any():
+        if (own := column.given if name.startswith(CLASS_TOLL) else column.differs).any():
             network = _with_numbers(network, rows[own], name, column.value[own])
     if (own := (functions := table.texts("delay")) != "").any():
         network = with_cells(network, rows[own], "delay", functions[own])
@@ -144,8 +141,9 @@ def _with_set(base: Network, table: Table, rows: Integers, carried: list[str], m
         lambda row: f"nothing is changed on link {ids[row]}; give it a capacity, a free_flow_time, a toll or the like",
     )
     old, new = base.column("capacity")[rows], network.column("capacity")[rows]
+    widened = np.array([word.lower() in _WIDEN for word in table.texts("change")])
     table.refuse(
-        np.isin(_words(table), _WIDEN) & numbers["capacity"].given & (new <= old) & np.isfinite(old) & only,
+        widened & numbers["capacity"].given & (new <= old) & np.isfinite(old) & only,
         lambda row: (
             f"link {ids[row]} is widened, and its capacity goes from {old[row]:g} to {new[row]:g}. A capacity here is "
             "the whole link's new one. A spreadsheet drops the sign of +500 unless the cell is text"
@@ -166,7 +164,7 @@ def _with_set(base: Network, table: Table, rows: Integers, carried: list[str], m
 
 
 def _with_numbers(network: Network, rows: Integers, name: str, values: Floats) -> Network:
-    if name.startswith("toll_"):
+    if name.startswith(CLASS_TOLL):
         return with_class_tolls(network, rows, name, values)
     if name == "free_flow_time":
         return with_times(network, rows, values)
@@ -199,10 +197,8 @@ def _with_added(base: Network, network: Network, table: Table, model: Model) -> 
         saying("this new link would be closed; it needs a finite time, and a capacity above 0 or inf for no limit"),
     )
     kept = {*LINK_IDS, "delay", USES, model.class_column, direction_column(table), *other_columns(network)}
-    texts = {
-        name: table.texts(name) for name in map(str, table.frame) if name in kept or name.endswith(("_type", "_class"))
-    }
-    texts = {name: np.where(cells == "", np.nan, cells) for name, cells in texts.items()}
+    names = [name for name in map(str, table.frame) if name in kept or name.endswith(("_type", "_class"))]
+    texts = {name: np.where((cells := table.texts(name)) == "", np.nan, cells) for name in names}
     frame = pd.DataFrame(texts | {name: column.value for name, column in numbers.items()}, table.frame.index)
     added, _ = one_way_rows(Table(frame.assign(_row=range(len(table))), table.source, table.line_of), certain=True)
     row, links = added.frame.pop("_row").to_numpy(), network.links
@@ -220,10 +216,10 @@ def _with_added(base: Network, network: Network, table: Table, model: Model) -> 
     network = network.with_links(Table(pd.DataFrame(joined).infer_objects(), table.source))
     if (own := (uses := text_column(network, USES)[rows]) != "").any():
         network = with_uses(network, rows[own], uses[own])
-    new = NewLinks(np.arange(len(network.link_id)) >= len(links), blank, _refusal(added, rows))
-    check_connected(base, network, new, model)
-    check_centroids(base, network, new, model)
+    new = NewLinks(base, model, np.arange(len(network.link_id)) >= len(links), blank, _refusal(added, rows))
+    check_connected(network, new)
+    check_centroids(network, new)
     by_link = {name: Column._make(each[row] for each in column) for name, column in numbers.items()}
-    network = completed(base, network, new, model)
+    network = completed(network, new)
     _refuse_unread(base, network, added, rows, by_link, np.ones(len(added), bool), model)
     return network

@@ -1,46 +1,40 @@
 """Whether trips can use a scheme's new links."""
 
 import re
-from typing import Literal
 
 import numpy as np
 
 from pyrel.arrays import Flags, Integers, ratio
 from pyrel.inputs.ids import locate
-from pyrel.jobs.appraise.effects import Model
 from pyrel.jobs.appraise.new_links import NewLinks
 from pyrel.network import Network
 from pyrel.network.nodes import in_degrees
+from pyrel.network.topology import neighbours, parts
 from pyrel.network.units import METRES_IN_A_DEGREE
-from pyrel.network.zones import is_unlimited_or_instant
-from pyrel.uncertainty.road_classes import is_connector
+from pyrel.network.zones import like_connectors
 
 _NEAR_MISS = 100.0  # metres, or the coordinates' unit: a line that ends this near a road was meant to meet it
 _SHORT_OF = 0.1  # of the line's own length: the gap must be within this too, or it is a cul-de-sac in a town
 
 
-def check_connected(base: Network, network: Network, new: NewLinks, model: Model) -> None:
+def check_connected(network: Network, new: NewLinks) -> None:
     """A new node must be a zone, or lie on a way from the base's nodes back to them.
 
     A dead end is let be only where the coordinates show that it is far from every other road.
     """
     ids, nodes, tail, head = network.link_id, network.node_id, network.tail, network.head
-    new.refuse(
-        new.is_new & (tail == head), lambda row: f"new link {ids[row]} starts and ends at node {nodes[tail[row]]}"
-    )
-    is_old = locate(nodes, base.node_id) >= 0
-    free = ~(is_old | model.zones(network) | network.is_blocked)
+    loops, count = new.is_new & (tail == head), len(nodes)
+    new.refuse(loops, lambda row: f"new link {ids[row]} starts and ends at node {nodes[tail[row]]}")
+    free = (locate(nodes, new.base.node_id) < 0) & ~new.model.zones(network) & ~network.is_blocked
     if not free.any():
         return
-    group = np.where(free, np.arange(len(nodes)), len(nodes))  # all other nodes are one
-    apart = free & _apart(group[tail], group[head], len(nodes), "weak")
-    one_way = free & _apart(group[tail], group[head], len(nodes), "strong")
-    roads = np.unique(np.sort([tail, head], axis=0), axis=1)
-    at_end = free & (np.bincount(roads.ravel(), minlength=len(nodes)) == 1)
-    at_end |= free & ((np.bincount(tail, minlength=len(nodes)) == 0) | (np.bincount(head, minlength=len(nodes)) == 0))
+    group = np.where(free, np.arange(count), count)  # all other nodes are one
+    weak, strong = (parts(group[tail], group[head], count + 1, how) for how in ("weak", "strong"))
+    apart, one_way = free & (weak[:-1] != weak[-1]), free & (strong[:-1] != strong[-1])
+    at_end = free & ((neighbours(tail, head, count) == 1) | ~_passed(tail, head, count))
     loose = np.flatnonzero(at_end if at_end.any() else one_way)
-    bad = apart | np.isin(np.arange(len(nodes)), loose[~_far_from_roads(network, loose)])
-    spelt = {_plain(each): each for each in base.node_id.tolist()}
+    bad = apart | np.isin(np.arange(count), loose[~_far_from_roads(network, loose)])
+    spelt = {_plain(each): each for each in new.base.node_id.tolist()}
 
     def cause(row: int) -> str:
         node = tail[row] if bad[tail[row]] else head[row]
@@ -52,15 +46,13 @@ def check_connected(base: Network, network: Network, new: NewLinks, model: Model
     new.refuse(new.is_new & (bad[tail] | bad[head]), cause)
 
 
-def check_centroids(base: Network, network: Network, new: NewLinks, model: Model) -> None:
+def check_centroids(network: Network, new: NewLinks) -> None:
     """A road may serve the trips of a zone that no path may cross. It may not lead through such a node."""
-    count, tail, head = len(network.node_id), network.tail, network.head
+    count, tail, head, model = len(network.node_id), network.tail, network.head, new.model
     blocked = network.is_blocked | (model.zones(network) & model.settings.block_zones)
-    blocked &= locate(network.node_id, base.node_id) >= 0
-    roads = new.is_new & ~_connectors(network, model)
-
-    neighbours = np.bincount(np.unique(np.sort([tail[roads], head[roads]], axis=0), axis=1).ravel(), minlength=count)
-    crossed = np.isin(np.arange(count), np.intersect1d(tail[roads], head[roads])) & (neighbours > 1)
+    blocked &= locate(network.node_id, new.base.node_id) >= 0
+    roads = new.is_new & ~like_connectors(network, model.road_classes(network))
+    crossed = _passed(tail[roads], head[roads], count) & (neighbours(tail[roads], head[roads], count) > 1)
     bad = blocked & (crossed | ~model.zones_of_demand(network))
 
     def cause(row: int) -> str:
@@ -74,20 +66,9 @@ def check_centroids(base: Network, network: Network, new: NewLinks, model: Model
     new.refuse(roads & (bad[tail] | bad[head]), cause)
 
 
-def _connectors(network: Network, model: Model) -> Flags:
-    classes = model.road_classes(network)
-    named = np.isin(classes, [name for name in set(classes) if is_connector(name)])
-    return np.asarray(named | is_unlimited_or_instant(network))
-
-
-def _apart(tail: Integers, head: Integers, last: int, how: Literal["weak", "strong"]) -> Flags:
-    """For each node before the `last`, whether it is in another component than that."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(tail)), (tail.astype(np.int32), head.astype(np.int32))), shape=(last + 1,) * 2)
-    part = connected_components(graph, connection=how)[1]
-    return np.asarray(part[:-1] != part[-1])
+def _passed(tail: Integers, head: Integers, count: int) -> Flags:
+    """The nodes that these links both enter and leave."""
+    return np.isin(np.arange(count), np.intersect1d(tail, head))
 
 
 def _far_from_roads(network: Network, nodes: Integers) -> Flags:

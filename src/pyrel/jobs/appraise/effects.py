@@ -14,6 +14,7 @@ from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
 from pyrel.network import Demand, Network
 from pyrel.network.network import other_numbers, text_column
+from pyrel.network.unused_columns import CLASS_TOLL
 from pyrel.network.zones import nodes_of_zones
 from pyrel.uncertainty import MODELS, Empirical, Uncertainty
 from pyrel.uncertainty.road_classes import class_table, road_classes_in
@@ -77,8 +78,8 @@ def why_unread(name: str) -> str:
     """The reason that a column does not count on some link, and the cure."""
     if name == "toll":
         return "every class has a toll of its own on this link. Change those, in their columns toll_NAME"
-    if name.startswith("toll_"):
-        return f"no class is named {name.removeprefix('toll_')}. Add that class, or name the column toll"
+    if name.startswith(CLASS_TOLL):
+        return f"no class is named {name.removeprefix(CLASS_TOLL)}. Add that class, or name the column toll"
     if functions := [each for each in DELAYS if name in columns_read_by(DELAYS.get(each))]:
         return f"it is for {functions[0]} delay, which this link does not have. Write {functions[0]} in a column delay"
     models = " or ".join(each.name for each in MODELS.values() if name in getattr(each, "columns", {}))

@@ -14,7 +14,6 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids, Integers, ratio
 from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.paths.class_flows import ClassFlows
-from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.results.summary import Readout
 from pyrel.errors import muted
 from pyrel.inputs.ids import locate
@@ -41,10 +40,8 @@ class Pairs(NamedTuple):
     def places(self, origin: Integers, destination: Integers) -> Integers:
         if len(origin) == len(self.origin):
             return np.arange(len(origin))
-        every, own = (
-            ends[0].astype(np.int64) * len(self.zones) + ends[1] for ends in (self[1:], (origin, destination))
-        )
-        return np.searchsorted(every, own)
+        shape = len(self.zones), len(self.zones)
+        return np.searchsorted(*(np.ravel_multi_index(ends, shape) for ends in (self[1:], (origin, destination))))
 
     def demand(self, trips: Floats, network: Network) -> Demand:
         """With these trips, but for the pairs of a zone that the network lacks."""
@@ -73,20 +70,14 @@ class Measures(NamedTuple):
     stopped: str | None
 
 
-def has_further_costs(settings: Settings) -> bool:
-    return any(each.theta is not None or each.cost_weights.risk_variance for each in settings.classes)
-
-
 def measure(equilibrium: Equilibrium, pairs: list[Pairs], whole: bool = False) -> tuple[Measures, Readout | None]:
     """Those of one that has just been solved, and all its tables if it is to be `whole`."""
     settings, stopped, by_arc = equilibrium.settings, equilibrium.stopped, _errors_by_arc(equilibrium)
     equilibrium.choose_path_flows()
     readout = equilibrium.read_out() if whole or settings.uncertainty.coupled else None
-    gap, builder = (
-        max(state.gap.relative for state in equilibrium.classes),
-        equilibrium.table_builder(only_moments=True),
-    )
-    sides, further = list(zip(equilibrium.classes, pairs, strict=True)), has_further_costs(settings)
+    gap = max(state.gap.relative for state in equilibrium.classes)
+    builder, sides = equilibrium.table_builder(only_moments=True), list(zip(equilibrium.classes, pairs, strict=True))
+    further = any(each.theta is not None or each.cost_weights.risk_variance for each in settings.classes)
     skims = equilibrium.skims() if any(len(own.origin) > len(state.pairs.trips) for state, own in sides) else {}
     share = np.full((len(QUANTITIES if further else _SKIMS), 1), ERROR_PER_GAP * abs(gap) + _ROUNDING)
     if fit := equilibrium.entropy_fit:

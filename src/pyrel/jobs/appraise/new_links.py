@@ -29,13 +29,15 @@ _OF_THE_PLACE = ("length", "toll", "background_flow", "age", "unit_cost", "cycle
 class NewLinks(NamedTuple):
     """Flags are by link of the scheme's network. `blank` says, by column of numbers, which links were given none."""
 
+    base: Network
+    model: Model
     is_new: Flags
     blank: dict[str, Flags]
     refuse: Refusal
 
 
-def completed(base: Network, network: Network, new: NewLinks, model: Model) -> Network:
-    ids, is_road = network.link_id, new.is_new & (own_times(network) > 0)
+def completed(network: Network, new: NewLinks) -> Network:
+    base, model, ids, is_road = new.base, new.model, network.link_id, new.is_new & (own_times(network) > 0)
     if base.column("length").any():
         new.refuse(
             new.is_new & new.blank.get("length", False),
@@ -52,10 +54,12 @@ def completed(base: Network, network: Network, new: NewLinks, model: Model) -> N
                 own & new.blank.get("toll", False),
                 lambda row: f"new link {ids[row]} needs a toll, since all like roads have one; write 0 if it is free",
             )
-        _check_uses(base, network, own, like, model, new.refuse)
-        network = _with_usual_delay(base, network, own, like, model, new.refuse)
-        for name in (name for name in new.blank if name not in _OF_THE_PLACE):
-            network = _with_usual_value(base, network, name, own & new.blank[name], like, kind, model, new.refuse)
+        _check_uses(network, new, own, like)
+        network = _with_usual_delay(network, new, own, like)
+        # A blank means something for a class that the table of road classes has.
+        left_blank = (*_OF_THE_PLACE, *(PARAMETERS if kind in map(column_name, model.listed_classes) else ()))
+        for name in (name for name in new.blank if name not in left_blank):
+            network = _with_usual_value(network, new, own, like, name)
     return network
 
 
@@ -77,10 +81,8 @@ def check_classes(base: Network, network: Network, links: Flags, model: Model, r
         unknown.append("")
 
     def cause(row: int) -> str:
-        link, name = f"link {network.link_id[row]}", classes[row]
-        what = (
-            f"has the {model.class_column} {name!r}, which the base lacks" if name else f"needs a {model.class_column}"
-        )
+        link, name, heading = f"link {network.link_id[row]}", classes[row], model.class_column
+        what = f"has the {heading} {name!r}, which the base lacks" if name else f"needs a {heading}"
         guess = "".join(f"; did you mean {each!r}?" for each in get_close_matches(name, names, 1)) or "."
         cure = f"Give it one of {first_few(names, most=12)}, or" if names else "Give it"
         return f"{link} {what}{guess} Its reliability depends on that. {cure} a base_sd_ratio of its own"
@@ -103,12 +105,12 @@ def _roads_like(base: Network, kind: str, model: Model) -> Flags:
     return np.asarray(limited if limited.any() else like)
 
 
-def _check_uses(base: Network, network: Network, own: Flags, like: Flags, model: Model, refuse: Refusal) -> None:
+def _check_uses(network: Network, new: NewLinks, own: Flags, like: Flags) -> None:
     """A blank cell lets every class in, which is no guess only if some like road does so too."""
-    cells = text_column(base, USES)[like]
-    uses = {use for each in model.settings.classes if (use := use_of(base, each))}
+    cells = text_column(new.base, USES)[like]
+    uses = {use for each in new.model.settings.classes if (use := use_of(new.base, each))}
     if uses and not np.all([allows(cells, use) for use in uses], axis=0).any():
-        refuse(
+        new.refuse(
             own & (text_column(network, USES) == ""),
             lambda row: (
                 f"new link {network.link_id[row]} needs {USES}, since no like road is open to every class; write all, "
@@ -117,39 +119,29 @@ def _check_uses(base: Network, network: Network, own: Flags, like: Flags, model:
         )
 
 
-def _with_usual_delay(
-    base: Network, network: Network, own: Flags, like: Flags, model: Model, refuse: Refusal
-) -> Network:
+def _with_usual_delay(network: Network, new: NewLinks, own: Flags, like: Flags) -> Network:
     blank = own & (text_column(network, "delay") == "") & np.isfinite(network.column("capacity"))
-    usual = sorted(set(model.settings.delays(base).by_link[like]))
-    if not blank.any() or (text_column(base, "delay")[like] == "").any() or usual == [model.settings.delay]:
+    usual = sorted(set(new.model.settings.delays(new.base).by_link[like]))
+    if not blank.any() or (text_column(new.base, "delay")[like] == "").any() or usual == [new.model.settings.delay]:
         return network
-    if len(usual) > 1:
-        refuse(blank, lambda row: _differing(network, row, "delay", usual))
-    model.facts.append(f"new links get the delay {usual[0]} of like roads")
+    _take_one(network, new, blank, "delay", usual)
     return with_cells(network, np.flatnonzero(blank), "delay", np.array(usual, object))
 
 
-def _with_usual_value(
-    base: Network, network: Network, name: str, blank: Flags, like: Flags, kind: str, model: Model, refuse: Refusal
-) -> Network:
-    """A blank stays where it means something: if the table of road classes has the class, or like roads have blanks."""
-    blank = blank & model.links_reading(network, name)
+def _with_usual_value(network: Network, new: NewLinks, own: Flags, like: Flags, name: str) -> Network:
+    """A blank stays if like roads have blanks."""
+    blank = own & new.blank[name] & new.model.links_reading(network, name)
     if name not in PARAMETERS:
         blank &= np.isfinite(network.column("capacity"))
-    elif kind in map(column_name, model.listed_classes):
-        return network
-    values = np.unique(base.column(name)[like & model.links_reading(base, name)])
+    values = np.unique(new.base.column(name)[like & new.model.links_reading(new.base, name)])
     if not (blank.any() and len(values)) or np.isnan(values).any() or (values == network.column(name)[blank][0]).all():
         return network
-    if len(values) > 1:
-        refuse(blank, lambda row: _differing(network, row, name, [f"{value:g}" for value in values]))
-    model.facts.append(f"new links get the {name} {values[0]:g} of like roads")
+    _take_one(network, new, blank, name, [f"{value:g}" for value in values])
     return network.changed(exact_names(network, np.flatnonzero(blank)), **{name: values[0]})
 
 
-def _differing(network: Network, row: int, name: str, values: list[str]) -> str:
-    return (
-        f"new link {network.link_id[row]} has no {name}, and like roads of the base differ in that "
-        f"({first_few(values)}); give it one in a column {name}"
-    )
+def _take_one(network: Network, new: NewLinks, blank: Flags, name: str, values: list[str]) -> None:
+    """Say that the `blank` links get the value of like roads, or refuse them if those have several."""
+    cause = f"has no {name}, and like roads of the base differ in that ({first_few(values)}); give it one in a column"
+    new.refuse(blank & (len(values) > 1), lambda row: f"new link {network.link_id[row]} {cause} {name}")
+    new.model.facts.append(f"new links get the {name} {values[0]} of like roads")

@@ -24,20 +24,18 @@ def summary_lines(summary: Summary) -> Lines:
     gap, schemes = max(summary["gap"], *(each["gap"] for each in summary["schemes"])), summary["schemes"]
     units = Units.of(summary)
     unit = benefit_unit(summary, units) or ("money" if summary["benefit_unit"] == "money" else "units of time")
+    time = amount(summary["total_time"], units.vehicle_time)
     lines = [
         (state_of(summary), f"every gap is within {gap:.1e}, after {summary['solve_seconds']:.2f} s"),
-        (
-            "Base",
-            f"{counted(summary['trips'], 'trip')}, total time {amount(summary['total_time'], units.vehicle_time)}",
-        ),
+        ("Base", f"{counted(summary['trips'], 'trip')}, total time {time}"),
         ("Benefits", f"are in {unit}, {period_of(summary)}; a saving is the base less the scheme"),
     ]
-    lines += [("Scheme" * (k == 0), fact) for k, fact in enumerate(summary.get("from_the_base", [])[:_SHOWN])]
+    lines += [("Scheme" * (k == 0), fact) for k, fact in enumerate(summary["from_the_base"][:_SHOWN])]
     for each in schemes[:_SHOWN]:
         saved = [key for key in _SAVED if each[key] or key == "time_saved"]
         lines.append((f"Rank {each['rank']}", f"{each['scheme']}: benefit {_figure(each, 'benefit')}"))
         lines += [("", f"saves {_SAVED[key]} {_figure(each, key, units.of_key(key))}") for key in saved]
-        if each.get("choice_benefit"):
+        if each["choice_benefit"]:
             lines.append(("", f"the choice of routes, by the logsum, is worth {_figure(each, 'choice_benefit')}"))
         if each["revenue_change"]:
             users = f"users' benefit is {_figure(each, 'user_benefit')}"

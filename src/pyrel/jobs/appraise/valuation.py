@@ -1,17 +1,17 @@
 """From savings in their own units to benefits, present values and ranks."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, ratio
+from pyrel.arrays import Floats, Integers, ratio, totals
 from pyrel.equilibrium.problem.classes import ClassSettings
 from pyrel.errors import InputError, first_few
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.savings import SAVINGS
-from pyrel.jobs.appraise.scheme import Scheme
 from pyrel.network import Demand
 
 _AMBIGUITY_MARGIN = 2.0  # two other equilibria show only a part of the range
@@ -26,18 +26,19 @@ class Valued(NamedTuple):
     error: Floats
     others: Floats
 
-    def total(self, own: slice | np.ndarray = slice(None)) -> "Valued":
-        return Valued(*(each[..., own].sum(axis=-1, keepdims=True) for each in self))
+    def total(self) -> "Valued":
+        return Valued(*(each.sum(axis=-1, keepdims=True) for each in self))
+
+    def grouped(self, group: Integers) -> "Valued":
+        return Valued(*(np.apply_along_axis(partial(totals, group), -1, each) for each in self))
 
     @property
     def ambiguity(self) -> Floats:
         return np.asarray(np.abs(self.others).max(axis=0))
 
     def table(self) -> pd.DataFrame:
-        columns = {}
-        for name, value, error in zip(
-            FIGURES, self.value, self.error + _AMBIGUITY_MARGIN * self.ambiguity, strict=True
-        ):
+        columns, errors = {}, self.error + _AMBIGUITY_MARGIN * self.ambiguity
+        for name, value, error in zip(FIGURES, self.value, errors, strict=True):
             columns[name], columns[f"{name}_error"] = value + 0.0, error
         return pd.DataFrame(columns)
 
@@ -84,15 +85,15 @@ def weights_of(given: AppraiseParameters, own: ClassSettings, value_of_time: flo
     return np.array([rows[name] for name in FIGURES])
 
 
-def with_present_values(table: pd.DataFrame, given: AppraiseParameters, schemes: Sequence[Scheme]) -> pd.DataFrame:
+def with_present_values(table: pd.DataFrame, given: AppraiseParameters) -> pd.DataFrame:
     """The cost falls now, and each year's benefit and running cost at the end of that year."""
-    table = table.assign(cost=np.array([each.cost for each in schemes], float))
+    table = table.assign(cost=np.array([each.cost for each in given.schemes], float))
     if given.years is None or given.discount_rate is None or given.annualisation is None:
         return table
     annuity = float(((1 + given.discount_rate) ** -np.arange(1.0, given.years + 1)).sum())
     whole = np.where(table["trips_stranded"] > 0, np.nan, given.annualisation * annuity)
     benefit, error = whole * table["benefit"].to_numpy(), whole * table["benefit_error"].to_numpy()
-    cost = table["cost"].to_numpy() + annuity * np.array([each.annual_cost for each in schemes])
+    cost = table["cost"].to_numpy() + annuity * np.array([each.annual_cost for each in given.schemes])
     known = np.where(np.isnan(cost), np.nan, 1)
     outlay = np.maximum(cost, 0)  # a scheme that saves money has no ratio
     return table.assign(

@@ -24,6 +24,7 @@ from pyrel.network.network import other_columns, other_directions, text_column
 from pyrel.network.selection import exact_names
 from pyrel.network.stated import are_turns_stated
 from pyrel.network.two_way import has_direction
+from pyrel.network.unused_columns import CLASS_TOLL
 from pyrel.network.uses import RESTRICTED_TIME, USES
 
 # The factors between units. No scheme changes most links by one of them.
@@ -42,23 +43,20 @@ def comparable(name: str, scheme: Network, base: Network, model: Model) -> Netwo
     if scheme.coordinates is not base.coordinates and (same := with_connectors_as_in(scheme, base)) is not scheme:
         model.facts.append("its connectors get the speed of the base's")
         scheme = same
-    lacking = [each for each in link_defaults() if each in base.given_columns and not _has(scheme, each)]
-    blank = {
-        each: np.isnan(scheme.column(each)) | (each in lacking)
-        for each in link_defaults()
-        if each in base.given_columns
-    }
+    given = [each for each in link_defaults() if each in base.given_columns]
+    lacking = [each for each in given if not _has(scheme, each)]
+    blank = {each: np.isnan(scheme.column(each)) | (each in lacking) for each in given}
     with muted():
         scheme = _with_columns(with_settings_of(scheme, base), base, rows, lacking, model)
         scheme = _with_zones(name, scheme, base, model)
         if base.turns and not are_turns_stated(scheme):
             scheme = with_turns_of(base, scheme, rows, ~np.isin(np.arange(len(base.link_id)), rows))
             model.facts.append("it takes the turn penalties and bans of the base")
-        new = NewLinks(rows < 0, blank, refuse)
-        check_connected(base, scheme, new, model)
+        new = NewLinks(base, model, rows < 0, blank, refuse)
+        check_connected(scheme, new)
         _check_classes(scheme, base, rows, model, refuse)
         _check_new_columns(scheme, base, model, refuse)
-        return completed(base, scheme, new, model) if new.is_new.any() else scheme
+        return completed(scheme, new) if new.is_new.any() else scheme
 
 
 def _refuse(place: str, links: Flags, cause: Callable[[int], str]) -> None:
@@ -90,9 +88,8 @@ def _check_is_whole(name: str, scheme: Network, base: Network, rows: Integers) -
     for column in scheme.given_columns:
         edited = edited | ~np.isclose(scheme.column(column), at(base.column(column), rows), equal_nan=True)
     missing = len(base.link_id) - int((rows >= 0).sum())
-    if missing and (
-        (edited.all() and len(rows) < len(base.link_id)) or (edited.any() and len(rows) <= missing - (rows < 0).sum())
-    ):
+    is_small_part = len(rows) <= missing - (rows < 0).sum()
+    if missing and ((edited.all() and len(rows) < len(base.link_id)) or (edited.any() and is_small_part)):
         raise InputError(
             f"scheme {name} has the columns of a whole network, but lacks {missing:,} of the base's "
             f"{len(base.link_id):,} links. To make it a table of changes, give it a column change, with set for a link "
@@ -151,7 +148,7 @@ def _with_columns(scheme: Network, base: Network, rows: Integers, lacking: list[
         scheme = with_uses(scheme, np.flatnonzero(listed), uses[listed])
     if len(opened := own[np.isinf(own_times(base))[usual] & np.isfinite(own_times(scheme))[own]]):
         scheme = with_flagged_closed(scheme, opened, [name for name in others if name != RESTRICTED_TIME])
-    read = [name for name in others if name in ("delay", USES, model.class_column) or name.startswith("toll_")]
+    read = [name for name in others if name in ("delay", USES, model.class_column) or name.startswith(CLASS_TOLL)]
     if taken := taken + [name for name in read if (text_column(base, name) != "").any()]:
         model.facts.append(f"it takes these columns from the base: {first_few(taken, most=12)}")
     return scheme
@@ -180,10 +177,9 @@ def _with_zones(name: str, scheme: Network, base: Network, model: Model) -> Netw
 def _check_new_columns(scheme: Network, base: Network, model: Model, refuse: Refusal) -> None:
     """Those that only the scheme has were meant to have an effect."""
     for name in sorted(scheme.given_columns - base.given_columns):
-        values = scheme.column(name)
-        unread = ~np.isnan(values) & (values != link_defaults()[name]) & ~model.links_reading(scheme, name)
-        cause = f"the column {name} would have no effect: {why_unread(name)}"
-        refuse(unread & ~model.links_reading(scheme, name).any(), saying(cause))
+        if not model.links_reading(scheme, name).any():
+            values, cause = scheme.column(name), f"the column {name} would have no effect: {why_unread(name)}"
+            refuse(~np.isnan(values) & (values != link_defaults()[name]), saying(cause))
 
 
 def _check_classes(scheme: Network, base: Network, rows: Integers, model: Model, refuse: Refusal) -> None:
