@@ -158,20 +158,15 @@ class LinkDelays:
 
     def _refuse(self, name: str, advice: str) -> None:
         network = self._network
-        links: Flags = network.is_open & (self.which == self.names.index(name))
-        row = int(links.argmax())
-        link = (
-            f"link {network.link_id[row]} ({network.node_id[network.tail[row]]} → {network.node_id[network.head[row]]})"
-        )
-        raise InputError(f"{network.source}: {link} has the delay {name[:40]!r}; {advice}")
+        row = (network.is_open & (self.which == self.names.index(name))).argmax()
+        link, (tail, head) = network.link_id[row], network.node_id[[network.tail[row], network.head[row]]]
+        raise InputError(f"{network.source}: link {link} ({tail} → {head}) has the delay {name[:40]!r}; {advice}")
 
 
 def columns_read_by(function: object) -> dict[str, float]:
     """The link columns that a delay function reads, each with its default."""
-    of_bpr = {
-        name: USUAL_DEFAULTS[name] for name in ("alpha", "beta") if getattr(function, "uses_alpha_and_beta", False)
-    }
-    return of_bpr | dict(getattr(function, "columns", {}))
+    of_bpr = ("alpha", "beta") if getattr(function, "uses_alpha_and_beta", False) else ()
+    return {name: USUAL_DEFAULTS[name] for name in of_bpr} | dict(getattr(function, "columns", {}))
 
 
 def _with_defaults(links: Links, name: str) -> Links:

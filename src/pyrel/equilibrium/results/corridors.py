@@ -23,7 +23,7 @@ def corridor_rows(corridors: Corridors, traffic: Traffic, solution: PathSolution
     penalty[closed] = 0
     arcs, own = solution.on_arcs(links), TimeMeasures(traffic, measures)
     sums = np.empty((0, len(sd))) if own.terms is None else (arcs @ own.terms).T
-    least, delay = arcs @ times.least + penalty, arcs @ times.delay(traffic.flow)[0].value
+    least, delay = arcs @ times.least + penalty, arcs @ own.delay
     values = own.of(PathTimes(least, delay, sd, sums, lambda rows: arcs[rows]))
     for name, column in values.items():
         values[name] = np.where(closed, np.inf if name.startswith("time_") and name != "time_sd" else 0.0, column)

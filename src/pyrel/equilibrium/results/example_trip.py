@@ -7,6 +7,7 @@ import numpy as np
 from pyrel.arrays import Floats, Integers, ratio
 from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.results.tables import TIMES, DayTimes, Rows, TableBuilder
+from pyrel.equilibrium.results.time_measures import TimeMeasures
 
 _MOST_ROUTES = 20
 _LEAST_KNOWN = 0.9  # the share of a trip's time that days must cover, if they are to stand for it
@@ -15,10 +16,10 @@ _FEWEST_BINS, _MOST_BINS = 8, 50
 
 def example_trip(builder: TableBuilder, od: list[Rows]) -> dict[str, Any] | None:
     """The pair whose trips lose most to bad days, among those that have days if any do. `od` is by class."""
-    best, chosen = (False, 0.0), None
+    best, chosen, days = (False, 0.0), None, builder.days
     for state, rows in zip(builder.traffic.classes, od, strict=True):
         loss, reached = rows["demand"] * rows["time_sd"] * rows["time_mean"], np.isfinite(state.least_cost)
-        covered = loss * (_known_share(builder, state)[reached] >= _LEAST_KNOWN) if builder.days else loss[:0]
+        covered = loss * (_known_share(builder.times, days, state)[reached] >= _LEAST_KNOWN) if days else loss[:0]
         has_days = bool(covered.any())
         loss = covered if has_days else loss
         if len(loss) and (has_days, loss[row := int(loss.argmax())]) > best:
@@ -37,36 +38,27 @@ def example_trip(builder: TableBuilder, od: list[Rows]) -> dict[str, Any] | None
     trip = {"origin": ends[0], "destination": ends[1], "class": state.settings.name, "routes_used": len(used)}
     trip |= {name: float(rows[name][row]) for name in ("demand", *TIMES)}
     trip["routes"] = {name: values.tolist() for name, values in columns.items()}
-    if builder.days and best[0]:
+    if days and best[0]:
         start, arcs = state.store.path_arcs(origin)
         routes = [arcs[start[path] : start[path + 1]] for path in paths]
-        trip["days"] = _histogram(builder, builder.days, routes, share, batch.values["time_p95"][paths])
+        trip["days"] = _histogram(builder.times, days, routes, share, batch.values["time_p95"][paths])
     return trip
 
 
-def _arc_times(builder: TableBuilder) -> tuple[Floats, Floats]:
-    """The means and the standard deviations."""
-    times = builder.traffic.times
-    delay, sd = (curve.value for curve in times.delay(builder.traffic.flow))
-    return times.least + delay, sd
-
-
-def _known_share(builder: TableBuilder, state: ClassFlows) -> Floats:
+def _known_share(times: TimeMeasures, days: DayTimes, state: ClassFlows) -> Floats:
     """By pair: the share of its mean time that is on arcs which have days, or which never vary."""
-    assert builder.days
-    mean, sd = _arc_times(builder)
-    known = mean * ((builder.days.row >= 0) | (sd == 0))
-    return ratio(*(state.store.pair_means(terms, builder.traffic.threads) for terms in (known, mean)))
+    known = times.mean * ((days.row >= 0) | (times.sd == 0))
+    return ratio(state.pair_means(known), state.pair_means(times.mean))
 
 
 def _histogram(
-    builder: TableBuilder, days: DayTimes, routes: list[Integers], shares: Floats, p95: Floats
+    of_arcs: TimeMeasures, days: DayTimes, routes: list[Integers], shares: Floats, p95: Floats
 ) -> dict[str, Any] | None:
     """Of the trips on all days. A link that has no time on a day takes its mean, unless too many have none.
 
     `p95` is each route's own.
     """
-    (mean, sd), times, weights, unknown = _arc_times(builder), [], [], 0.0
+    mean, sd, times, weights, unknown = of_arcs.mean, of_arcs.sd, [], [], 0.0
     for arcs, share in zip(routes, shares, strict=True):
         own = np.where(days.row[arcs, None] >= 0, days.time[days.row[arcs]], np.nan)
         lacking = ((mean * (sd > 0))[arcs, None] * np.isnan(own)).sum(axis=0) / (mean[arcs].sum() or 1)

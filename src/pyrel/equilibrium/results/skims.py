@@ -43,7 +43,7 @@ def skim(traffic: Traffic, measures: Measures) -> dict[str, pd.DataFrame]:
     for number, state in enumerate(traffic.classes):
         for rows in (builder.od_rows(probes[number]), builder.od_rows(state)):
             ends = tuple(locate(rows[end].ids, zones)[rows[end].positions] for end in ("origin", "destination"))
-            for column in ("cost", *measures.of(*np.zeros((3, 0))), "distance", "toll"):
+            for column in ("cost", *builder.time_names, "distance", "toll"):
                 # HDF5 takes a slash as a folder.
                 name = column + f"_{state.settings.name.replace('/', '_')}" * (len(traffic.classes) > 1)
                 matrices.setdefault(name, np.where(np.eye(len(zones)), 0, np.nan))[ends] = rows[column]
@@ -52,10 +52,8 @@ def skim(traffic: Traffic, measures: Measures) -> dict[str, pd.DataFrame]:
 
 def _probe(traffic: Traffic, state: ClassFlows, zones: np.ndarray) -> UserEquilibriumClass:
     """A copy of a class with one trip between every two zones, on its least-cost path. It adds no flow to the links."""
-    network = traffic.layout.network
-    known = zones[
-        locate(zones, network.zoning.zone_id if network.zoning and network.zoning.used else network.node_id) >= 0
-    ]
+    network, zoning = traffic.layout.network, traffic.layout.network.zoning
+    known = zones[locate(zones, zoning.zone_id if zoning and zoning.used else network.node_id) >= 0]
     everywhere = Demand.from_matrix(np.ones((len(known),) * 2), known)
     vehicle_class = replace(state.settings, demand=everywhere, scale=1.0, theta=None)
     probe = UserEquilibriumClass(vehicle_class, traffic.layout, traffic.times, traffic.threads, traffic.stop)

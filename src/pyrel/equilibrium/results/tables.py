@@ -95,8 +95,9 @@ class TableBuilder:
         self._covariance = traffic.times.covariance(traffic.flow)
         self._adjacency = traffic.layout.adjacency(self._covariance.adjacent if traffic.times.random else None)
         self.times = times or TimeMeasures(traffic, measures)
+        self.time_names = list(measures.of(*np.zeros((3, 0))))  # of the columns that the measures give
         counts = [int(state.store.sizes()[0].sum()) for state in traffic.classes]
-        self.first_path: dict[ClassFlows, int] = dict(zip(traffic.classes, accumulate(counts, initial=0), strict=False))
+        self._first_path = dict(zip(traffic.classes, accumulate(counts, initial=0), strict=False))
 
     def link_rows(self) -> Rows:
         traffic, layout = self.traffic, self.traffic.layout
@@ -105,19 +106,14 @@ class TableBuilder:
             name: layout.on_links(column, np.inf if "time_" in name and not name.endswith("_sd") else 0.0)
             for name, column in (self.times.of_arcs() | self.by_arc).items()
         }
-        rows = {
-            **link_columns(layout.network),
-            "flow": sum(vehicles.values()),
-            **values,
-            **self.measures.derived(values),
-        }
+        rows = link_columns(layout.network) | {"flow": sum(vehicles.values())} | values | self.measures.derived(values)
         if not traffic.loading.counts_vehicles(traffic.classes):
             rows["pce_flow"] = layout.on_links(traffic.flow)
         return rows | (vehicles if len(vehicles) > 1 else {})
 
     def od_rows(self, state: ClassFlows) -> Rows:
         pairs = state.pairs
-        names = [*self.measures.of(*np.zeros((3, 0))), *self.by_path]
+        names = [*self.time_names, *self.by_path]
         same = [] if self.traffic.times.random else ["time_sd", *self.measures.percentile_names]
         times = self._averages(state, [name for name in names if name not in same])
         # If times are certain, every percentile shares the array of the mean.
@@ -133,7 +129,7 @@ class TableBuilder:
         """The paths in use. For logit those are all that are open, so that the table can serve as a path set."""
         is_link = self.traffic.layout.link >= 0
         words = np.array([word(link) for link in self.traffic.layout.arc_ids[0].tolist()], object)
-        names = "flow", "cost", *self.measures.of(*np.zeros((3, 0))), *self.by_path
+        names = "flow", "cost", *self.time_names, *self.by_path
         parts: dict[str, list[Any]] = {name: [np.empty(0)] for name in names}
         rows: list[Integers] = [np.empty(0, np.int64)]
         listed: list[Flags] = [np.empty(0, bool)]
@@ -152,10 +148,9 @@ class TableBuilder:
                 links += [" ".join(text[ends[k] : ends[k + 1]]) for k in np.flatnonzero(own).tolist()]
                 done += len(own)
         numbers = {name: np.concatenate(part) for name, part in parts.items()}
-        places = self.first_path[state] + np.flatnonzero(np.concatenate(listed))
-        numbers |= self.measures.derived(numbers) | {
-            name: column[places] for name, column in self.for_paths_only.items()
-        }
+        places = self._first_path[state] + np.flatnonzero(np.concatenate(listed))
+        numbers |= self.measures.derived(numbers)
+        numbers |= {name: column[places] for name, column in self.for_paths_only.items()}
         return pair_columns(state, np.concatenate(rows)) | numbers | {"links": pd.array(links, dtype="str")}
 
     def mean_variance(self, state: ClassFlows) -> Floats:
@@ -167,10 +162,9 @@ class TableBuilder:
 
     def _averages(self, state: ClassFlows, names: list[str]) -> dict[str, Floats]:
         """For each pair, over its paths."""
-        pairs, traffic = state.pairs, self.traffic
         if names == ["time_mean"]:  # it adds over links
-            time = traffic.times.least + traffic.times.delay(traffic.flow)[0].value
-            return {"time_mean": state.store.pair_means(time, traffic.threads)}
+            return {"time_mean": state.pair_means(self.times.mean)}
+        pairs = state.pairs
         columns = {name: np.empty(len(pairs.trips)) for name in names}
         for batch in self.batches(state):
             low, high = pairs.first[batch.first], pairs.first[batch.last]
@@ -181,13 +175,13 @@ class TableBuilder:
 
     def batches(self, state: ClassFlows, origin: int | None = None) -> Iterator[PathBatch]:
         """All of a class's paths, or those of one origin."""
-        times, flow, costs = self.traffic.times, self.traffic.flow, state.costs
-        columns = [times.least, times.delay(flow)[0].value, np.where(costs.banned, np.inf, costs.fixed)]
+        times, costs = self.traffic.times, state.costs
+        columns = [times.least, self.times.delay, np.where(costs.banned, np.inf, costs.fixed)]
         if times.random:
             columns += self._covariance[:2]
         terms = np.ascontiguousarray(np.column_stack(columns))
         sizes = state.store.sizes()[0]
-        done = self.first_path[state] + int(sizes[: origin or 0].sum())
+        done = self._first_path[state] + int(sizes[: origin or 0].sum())
         for first, last in runs_of(sizes, _PATHS_AT_ONCE) if origin is None else [(origin, origin + 1)]:
             pair, flow, sums = state.store.path_sums(terms, first, last, self.traffic.threads, self._adjacency, own=3)
             own, done = slice(done, done + len(pair)), done + len(pair)
@@ -254,9 +248,8 @@ def geometry_rows(network: Network) -> Rows:
 
 
 def pair_columns(state: ClassFlows, rows: slice | Flags | Integers) -> Rows:
-    origin, destination = (
-        Labels(state.pairs.zones, ends[rows]) for ends in (state.pairs.origin, state.pairs.destination)
-    )
+    pairs = state.pairs
+    origin, destination = Labels(pairs.zones, pairs.origin[rows]), Labels(pairs.zones, pairs.destination[rows])
     return {"origin": origin, "destination": destination, "class": _class_column(state, len(origin.positions))}
 
 

@@ -42,13 +42,15 @@ class TimeMeasures:
     """All links, paths and corridors of an equilibrium share one stratified set of days. Links are drawn as needed.
 
     Attributes:
+        mean, delay, sd: of each arc's time.
         terms: arcs x terms, for a path to sum. None if times are certain.
     """
 
     def __init__(self, traffic: Traffic, measures: Measures) -> None:
         times, flow = traffic.times, traffic.flow
         self._traffic, self._measures, self._tails = traffic, measures, tails_of(times, flow)
-        self._delay, self._sd = (curve.value for curve in times.delay(flow))
+        self.delay, self.sd = (curve.value for curve in times.delay(flow))
+        self.mean = times.least + self.delay
         for arcs, cause in () if measures.simulated else failures_of(times, flow):
             traffic.layout.refuse(arcs, cause)
         links, turn = len(traffic.layout.network.link_id), traffic.layout.link < 0
@@ -58,10 +60,10 @@ class TimeMeasures:
         self._count = _days(links + int(traffic.layout.is_turn.sum()), values, max(measures.percentiles) / 100)
         self._delays = np.zeros((len(flow), self._count * times.random), np.float32)  # by arc and day
         self._is_drawn = np.zeros(len(flow), bool)
-        columns = self._tails.terms(times.least, self._sd) if self._tails else []
+        columns = self._tails.terms(times.least, self.sd) if self._tails else []
         self._misfit_from = len(columns)
         if times.random:
-            fit = measures.distribution(times.least, self._delay, self._sd, self._tails)
+            fit = measures.distribution(times.least, self.delay, self.sd, self._tails)
             columns += list(misfit_terms(times, flow, fit, times.covariance(flow)).T)
         self.terms = np.column_stack(columns) if columns else None
 
@@ -69,10 +71,10 @@ class TimeMeasures:
         def arcs(rows: Integers) -> Sparse:
             from scipy.sparse import identity
 
-            return identity(len(self._sd), format="csr")[rows]
+            return identity(len(self.sd), format="csr")[rows]
 
-        sums = np.empty((0, len(self._sd))) if self.terms is None else self.terms.T
-        return self.of(PathTimes(self._traffic.times.least, self._delay, self._sd, sums, arcs))
+        sums = np.empty((0, len(self.sd))) if self.terms is None else self.terms.T
+        return self.of(PathTimes(self._traffic.times.least, self.delay, self.sd, sums, arcs))
 
     def of(self, paths: PathTimes) -> dict[str, Floats]:
         measures, tails = self._measures, self._tails_of(paths)
@@ -134,9 +136,8 @@ class TimeMeasures:
         rng = LatinHypercube(days, self._places[arcs])
 
         def trips(platoon: float) -> Floats:
-            return daily_flows(
-                PathSolution.of(traffic), traffic.loading.background, platoon, days, rng, traffic.threads
-            )
+            solution = PathSolution.of(traffic)
+            return daily_flows(solution, traffic.loading.background, platoon, days, rng, traffic.threads)
 
         delays = traffic.times.draw(traffic.flow, DaySampler(days, rng, trips, arcs))[1]
         self._delays[arcs], self._is_drawn[arcs] = np.minimum(delays, _LONGEST).T, True

@@ -41,16 +41,14 @@ def conclude(designs: Designs, report: dict[str, Any]) -> Readout:
         solved = designs.solve_again(best, tight)[0]
     gains = _gains(before, _by_pair(designs, solved))
 
-    error = designs.error_margin / TIGHTER + sum(
-        abs(final[d].disutility - evaluations[d].disutility) for d in {NOTHING, best}
-    )
+    moved = sum(abs(final[each].disutility - evaluations[each].disutility) for each in {NOTHING, best})
+    error = designs.error_margin / TIGHTER + moved
     evaluations |= final
     loose = [evaluation for evaluation in evaluations.values() if evaluation.gap > stopping.gap]
     stopped = stopped or next((each.stopped for each in (final[best], final[NOTHING]) if each in loose), None)
     if loose and not stopped:
-        notes.append(
-            warn(f"{counted(len(loose), 'design')} did not reach the gap; the table of designs has each one's")
-        )
+        missed = counted(len(loose), "design")
+        notes.append(warn(f"{missed} did not reach the gap; the table of designs has each one's"))
     readout = solved.read_out()
 
     order = sorted(evaluations, key=lambda design: (design != best, evaluations[design].disutility))
@@ -85,11 +83,7 @@ def conclude(designs: Designs, report: dict[str, Any]) -> Readout:
         "equilibria": designs.solves,
         **report,
     }
-    made = {
-        **readout.tables,
-        "designs": tables.Deferred([table]),
-        "gains": tables.Deferred(list(gains.values())),
-    }
+    made = readout.tables | {"designs": tables.Deferred([table]), "gains": tables.Deferred(list(gains.values()))}
     return readout._replace(summary=summary, tables=made)
 
 

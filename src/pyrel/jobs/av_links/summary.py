@@ -33,11 +33,8 @@ def summary_lines(summary: Summary) -> Lines:
         for each in summary["runners_up"][:2]
     ]
     proof = f"proven best among {summary['proven_among']}" if summary["proven_best"] else "not proven best"
-    return [
-        *lines,
-        ("Search", f"{summary['search']}, {summary['equilibria']:,} equilibria; {proof}"),
-        *equilibrium.summary_lines(summary),
-    ]
+    lines.append(("Search", f"{summary['search']}, {summary['equilibria']:,} equilibria; {proof}"))
+    return lines + equilibrium.summary_lines(summary)
 
 
 def _links(ids: list[int | str]) -> str:
