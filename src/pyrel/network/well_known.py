@@ -32,7 +32,7 @@ def geometries(cells: np.ndarray) -> Geometries:
 
     is_text, is_binary = np.zeros((2, len(cells)), bool)
     unread = ~shapely.is_geometry(cells)
-    kinds, shapes = np.fromiter(map(type, cells[unread]), object), np.where(unread, None, cells)
+    kinds, shapes = np.fromiter(map(type, cells[unread]), object), np.where(unread, np.array(None), cells)
     is_text[unread], is_binary[unread] = kinds == np.array(str), kinds == np.array(bytes)
     with quietly():
         shapes[is_text] = _parsed(shapely.from_wkt, np.array(list(map(_plain_text, cells[is_text])), object))
