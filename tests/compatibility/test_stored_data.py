@@ -69,15 +69,25 @@ class Case:
         return self._fresh(self.name)
 
     def differences(self, folder):
-        if self.job == "estimate":  # the counts say little about the path flows
-            closeness = Closeness(1e-3)
-        elif self.job == "calibrate":  # its rounds end when they gain little, and not at the exact optimum
+        resumed = read_json(folder / "summary.json").get("tasks_resumed")
+        if "count_fit" in self.summary and resumed != self.entry["tasks_resumed"]:
+            return self._differences_of_a_fit(folder)
+        if self.job in ("estimate", "calibrate"):  # counts say little about path flows, and a fit ends near its optimum
             closeness = Closeness(1e-3)
         elif self.job == "repair" and "plan" not in self.summary["inputs"]:  # many plans cost nearly the same
             closeness = Closeness(2e-2, ("history", "link_years"))
         else:
             closeness = Closeness(1e-5)
         return list(of_folders(self.stored, folder, closeness._replace(corrected=CORRECTED.get(self.name))))
+
+    def _differences_of_a_fit(self, folder):
+        """A fit to counts ends when a round gains little, so other steps end at a slightly other matrix."""
+        then, now = tables_of(self.stored), tables_of(folder)
+        assert then.keys() <= now.keys()
+        columns = {"model/demand": ["demand"], "links": ["flow", "time_mean", "time_sd"]}
+        return [
+            x for name, own in columns.items() for x in of_tables(then[name][own], now[name], Closeness(5e-3), name)
+        ]
 
 
 @pytest.fixture(scope="module")
