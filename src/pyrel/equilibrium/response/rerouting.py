@@ -23,7 +23,7 @@ from pyrel.linear import factorised
 
 _FLAT = 1e-9  # an arc's time is constant if its slope is under this share of the average driver's
 _RIDGE = 1e-14  # of the matrix's diagonal, against round-off
-_TRACE = 1e-12  # of a class's trips: its weight in an alternative that it could take, and does not
+_TRACE = 1e-15  # of a class's trips: its weight in an alternative that it could take, and does not
 # With damping, an alternative is left out if it undoes less than this share of its excess cost. Of the rest the
 # strongest are kept, some and so many more for each arc, since a damped response is rough and must be quick.
 _LEAST_GAIN, _STRONGEST, _STRONGEST_PER_ARC = 0.02, 1200, 0.04
@@ -47,7 +47,7 @@ class Rerouting:
         listed = alternatives.values()
         _, first, which = np.unique(np.concatenate([each.key for each in listed]), True, True)
         arcs = vstack([each.arcs for each in listed], "csr")[first].astype(float)
-        weights = [each.weight + _TRACE * state.pairs.pce_demand.mean() for state, each in alternatives.items()]
+        weights = [each.weight + _TRACE * state.pairs.pce_demand.sum() for state, each in alternatives.items()]
         if damping:
             theta = _damped_theta(traffic, damping)
             weights = [each * _theta_of(state, theta) for state, each in zip(alternatives, weights, strict=True)]

@@ -13,7 +13,7 @@ from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.response import Gradient, Objective
 from pyrel.errors import InputError, check_choice, counted, first_few, warn
 from pyrel.inputs.ids import locate
-from pyrel.inputs.table import Table
+from pyrel.inputs.table import Table, id_list
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.result import result_of, warn_if_stopped
 from pyrel.jobs.common.assignment.settings import engine_settings
@@ -143,16 +143,13 @@ class Sensitivities:
         if len(keys):
             if keys.nlevels != pairs.nlevels:
                 raise InputError(f"demand must be a mapping or a Series from {form} to numbers")
-            codes = [locate(keys.get_level_values(k).to_numpy(), ids.to_numpy()) for k, ids in enumerate(pairs.levels)]
+            codes = [locate(id_list(keys.get_level_values(k)), ids.to_numpy()) for k, ids in enumerate(pairs.levels)]
             rows = pairs.get_indexer(pd.MultiIndex(pairs.levels, codes))
         if (rows < 0).any():
             key = ", ".join(map(str, keys[(rows < 0).argmax()]))
-            raise InputError(
-                f"demand: ({key}) has no trips, and so no paths to respond on; give it a few in the demand"
-            )
-        return np.split(
-            totals(rows, numbers, len(pairs)), np.cumsum([len(each.demand.trips) for each in self._classes])[:-1]
-        )
+            raise InputError(f"demand: ({key}) has no trips, and so no paths; check the ids, or give it a few trips")
+        ends = np.cumsum([len(each.demand.trips) for each in self._classes])
+        return np.split(totals(rows, numbers, len(pairs)), ends[:-1])
 
 
 def _keys_and_numbers(given: Numbers, name: str, keys: str) -> tuple[pd.Index, Floats]:
