@@ -55,8 +55,8 @@ def random_case(seed, nodes=7, extra=13, powers=(1, 2, 2.5, 4, 6)):
     return network, pyrel.Demand.from_matrix(trips, range(nodes + 1))
 
 
-WITH_PHAST = {"large_size": 0, "hierarchy_origins": 1, "dijkstra_by_node": 1e9}
-AS_IF_LARGE = WITH_PHAST | {"slack_size": 0, "pairs_to_sample": 0, "least_draws": 1, "sample_share": 0.3}
+WITH_PHAST = {"hierarchy_origins": 1, "dijkstra_by_node": 1e9}
+AS_IF_LARGE = WITH_PHAST | {"worst_size": 0, "pairs_to_sample": 0, "least_draws": 1, "sample_share": 0.3}
 
 
 @contextmanager

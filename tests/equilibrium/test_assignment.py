@@ -10,7 +10,8 @@ import pyrel
 from tests.support import assign_tuned, small_city, true_gap, two_routes
 
 AVERSE = {"uncertainty": pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.3), "risk_sd": 2}
-ONE_LABEL = {"few_labels": 1, "many_labels": 1}  # a search so weak that it misses paths on a small city
+# A search so weak that it misses paths on a small city. With no hierarchy it has no bounds either.
+ONE_LABEL = {"few_labels": 1, "many_labels": 1, "certifying_labels": 1, "hierarchy_origins": 10**9}
 
 
 def demand_of(*rows):

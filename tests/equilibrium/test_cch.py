@@ -57,7 +57,7 @@ def test_phast_tangents_and_worst_origin_rounds_find_the_plain_searchs_equilibri
     days = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
     classes = [pyrel.VehicleClass("car", demand, share=0.7), pyrel.VehicleClass("van", demand, share=0.3, pce=1)]
     options = {"uncertainty": days, "risk_sd": risk_sd, "gap": 1e-9, "certify": True}
-    as_if_large = {"large_size": 0, "worst_size": 0, "worst_share": 0.6}
+    as_if_large = {"worst_size": 0, "worst_share": 0.6}
     one, three = (assign_tuned(network, classes, threads=threads, tuning=as_if_large, **options) for threads in (1, 3))
     plain = assign_tuned(network, classes, tuning={"hierarchy_origins": 10**9}, **options)
     assert one.links.flow.tolist() == three.links.flow.tolist()

@@ -23,7 +23,7 @@ MODELS = {
     "generated paths": {"theta": 0.4, "path_set": "generated"},
     "fleet": {"av_share": 0.4, "uncertainty": DAYS},
     "mixture": {"av_share": 0.4, "theta": 0.4, "uncertainty": DAYS},
-    "poisson": {"uncertainty": "poisson"},
+    "poisson": {"uncertainty": pyrel.Poisson(dispersion=0.01)},
 }
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 MOST_ITERATIONS = {"newton": 1000, "msa": 1_000_000}
+ROUND_OFF = 1e-15  # no effort lessens a gap below this, though chance may
 
 _ITERATIONS_TOWARD_AIM = 10  # the most that follow once the gap itself is reached
 _PROGRESS = 0.99  # an iteration makes progress if its gap is below this share of the best so far
@@ -82,7 +83,8 @@ class Patience:
     def note(self, gap: float) -> None:
         """Call this once for each iteration."""
         self._spare -= gap <= self._stopping.gap
-        self._best, self.idle = (gap, 0) if gap < _PROGRESS * self._best else (self._best, self.idle + 1)
+        is_progress = gap < _PROGRESS * self._best and self._best > ROUND_OFF
+        self._best, self.idle = (gap, 0) if is_progress else (self._best, self.idle + 1)
 
     def is_exhausted(self, convex: bool = False) -> bool:
         return self.idle >= (_CONVEX_PATIENCE if convex else _PATIENCE)

@@ -9,16 +9,10 @@ from pyrel._core.loading import arc_flows
 from pyrel.arrays import Floats
 from pyrel.equilibrium.paths.class_flows import ClassFlows
 
-_LARGE_SIZE = 200_000
-
 
 class ClassState(ClassFlows, ABC):
     provisional = False  # the last search may have missed paths that a stronger one will find, so no run may end on it
     congestion_weight = 1.0  # how much a unit of its flow delays others, for the steps
-
-    @property
-    def is_large(self) -> bool:
-        return len(self.pairs.origins) * len(self.flow) >= _LARGE_SIZE
 
     def reload(self) -> None:
         """Add up the class's arc flows from its path flows."""

@@ -36,7 +36,7 @@ def load_cold(traffic: Traffic) -> float:
     Returns the gap that is to be expected.
     """
     gap = WIDE_GAP
-    if traffic.logit_classes or not any(state.is_large for state in traffic.classes):
+    if traffic.logit_classes:
         return gap
     if whole := _sum_of_classes(traffic):
         take_paths(traffic, SavedPaths.of(_rough_equilibrium(traffic, [whole]).classes))

@@ -18,12 +18,12 @@ class LogitClass(ClassState):
     theta: float
     path_set: str
     logit: Logit
-    _segments: SharedSegments | None
+    _segments: SharedSegments
     _log_sizes: Floats | None
 
     def take_paths(self, path_set: str) -> None:
         """Fix the set: the paths that the path store now holds."""
-        self._segments, self._log_sizes = SharedSegments(self.store) if self.is_large else None, None
+        self._segments, self._log_sizes = SharedSegments(self.store), None
         self._choose_among(path_set)
 
     def take_over(self, earlier: Self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from pyrel.arrays import Floats
-from pyrel.equilibrium.problem.stopping import Iteration, Patience, Progress, StoppingRule
+from pyrel.equilibrium.problem.stopping import ROUND_OFF, Iteration, Patience, Progress, StoppingRule
 from pyrel.equilibrium.solver.flow_shifts import equilibrate_worst_origins, shift_flows
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.runtime import EQUILIBRATION, SEARCH, StopReason
@@ -88,7 +88,7 @@ class Solver:
             patience.note(gap)
             if patience.is_exhausted(convex=traffic.monotone) and stopping.method != "msa":
                 return StopReason.NO_PROGRESS
-            if traffic.out_of_work and gap > _SLOW_PROGRESS * last_gap:
+            if traffic.out_of_work and gap > max(_SLOW_PROGRESS * last_gap, ROUND_OFF):
                 traffic.effort = min(traffic.effort * _EFFORT_GROWTH, _MOST_EFFORT)
             if not patience.idle:
                 damping = max(1.0, damping / _DAMPING_DECAY)

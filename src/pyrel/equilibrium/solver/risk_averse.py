@@ -43,7 +43,7 @@ class RiskAverseClass(UserEquilibriumClass):
 
     def certify(self, cheaply: bool) -> bool:
         if not self.gap.complete:
-            self.gap = self._search.certify(self.cost, self._bounds(), cheaply)
+            self.gap = self._search.certify(self.cost, self.metric(self.cost.floor), cheaply)
             self._labels = min(_LABEL_GROWTH * self._labels, _MOST_LABELS)
         return self.gap.complete or (self.gap.sample is not None and not self.stop.reason)
 
@@ -60,11 +60,11 @@ class RiskAverseClass(UserEquilibriumClass):
                 self.provisional = True
                 return gap
             last_gap = gap.relative
-        many = _CERTIFYING_LABELS if self.certifying and self.is_large else MANY_LABELS
+        many = _CERTIFYING_LABELS if self.certifying else MANY_LABELS
         # Where adjacent links vary together, the search finds about as much again as the gap at which it was due.
         if (last_gap + due <= target if adjacent else last_gap <= _NEAR * target) or last_gap <= _NARROW_GAP:
             self._labels = max(self._labels, many)
-        bounds = self._bounds()
+        bounds = self.metric(self.cost.floor)  # a lower bound on the cost, with which the search drops labels
         gap = self._generate_columns(None, last_gap, keep, bounds=bounds, labels_at_node=self._labels)
         if gap.relative <= target and not gap.complete and self._labels == _FEW_LABELS:
             self._labels = many
@@ -72,12 +72,8 @@ class RiskAverseClass(UserEquilibriumClass):
         self._due_gap = _NEXT_DUE_SHARE * gap.relative
         return gap
 
-    def _bounds(self) -> Metric | None:
-        """The hierarchy customized for a lower bound on the cost, with which the label-setting search drops labels."""
-        return self.metric(self.cost.floor) if self.cost.adjacency or self.is_large else None
-
     def _tangent_metric(self, flow: Floats) -> Metric | None:
         """The hierarchy customized for the next tangent. None if PHAST would not pay."""
-        if not self.is_large or self.search_method.break_even_origins() == math.inf:
+        if self.search_method.break_even_origins() == math.inf:
             return None
         return self.metric(self.search_cost(flow, next(self._variance_factors)))

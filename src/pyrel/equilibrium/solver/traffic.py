@@ -61,11 +61,6 @@ class Traffic:
         return Traffic(self.layout, replace(self.settings, classes=tuple(classes)), self.stop, self.loading)
 
     @property
-    def size(self) -> int:
-        """Origins times arcs, for the class with the most."""
-        return max(len(state.pairs.origins) for state in self.classes) * len(self.flow)
-
-    @property
     def monotone(self) -> bool:
         """Whether the equilibrium is that of a convex problem."""
         return self.loading.is_separable(self.classes) and not any(state.costs.averse for state in self.classes)

@@ -21,9 +21,9 @@ from pyrel.equilibrium.solver.first_paths import incremental_loading
 # average is taken over at least so many.
 _NEW_PATH_SAVING, _NEW_PATH_PAIRS = 0.7, 200_000
 # A new path may forgo this share of what the shortest would save, so as to differ from its pair's busiest path in fewer
-# places. That saves time only where paths are long, from so many origins times arcs. Below the gap, flow would stay on
-# paths that only nearly tie with the shortest, and the most likely path flows would take them for ties.
-_SLACK, _SLACK_SIZE, _SLACK_GAP = 0.25, 2_000_000, 1e-6
+# places. Below the gap it may not, since flow would stay on paths that only nearly tie with the shortest, and the most
+# likely path flows would take them for ties.
+_SLACK, _SLACK_GAP = 0.25, 1e-6
 _UNUSED_PATH_MARGIN = 10.0  # times the gap: a path of so little excess cost is kept, for flow to return to it
 _MEASURE_FIRST_MARGIN = 8.0  # times the target: from here a search first only measures, as new paths may be of no use
 _GAP_REDUCTION = 10  # if that misses, the last gap is at least its own over this; a warm start can be far off
@@ -84,7 +84,7 @@ class UserEquilibriumClass(ClassState):
     def _searched_gap(self, flow: Floats, target: float, last_gap: float, keep: float) -> Gap:
         """One shortest-path search is exact. Near the target, a quicker one that stores no paths comes first."""
         metric = self.metric(self.cost)
-        if metric and self.is_large and last_gap <= _MEASURE_FIRST_MARGIN * target:
+        if metric and last_gap <= _MEASURE_FIRST_MARGIN * target:
             gap = self._search.search(self.cost, metric, gain=math.inf)
             if gap.relative <= target or self.stop.reason:
                 return gap
@@ -99,5 +99,5 @@ class UserEquilibriumClass(ClassState):
     def _new_paths(self, excess: float) -> dict[str, Any]:
         """What a new path must save its OD pair when the class has this much excess cost, and what it may forgo."""
         worth = _NEW_PATH_SAVING * excess / max(len(self.pairs.pce_demand), _NEW_PATH_PAIRS)
-        pays = excess > _SLACK_GAP * self.total_cost and self.store.origins * len(self.flow) >= _SLACK_SIZE
-        return {"worth": worth, "slack": _SLACK if pays and not self.only_shortest else 0.0}
+        has_slack = excess > _SLACK_GAP * self.total_cost and not self.only_shortest
+        return {"worth": worth, "slack": _SLACK if has_slack else 0.0}
