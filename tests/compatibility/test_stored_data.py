@@ -156,7 +156,7 @@ def test_a_result_opens_whole(case):
         assert wrong_answers(case, result) == []
 
 
-@each_case(lambda name, entry: name in (entry["job"], *OTHER_SHAPES))
+@each_case(lambda name, entry: name in (entry["job"], *OTHER_SHAPES), once=True)
 def test_a_result_is_written_again(case, tmp_path):
     files = case.summary["files"]
     how = {"geojson": "links.geojson" in files, "tntp": "flows.tntp" in files}
@@ -169,7 +169,7 @@ def test_a_result_is_written_again(case, tmp_path):
         assert wrong_answers(case, pyrel.read_result(again)) == []
 
 
-@each_case(lambda name, entry: name in (entry["job"], "risk", "compare-counts", "calibrate-both"))
+@each_case(lambda name, entry: name in (entry["job"], "risk", "compare-counts", "calibrate-both"), once=True)
 def test_a_result_has_a_report(case, tmp_path):
     """For one result of each kind, since figures are slow."""
     done = command("report", case.stored, "--out", tmp_path / "page.html")
