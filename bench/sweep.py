@@ -13,7 +13,7 @@ from bench.cluster import Cluster
 from bench.parts import main, read, seconds
 from bench.process import resident_mb
 from pyrel.runtime import Stop
-from pyrel.work import SharedInput, Workers
+from pyrel.work import Workers
 
 REPEATS = 7
 
@@ -33,8 +33,8 @@ def workers(folder: Path) -> None:
     side_by_side("threads on this machine", partial(forty, threads=1), partial(forty, threads=2))
     with Cluster(1) as one, Cluster(2) as two:
         side_by_side("Dask workers", *(partial(forty, scheduler=each.address) for each in (one, two)))
-        with Workers(1, two.client, None) as own:
-            each = seconds(lambda: own.all(slice, [SharedInput(0)], range(1000), 1, Stop())) / 1000
+        with Workers("bench", {}, scheduler=two.client) as own:
+            each = seconds(lambda: own.all(slice, [0], range(1000), 1, Stop())) / 1000
     case = read(folder, "ChicagoSketch")
     anchor = pyrel.assign(**case, gap=1e-6)
     shared, runs = len(pickle.dumps((case, anchor._solution))), forty(threads=1).runs

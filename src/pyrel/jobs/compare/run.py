@@ -10,13 +10,13 @@ from pyrel.errors import InputError, first_few, warn
 from pyrel.jobs import job_named
 from pyrel.jobs.common.result import JobResult
 from pyrel.jobs.common.summary import uncalibrated_models
+from pyrel.jobs.common.trip_lengths import trip_lengths
 from pyrel.jobs.compare.cautions import noise_of, notes_on_models
 from pyrel.jobs.compare.comparable import other_weights, refuse_other_days, shared_units
 from pyrel.jobs.compare.counts import beside_counts
 from pyrel.jobs.compare.parameters import CompareParameters
 from pyrel.jobs.compare.result import Comparison
 from pyrel.jobs.compare.stranded import stranded_trips
-from pyrel.measurements.counts.trip_lengths import trip_lengths
 from pyrel.measurements.parameters import PeriodSelectionParameters
 from pyrel.settings import declared, takes
 

@@ -13,8 +13,8 @@ from pyrel.jobs.calibrate.demand.regression import SMALL_FLOW
 from pyrel.jobs.common import count_validation as validation
 from pyrel.jobs.common.count_validation import GOOD_GEH, geh
 from pyrel.jobs.common.summary import Summary
+from pyrel.jobs.common.trip_lengths import coincidence_ratio, trip_lengths
 from pyrel.jobs.common.units import number
-from pyrel.measurements.counts.trip_lengths import coincidence_ratio, trip_lengths
 from pyrel.network import Network
 from pyrel.network.network import road_classes_of
 
