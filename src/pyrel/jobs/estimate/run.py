@@ -17,7 +17,7 @@ from pyrel.jobs.estimate.counts import Detectors
 from pyrel.jobs.estimate.estimation import Estimation, vehicles_on_links
 from pyrel.jobs.estimate.parameters import EstimateParameters
 from pyrel.jobs.estimate.result import EstimateResult
-from pyrel.measurements.parameters import SelectionParameters
+from pyrel.measurements import SelectionParameters
 from pyrel.runtime import Stop
 from pyrel.settings import declared, takes
 from pyrel.uncertainty import Poisson
@@ -51,14 +51,12 @@ def estimate(given: EstimateParameters) -> EstimateResult:
         data.check_duration(vehicles_on_links(equilibrium), network)
         if model.order > 1 and model.dispersion is None:  # then the equilibrium depends on what is fitted
             rough = Estimation(equilibrium, data, fitted, scales).fit.point.scales[0]
-            equilibrium.change(model=replace(model, dispersion=rough)).solve(
-                progress=given.progress
-            ).choose_path_flows()
+            equilibrium.change(model=replace(model, dispersion=rough))
+            equilibrium.solve(progress=given.progress).choose_path_flows()
         estimation = Estimation(equilibrium, data, fitted, scales)
         report = estimation.finish(held, settings.seed)
-        equilibrium.take_path_flows(
-            estimation.path_flows, "estimated", model=replace(model, dispersion=report["dispersion"])
-        )
+        model = replace(model, dispersion=report["dispersion"])
+        equilibrium.take_path_flows(estimation.path_flows, "estimated", model=model)
         readout = equilibrium.read_out(estimation.label_paths)
     summary = readout.summary
     summary |= report

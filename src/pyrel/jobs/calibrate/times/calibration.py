@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pyrel.arrays import Floats
 from pyrel.delay import Queues
-from pyrel.equilibrium import Equilibrium
+from pyrel.equilibrium import Equilibrium, Snapshot
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.equilibrium.results.tables import DayTimes, TableBuilder
 from pyrel.errors import InputError, counted, first_few, muted, warn
@@ -25,8 +24,7 @@ from pyrel.jobs.common.assignment.settings import engine_settings
 from pyrel.jobs.common.count_validation import SAY_HOW_LONG, mostly_over_capacity
 from pyrel.jobs.common.delay import DelayParameters
 from pyrel.jobs.common.parameters import RouteChoiceParameters, values_of
-from pyrel.measurements.counts.reader import CountReading, Counts
-from pyrel.measurements.times import Segments, measured_times
+from pyrel.measurements import CountReading, Counts, measured_times
 from pyrel.network import Network
 from pyrel.network.corridors import Corridors
 from pyrel.runtime import Stop
@@ -69,22 +67,18 @@ class Calibration:
         settings = engine_settings(AssignParameters(**values_of(given, RouteChoiceParameters, network=network)))
         layout = settings.layout_of(network)
         delay = settings.delay_on(layout)
-        with muted():  # reading the times has said it
-            segments = Segments.of(network, given.segments)
-        free_time, shared = layout.on_links(delay.least), segments.groups if segments else None
-        roads = Roads.of(network, free_time, given.uncertainty.road_class_column, shared)
+        column, segment = given.uncertainty.road_class_column, self.measurements.segment
+        roads = Roads.of(network, layout.on_links(delay.least), column, segment)
         self.times = [days.time[:, roads.rows] for days in self.measurements.periods.values()]
         self._samples = [Sample.of(time / roads.free_time) for time in self.times]
         self.is_measured = self._measured_links(network, roads)
         rng = np.random.default_rng([given.seed, 0])
-        on_measured = shortest_paths(network, self.is_measured, 2, _PATHS_TO_FIT, rng)
-        paths = (
-            on_measured
-            if len(on_measured) > _PATHS_TO_FIT / 10
-            else shortest_paths(network, network.is_open, 2, _PATHS_TO_FIT, rng)
-        )
+        paths = shortest_paths(network, self.is_measured, 2, _PATHS_TO_FIT, rng)
+        if len(paths) <= _PATHS_TO_FIT / 10:
+            paths = shortest_paths(network, network.is_open, 2, _PATHS_TO_FIT, rng)
         self.fitter = Fitter(layout, delay, roads, paths, given.uncertainty)
         self.periods: list[Period] = []
+        self._last: dict[str, Snapshot] = {}
 
     def _demands_by_period(self) -> dict[str, Any]:
         names, given = list(self.measurements.periods), self._given
@@ -164,7 +158,7 @@ class Calibration:
 
     def run(self, start: Fitted | None = None) -> Fitted:
         """Fitted times change the routes, and so the flows that the times are fitted at."""
-        flows = self._flows(start or Fitted(self.fitter.layout.network, self.fitter.start, pd.DataFrame()))
+        flows = self._flows(start or Fitted(self.fitter.layout.network, self.fitter.start))
         if start and self._stop.reason:
             return start
         last = self.rounds + MOST_ROUNDS
@@ -206,26 +200,20 @@ class Calibration:
             layout.refuse(queues.beyond_breakpoints(by_arc), "has a flow above its capacity, which queue delay forbids")
 
     def _flows(self, fitted: Fitted) -> list[Floats]:
-        given, flows = self._given, []
-        stop = AfterLoading(self._stop) if self.periods else self._stop
-        for name in self.measurements.periods:
-            if name in self._counts:
-                flows.append(self._counts[name])
-                continue
-            rough: dict[str, Any] = {
-                "gap": max(given.gap or 0, _ROUGH_GAP),
-                "certify": False,
-                "path_flows": "solver",
-                "progress": None,
-            }
-            own = {key: getattr(given, key) for key in ("method", "av_share")}
-            arguments = values_of(given, RouteChoiceParameters, network=fitted.network, uncertainty=fitted.model)
-            arguments |= own | rough | {"demand": self._demands[name]}
-            settings = engine_settings(AssignParameters(**arguments))
-            with muted():
-                equilibrium = Equilibrium(fitted.network, settings, None, stop).solve()
-            flows.append(equilibrium.layout.on_links(equilibrium.flow))
-        return flows
+        names = self.measurements.periods
+        return [self._counts[name] if name in self._counts else self._solve(name, fitted) for name in names]
+
+    def _solve(self, period: str, fitted: Fitted) -> Floats:
+        """A round goes on from the period's last equilibrium."""
+        given, stop = self._given, AfterLoading(self._stop) if self.periods else self._stop
+        own = {"network": fitted.network, "uncertainty": fitted.model, "demand": self._demands[period]}
+        rough = {"gap": max(given.gap or 0, _ROUGH_GAP), "certify": False, "path_flows": "solver", "progress": None}
+        arguments = values_of(given, RouteChoiceParameters, method=given.method, av_share=given.av_share, **own | rough)
+        settings = engine_settings(AssignParameters(**arguments))
+        with muted():
+            equilibrium = Equilibrium(fitted.network, settings, self._last.get(period), stop).solve()
+        self._last[period] = equilibrium.snapshot()
+        return equilibrium.layout.on_links(equilibrium.flow)
 
     def give_days(self, layout: Layout, builder: TableBuilder, _: object) -> None:
         """The first period's measurements, for the result's example trip."""

@@ -36,7 +36,6 @@ class Fitted:
 
     network: Network
     model: Empirical
-    classes: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Fitter:
         samples = [_without(period.sample, held_out) for period in periods]
         floor, adjacent = fit_correlations(self.paths, roads, len(network.link_id), samples)
         model = replace(self.start, road_classes=table, correlation_floor=floor, adjacent_correlation=adjacent)
-        return Fitted(network.changed(network.link_id, **columns), model, table)
+        return Fitted(network.changed(network.link_id, **columns), model)
 
     def _given_classes(self) -> dict[str, dict[str, float]]:
         if not isinstance(given := self.start.road_classes, Table):

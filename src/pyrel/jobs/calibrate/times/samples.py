@@ -30,10 +30,10 @@ class Roads:
     segment: Integers  # links that share a measurement have the same number
 
     @classmethod
-    def of(cls, network: Network, free_time: Floats, class_column: str, shared: Integers | None) -> "Roads":
+    def of(cls, network: Network, free_time: Floats, class_column: str, shared: Integers) -> "Roads":
         """`shared` has the number of each link's segment, or -1."""
         rows = np.flatnonzero(network.is_open & (free_time > 0))
-        segment = -1 - rows if shared is None else np.where(shared[rows] < 0, -1 - rows, shared[rows])
+        segment = np.where(shared[rows] < 0, -1 - rows, shared[rows])
         names = pd.Series(road_classes_in(partial(text_column, network), class_column)[rows], dtype=object)
         road_class = names.groupby(names.str.casefold()).transform("first")  # in any letter case, a name is one class
         return cls(rows, free_time[rows], road_class.to_numpy(object), pd.factorize(segment)[0])
