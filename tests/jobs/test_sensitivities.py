@@ -1,12 +1,12 @@
 """`pyrel.sensitivities`, against central differences of equilibria that are solved to round-off."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyrel
+from pyrel.jobs.common.assignment.parameters import AssignParameters
+from pyrel.jobs.common.assignment.settings import equilibrium_of
 from tests.support import crossing, random_case, small_city, two_routes
 
 VARYING = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
@@ -33,52 +33,42 @@ def with_automated(**humans):
     return classes
 
 
-def has_logit(classes, options):
-    return "theta" in options or any(each.theta for each in classes)
-
-
 def assert_agrees(network, classes, step, tolerance, by_trips=True, **options):
     """For a random change of each column, and of the last class's trips: every flow, and three figures."""
-    options |= {"gap": 1e-13 if has_logit(classes, options) else 2e-15, "max_iterations": 60}
-    found, rng = pyrel.sensitivities(network, classes, **options), np.random.default_rng(0)
-    links = network.links.set_index("link_id")
+    has_logit, rng = "theta" in options or any(each.theta for each in classes), np.random.default_rng(0)
+    options |= {"gap": 1e-13 if has_logit else 2e-15, "max_iterations": 60}
+    found, links = pyrel.sensitivities(network, classes, **options), network.links.set_index("link_id")
+    base = equilibrium_of(AssignParameters(network=network, demand=classes, **options)).solve()
     weights = pd.Series(rng.normal(size=len(links)), links.index)
 
-    def compare(name, change, changed, gradient):
-        up, down = (pyrel.assign(*changed(h), start=found.result, **options) for h in (step, -step))
-        flows, forward = (up.links.flow - down.links.flow).to_numpy() / (2 * step), found.flows(**{name: change})
+    def figures(**changes):
+        trial = base.changed(keep_paths=has_logit, **changes).solve()
+        cost = sum(each.total_cost / each.pce for each in trial.classes)
+        return np.append([cost, trial.total_time], trial.layout.on_links(trial.vehicles))
+
+    def compare(name, change, value_at, gradient):
+        cost, time, *flows = (figures(**{name: value_at(step)}) - figures(**{name: value_at(-step)})) / (2 * step)
+        forward = found.flows(**{name: change})
         assert np.abs(forward - flows).sum() < tolerance * np.abs(flows).sum(), name
-        expected = {
-            total: (up.summary[total] - down.summary[total]) / (2 * step) for total in ("total_cost", "total_time")
-        }
-        for of, value in [*expected.items(), (weights, flows @ weights)]:
+        for of, expected in (("total_cost", cost), ("total_time", time), (weights, weights @ flows)):
             terms = (gradient(of) * change).dropna()
-            assert abs(terms.sum() - value) < tolerance * np.linalg.norm(terms), name
+            assert abs(terms.sum() - expected) < tolerance * np.linalg.norm(terms), name
         assert abs(terms.sum() - forward @ weights) < 1e-7 * np.linalg.norm(terms), name
 
-    for name in found.gradient():
+    def compare_column(name):
         change = pd.Series(rng.normal(size=len(links)), links.index) * (links.capacity if name == "capacity" else 1)
-        compare(
-            name,
-            change,
-            lambda h, name=name, change=change: (
-                network.changed(links.index, **{name: (links[name] + h * change).to_numpy()}),
-                classes,
-            ),
-            lambda of, name=name: found.gradient(of)[name],
-        )
+        compare(name, change, lambda h: (links[name] + h * change).to_numpy(), lambda of: found.gradient(of)[name])
+
+    for name in found.gradient():
+        compare_column(name)
     if by_trips:
-        *others, last = classes
+        last, levels = classes[-1], ["origin", "destination", "class"][: 2 + (len(classes) > 1)]
         pairs = last.demand.pairs.query("origin != destination")
-        more = pairs.demand * rng.normal(size=len(pairs))
-        keys = pairs.assign(**{"class": last.name})[["origin", "destination", "class"][: 2 + bool(others)]]
+        more = pairs.demand.to_numpy() * rng.normal(size=len(pairs))
         compare(
             "demand",
-            pd.Series(last.share * more.to_numpy(), pd.MultiIndex.from_frame(keys)),
-            lambda h: (
-                network,
-                [*others, replace(last, demand=pyrel.Demand(pairs.assign(demand=pairs.demand + h * more)))],
-            ),
+            pd.Series(last.share * more, pd.MultiIndex.from_frame(pairs.assign(**{"class": last.name})[levels])),
+            lambda h: {last.name: pyrel.Demand(pairs.assign(demand=pairs.demand + h * more))},
             found.demand_gradient,
         )
     return found
@@ -87,11 +77,6 @@ def assert_agrees(network, classes, step, tolerance, by_trips=True, **options):
 def tolled(network):
     """Random tolls part the classes that value them differently."""
     return network.changed(network.links.link_id, toll=np.random.default_rng(1).uniform(0.01, 0.02, len(network.links)))
-
-
-def fixed_paths(network, demand, **options):
-    """A generated set would change with the network."""
-    return pyrel.assign(network, demand, theta=0.5, paths=True, **options).paths[["origin", "destination", "links"]]
 
 
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "ChicagoSketch"])
@@ -119,9 +104,7 @@ def test_user_equilibrium_on_real_networks(real, name):
 @pytest.mark.filterwarnings("ignore:.*rough default")
 def test_classes_and_models_on_real_networks(real, name, classes, options):
     network, demand = real(name)
-    classes, paths = classes(demand), fixed_paths(network, demand)
-    classes = [replace(each, path_set=paths) if each.theta or "theta" in options else each for each in classes]
-    assert_agrees(tolled(network), classes, 2e-6, 1e-4, toll_factor=0.5, **options)
+    assert_agrees(tolled(network), classes(demand), 2e-6, 1e-4, toll_factor=0.5, **options)
 
 
 def test_one_fleet_of_automated_vehicles_and_human_drivers(real):
@@ -147,14 +130,23 @@ def test_logit_on_odd_networks_with_bans_and_ages(case):
     assert ("age" in found.gradient()) == (case < 2)
 
 
-def test_turns_bans_own_tolls_and_background_flow(real):
+def test_turns_bans_and_background_flow(real):
     network, demand = real("SiouxFalls")
     links, rng = tolled(network).links, np.random.default_rng(2)
-    links = links.assign(background_flow=rng.uniform(0, 2000, len(links)), toll_lorry=np.nan)
+    links = links.assign(background_flow=rng.uniform(0, 2000, len(links)))
     turns = links.merge(links, left_on="to_node", right_on="from_node").sample(60, random_state=0)
     turns = {"from_link": turns.link_id_x, "to_link": turns.link_id_y, "penalty": [np.inf] * 5 + [*rng.random(55)]}
     network = pyrel.Network(links, turns=pd.DataFrame(turns))
     assert_agrees(network, with_lorries(banned_links=[27, 48])(demand), 1e-6, 1e-4, toll_factor=0.5)
+
+
+def test_a_class_pays_a_change_on_top_of_its_own_toll():
+    """A toll of 5 keeps the lorries off the first road, so only cars shift."""
+    network, demand = two_routes()
+    network = pyrel.Network(network.links.assign(toll=0.0, toll_lorry=[5.0, 0.0]))
+    found = pyrel.sensitivities(network, with_lorries()(demand), toll_factor=1)
+    assert found.flows(toll={1: 1}).tolist() == pytest.approx([-5, 5])
+    assert found.gradient("total_cost").toll[2] == pytest.approx(2 * 30 + found.gradient("total_time").toll[2] + 25)
 
 
 def test_queue_delay_near_capacity():

@@ -22,7 +22,7 @@ class Alternatives(NamedTuple):
 
     key: Integers
     weight: Floats  # `a b / (a + b)` for the flows on its two sides: so many shift under logit, for a θ · cost of 1
-    excess: Floats  # what one side costs more than the other, beyond a tie
+    excess: Floats  # what one side costs more than the other beyond a tie, as time
     arcs: Sparse  # alternatives x arcs: 1 on one side, and -1 on the other
     paths: Sparse = None  # alternatives x the paths of `store`, likewise, if the cost does not add over arcs
     store: PathStore | None = None
@@ -38,13 +38,11 @@ def cycles_of(state: ClassState, traffic: Traffic, ties: bool) -> Alternatives:
     cost = state.cost if state.costs.additive else state.costs.link_by_link(traffic.flow)
     tolerance, metric = (_tie(state), state.metric(cost)) if ties else (-1.0, None)
     usable = sum((each.flow for each in traffic.ue_classes), np.zeros(len(state.flow))) > 0
-    key, weight, rows = Cycles(
-        state.store, cost, traffic.layout.hash_keys, usable, tolerance, state.threads, metric
-    ).arrays()
+    cycles = Cycles(state.store, cost, state.layout.hash_keys, usable, tolerance, state.threads, metric)
+    key, weight, rows = cycles.arrays()
     arcs = csr_array(rows, shape=(len(key), len(state.flow)))
     by_arc = state.costs.fixed + state.settings.cost_weights.mean_weight * traffic.times.least
-    excess = np.abs(arcs @ (by_arc + state.costs.congestion_cost(traffic.flow)))
-    return Alternatives(key, weight, np.maximum(excess - 2 * _tie(state), 0), arcs)
+    return Alternatives(key, weight, _excess(state, arcs @ (by_arc + state.costs.congestion_cost(traffic.flow))), arcs)
 
 
 def splits_of(state: ClassState) -> Alternatives:
@@ -66,7 +64,7 @@ def splits_of(state: ClassState) -> Alternatives:
     turn, weight = diags_array(np.sign(key), dtype=float), flow[other] * flow[first] / (flow[other] + flow[first])
     priced = Logit(store, state.cost, 1.0, state.threads)  # only for the paths' costs
     priced.price(state.cost)
-    excess = np.maximum(np.abs(paths @ priced.cost) - _tie(state), 0)
+    excess = _excess(state, paths @ priced.cost)
     return Alternatives(np.abs(key), weight, excess, csr_array(turn @ arcs), csr_array(turn @ paths), store)
 
 
@@ -76,8 +74,14 @@ def paths_of(store: PathStore, threads: int) -> tuple[Integers, Floats]:
 
 
 def _tie(state: ClassState) -> float:
+    """The most by which two costs that tie may differ."""
     share = float(np.clip(_TIE_PER_GAP * state.gap.relative, *_TIE_BOUNDS))
     return share * state.total_cost / (float(state.pairs.pce_demand.sum()) or 1)
+
+
+def _excess(state: ClassState, difference: Floats) -> Floats:
+    """Either side of a tie may be that much above the least cost."""
+    return np.maximum(np.abs(difference) - 2 * _tie(state), 0) / state.settings.cost_weights.mean_weight
 
 
 def _splitting(state: ClassState) -> PathStore:

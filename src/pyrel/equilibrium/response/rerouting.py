@@ -47,22 +47,21 @@ class Rerouting:
         listed = alternatives.values()
         _, first, which = np.unique(np.concatenate([each.key for each in listed]), True, True)
         arcs = vstack([each.arcs for each in listed], "csr")[first].astype(float)
-        weights = [each.weight + _TRACE * state.pairs.pce_demand.sum() for state, each in alternatives.items()]
-        if damping:
-            theta = _damped_theta(traffic, damping)
-            weights = [each * _theta_of(state, theta) for state, each in zip(alternatives, weights, strict=True)]
+        weights = [
+            (each.weight + _TRACE * state.pairs.pce_demand.sum()) * (_theta(state, traffic, damping) if damping else 1)
+            for state, each in alternatives.items()
+        ]
         weight, stiffness = totals(which, np.concatenate(weights), len(first)), abs(arcs) @ slope
         if damping:
-            most = min(np.count_nonzero(weight * stiffness > _LEAST_GAIN), _STRONGEST + _STRONGEST_PER_ARC * len(slope))
-            kept = np.argsort(-weight * stiffness, kind="stable")[: int(most)]
+            kept = _strongest(weight * stiffness, len(slope))
+            give = 1 / weight[kept]
         else:
-            excess = [each.excess / state.settings.cost_weights.mean_weight for state, each in alternatives.items()]
-            lasting = totals(which, np.concatenate(weights) * np.concatenate(excess)) <= weight**2 * stiffness
+            excess = totals(which, np.concatenate(weights) * np.concatenate([each.excess for each in listed])) / weight
             order = np.lexsort((-weight, np.diff(arcs.indptr)))
             sloped = slope > _FLAT * dot(slope, traffic.flow) / (traffic.flow.sum() or 1)
-            kept = _basis(arcs[:, sloped], order[lasting[order]])
+            kept = _independent(arcs[:, sloped], order[(excess <= weight * stiffness)[order]])
+            give = _RIDGE * stiffness[kept]
         self.arcs, self.slope = arcs[kept], slope
-        give = 1 / weight[kept] if damping else _RIDGE * stiffness[kept]
         self.solve = factorised(csr_array(self.arcs * slope) @ self.arcs.T, give)
         self.parts: dict[ClassState, Sparse] = {}
         rows = np.split(which, np.cumsum([len(each) for each in weights])[:-1])
@@ -75,19 +74,21 @@ class Rerouting:
         return np.asarray(self.parts[state].sum(axis=1))
 
 
-def _basis(matrix: Sparse, order: Integers) -> Integers:
+def _independent(matrix: Sparse, order: Integers) -> Integers:
     """Those of the rows in this order that are no combination of earlier ones."""
     rows = matrix[order]
-    return order[
-        independent_rows(rows.data, rows.indices.astype(np.int32), rows.indptr.astype(np.int32), rows.shape[1])
-    ]
+    indices, start = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return order[independent_rows(rows.data, indices, start, rows.shape[1])]
 
 
-def _damped_theta(traffic: Traffic, damping: float) -> float:
+def _strongest(gain: Floats, arcs: int) -> Integers:
+    most = min(np.count_nonzero(gain > _LEAST_GAIN), _STRONGEST + int(_STRONGEST_PER_ARC * arcs))
+    return np.argsort(-gain, kind="stable")[:most]
+
+
+def _theta(state: ClassState, traffic: Traffic, damping: float) -> float:
+    """For a unit of time."""
+    if state.settings.theta is not None:
+        return state.settings.theta * state.settings.cost_weights.mean_weight
     time = dot(traffic.flow, traffic.times.least + traffic.times.delay(traffic.flow)[0].value)
-    return float(sum(state.pairs.pce_demand.sum() for state in traffic.classes) / (damping * time or np.inf))
-
-
-def _theta_of(state: ClassState, damped: float) -> float:
-    own = state.settings
-    return damped if own.theta is None else own.theta * own.cost_weights.mean_weight
+    return float(sum(each.pairs.pce_demand.sum() for each in traffic.classes) / (damping * time or np.inf))
