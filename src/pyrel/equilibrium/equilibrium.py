@@ -15,7 +15,6 @@ from pyrel.equilibrium.paths.class_flows import ClassFlows, Placed
 from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS, Start
 from pyrel.equilibrium.problem.access import open_to, refuse_unmatched
 from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.problem.loading import Loading
 from pyrel.equilibrium.problem.settings import Settings
 from pyrel.equilibrium.problem.stopping import Iteration, Progress, StoppingRule
 from pyrel.equilibrium.response import ClassTerms, CountResponse, Response
@@ -103,6 +102,9 @@ class Equilibrium:
 
     def _begin(self, network: Network, traffic: Traffic, start: Start | None, keep_paths: bool) -> None:
         self.network, self.settings, self._traffic = network, traffic.settings, traffic
+        self.layout, self.loading = traffic.layout, traffic.loading
+        self.classes: Sequence[ClassFlows] = traffic.classes
+        self.placed = [each.placed for each in traffic.classes]
         self._start, self._keep_paths, self._is_loaded = start, keep_paths, False
         self._input_notes: list[str] | None = None
         self._restart(start.gap if start else WIDE_GAP, self.settings.stopping)
@@ -268,22 +270,6 @@ class Equilibrium:
         return self
 
     # Reading it
-
-    @property
-    def layout(self) -> Layout:
-        return self._traffic.layout
-
-    @property
-    def loading(self) -> Loading:
-        return self._traffic.loading
-
-    @property
-    def classes(self) -> Sequence[ClassFlows]:
-        return self._traffic.classes
-
-    @property
-    def placed(self) -> Sequence[Placed]:
-        return [each.placed for each in self.classes]
 
     @property
     def flow(self) -> Floats:

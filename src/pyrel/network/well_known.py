@@ -15,7 +15,10 @@ Geometries: TypeAlias = Any  # an array of shapely's geometries, with None for n
 _LINE, _MULTI_LINE = 1, 5  # shapely's types
 _BLANK = (b"", "", "nan", "null", "none")
 _SRID = re.compile(r"(?i)^\s*SRID=\d+;")  # as PostGIS writes it
-_DEEPEST = 100  # collections within collections, which can overflow the parser's stack
+_DEEPEST = 1000  # collections within collections, which can overflow the parser's stack
+_COLLECTION = re.compile(
+    rb"\x01[\x04-\x0c]\0\0|\0\0\0\0[\x04-\x0c]|01(?i:0[4-9a-c])0000"
+)  # in WKB, or in its hexadecimal
 _MOST_PARTS_SORTED = 200
 
 
@@ -37,7 +40,7 @@ def geometries(cells: np.ndarray) -> Geometries:
     with quietly():
         shapes[is_text] = _parsed(shapely.from_wkt, np.array(list(map(_plain_text, cells[is_text])), object))
         is_binary[is_text] = shapely.is_missing(shapes[is_text])
-        shapes[is_binary] = _parsed(shapely.from_wkb, cells[is_binary])
+        shapes[is_binary] = _parsed(shapely.from_wkb, _shallow(cells[is_binary]))
     return shapes
 
 
@@ -80,6 +83,14 @@ def as_text(lines: Lines) -> list[str]:
 
 def _plain_text(cell: str) -> str:
     return _SRID.sub("", cell.replace("\xa0", " ")) if cell.upper().count("COLLECTION") < _DEEPEST else ""
+
+
+def _shallow(cells: np.ndarray) -> np.ndarray:
+    """WKB, with None in place of what has too many collections. Each takes 9 bytes, so only long cells can."""
+    for row in np.flatnonzero(np.fromiter(map(len, cells), int) > 9 * _DEEPEST):
+        if len(_COLLECTION.findall(cells[row].encode() if isinstance(cells[row], str) else cells[row])) > _DEEPEST:
+            cells[row] = None
+    return cells
 
 
 def _parsed(read: Callable[..., Geometries], cells: np.ndarray) -> Geometries:

@@ -19,7 +19,6 @@ from pyrel.network import Network
 from pyrel.network.corridors import Corridors
 from pyrel.network.units import seconds_in
 from pyrel.network.zones import listed_zones
-from pyrel.tuning import DEFAULT_TUNING
 from pyrel.uncertainty import Uncertainty
 from pyrel.uncertainty.measures import Measures
 
@@ -47,8 +46,6 @@ class Settings:
     own_delays: Mapping[str, TimeFunction] | None = None
     turn_flows: bool = False
     loading: Callable[[Links, Delay, Uncertainty], Loading] = Loading
-
-    tuning = DEFAULT_TUNING
 
     def layout_of(self, network: Network, like: Layout | None = None, may_close: bool = False) -> Layout:
         """It shares the graph of one that is `like` it. With `may_close`, that may have links which are closed here."""

@@ -17,18 +17,10 @@ from pyrel.equilibrium.solver.logit import LogitClass
 from pyrel.equilibrium.solver.risk_averse import RiskAverseClass
 from pyrel.equilibrium.solver.user_equilibrium import UserEquilibriumClass
 from pyrel.runtime import WORK_FOR_THREADS, Stop
-from pyrel.tuning import DEFAULT_TUNING
 
 
 class Traffic:
     """The classes, at first with no trips loaded, and the `flow` and `times` that the `loading` makes of them."""
-
-    tuning = DEFAULT_TUNING
-    delay = property(lambda self: self.loading.delay)
-    background = property(lambda self: self.loading.background)
-    unmixed = property(lambda self: self.loading.times)
-    mix = property(lambda self: self.loading.mix(self.classes, self.flow))
-    hash_keys = property(lambda self: self.layout.hash_keys)
 
     def __init__(
         self,

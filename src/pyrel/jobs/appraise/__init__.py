@@ -1,15 +1,12 @@
 """What a scheme is worth, reliability included."""
 
-from dataclasses import replace
-
-from pyrel.jobs import assign
 from pyrel.jobs.appraise import figures, summary
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.result import AppraiseResult
 from pyrel.jobs.appraise.run import appraise
+from pyrel.jobs.common.assignment.record import assignment_job
 
-JOB = replace(
-    assign.JOB,
+JOB = assignment_job(
     name="appraise",
     function=appraise,
     parameters=AppraiseParameters,
@@ -23,5 +20,4 @@ JOB = replace(
     "saving is what all trips take in the base, less what they take with the scheme.",
     progress_line="Equilibrium {} of {}",
     sweepable=False,
-    warm_starts=False,
 )

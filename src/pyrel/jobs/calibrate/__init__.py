@@ -1,16 +1,13 @@
 """Fitting a model to measured travel times and to traffic counts, and testing it on what it was not fitted to."""
 
-from dataclasses import replace
-
-from pyrel.jobs import assign
 from pyrel.jobs.calibrate import figures, summary
 from pyrel.jobs.calibrate.model_files import FOLDER, study_file
 from pyrel.jobs.calibrate.parameters import CalibrateParameters
 from pyrel.jobs.calibrate.result import CalibrateResult
 from pyrel.jobs.calibrate.run import calibrate
+from pyrel.jobs.common.assignment.record import assignment_job
 
-JOB = replace(
-    assign.JOB,
+JOB = assignment_job(
     name="calibrate",
     function=calibrate,
     parameters=CalibrateParameters,
@@ -26,5 +23,4 @@ JOB = replace(
     folder=FOLDER,
     texts=study_file,
     sweepable=False,
-    warm_starts=False,
 )

@@ -14,7 +14,6 @@ from pyrel.network.stated import with_time_unit
 from pyrel.network.zones import all_zones, with_centroids_blocked
 from pyrel.runtime import PathLike
 from pyrel.settings import Declared, Form, Parameters, Setting, declared, fraction
-from pyrel.tuning import DEFAULT_TUNING
 from pyrel.uncertainty import MODELS, ModelKeywords, Uncertainty
 from pyrel.uncertainty.choice import model_for, model_settings
 from pyrel.work import Scheduler
@@ -108,7 +107,6 @@ class NetworkParameters(Parameters):
     ] = False
     time_limit: TimeLimit = None
     threads: Threads = None
-    tuning = DEFAULT_TUNING
 
     def __post_init__(self) -> None:
         network: object = self.network

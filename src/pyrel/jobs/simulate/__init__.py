@@ -1,17 +1,14 @@
 """Random days at an equilibrium."""
 
-from dataclasses import replace
-
-from pyrel.jobs import assign
 from pyrel.jobs.common.assignment.figures import trip
+from pyrel.jobs.common.assignment.record import assignment_job
 from pyrel.jobs.common.figures import convergence
 from pyrel.jobs.simulate import figures, summary
 from pyrel.jobs.simulate.parameters import SimulateParameters
 from pyrel.jobs.simulate.result import SimulationResult
 from pyrel.jobs.simulate.run import simulate
 
-JOB = replace(
-    assign.JOB,
+JOB = assignment_job(
     name="simulate",
     function=simulate,
     parameters=SimulateParameters,
@@ -21,4 +18,5 @@ JOB = replace(
     figures={"simulated": figures.simulated, "trip": trip, "convergence": convergence},
     about="A traffic model has found the drivers' routes, and has then drawn many random days on which they keep to "
     "them. The days are a check on the model's formulas, and are no measurements.",
+    warm_starts=True,
 )
