@@ -1,6 +1,8 @@
 """An equilibrium that is changed and solved again is that of the changed input, and shares what did not change."""
 
+import doctest
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +14,11 @@ from pyrel.errors import muted
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.settings import equilibrium_of
 from pyrel.network.demand import with_trips
+from tests.compatibility.running import command
+from tests.manual.blocks import BLOCK, ROOT
 from tests.support import random_case, small_city, true_gap
 
+ARCHITECTURE = ROOT / "docs" / "architecture.md"
 DAYS = pyrel.Lognormal(demand_cv=0.1, capacity_cv=0.1)
 MODELS = {
     "plain": {},
@@ -173,3 +178,18 @@ def test_trips_that_a_change_cuts_off_are_refused_unless_they_may_be_left_out():
         base.changed(closed=[2]).solve()
     trial = base.changed(closed=[2], settings=replace(base.settings, drop_unreachable=True)).solve()
     assert trial.layout.on_links(trial.flow).tolist() == [50, 0]
+
+
+def test_the_search_that_the_manual_shows_saves_what_it_says(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert command("example", "calibrate", "town").status == 0
+    (lines,) = (block[3] for block in BLOCK.finditer(ARCHITECTURE.read_text("utf-8")) if block[1] == "pycon")
+    source, names = "".join(each.source for each in doctest.DocTestParser().get_examples(lines)), {"pyrel": pyrel}
+    assert len(source.splitlines()) <= 12
+    exec(source, names)
+    links, savings = np.array(re.findall(r"link (\d+) saves (\d+)", capsys.readouterr().out), int).T
+    network = names["network"]
+    wider = network.changed(links, capacity=1.5 * network.column("capacity")[network.rows(links)])
+    before, after = (pyrel.assign(each, names["demand"]).summary["total_time"] for each in (network, wider))
+    assert before - after == pytest.approx(savings.sum(), abs=2)
+    assert savings.min() > 100
