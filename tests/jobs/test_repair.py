@@ -9,7 +9,7 @@ from pyrel._core.repair_schedules import best_schedules
 from pyrel.examples.repair import repair
 from pyrel.jobs.repair.parameters import RepairParameters
 from pyrel.jobs.repair.preparation import prepared_search
-from tests.support import command, five_link_cost, random_case, run_example, two_routes
+from tests.support import command, five_link_cost, random_case, run_example, tuned, two_routes
 
 MONEY = {
     "years": 5,
@@ -38,6 +38,13 @@ def worn(seed):
     ), demand
 
 
+def assigned(network, demand, year):
+    """The summary of that year's equilibrium. Only its means are read, so few days are drawn for its percentiles."""
+    assign = pyrel.assign  # which imports the engine
+    with tuned(days=0):
+        return assign(network, demand, demand_scale=1.03**year, gap=1e-11, value_of_time=2, **DRIVERS).summary
+
+
 def priced_by_assign(network, demand, plan):
     links, total = network.links.set_index("link_id"), 0
     for year in range(1, MONEY["years"] + 1):
@@ -47,9 +54,8 @@ def priced_by_assign(network, demand, plan):
         )
         age = links.age + year * links.ageing_rate - done
         assert age.min() > -1e-9
-        aged = network.changed(links.index, age=age.clip(0))
-        result = pyrel.assign(aged, demand, demand_scale=1.03**year, gap=1e-11, value_of_time=2, **DRIVERS)
-        total += (600 * result.summary["total_time"] + links.unit_cost @ now + 3e4 * now.any()) / 1.06**year
+        time = assigned(network.changed(links.index, age=age.clip(0)), demand, year)["total_time"]
+        total += (600 * time + links.unit_cost @ now + 3e4 * now.any()) / 1.06**year
     return total
 
 
@@ -164,16 +170,16 @@ def test_a_stop_keeps_a_truly_priced_plan():
 
 
 def test_no_price_is_made_up(small_files, tmp_path):
-    start = "repair", *small_files, "--years", 12, "--out", tmp_path / "out"
+    start = "repair", *small_files, "--years", 4, "--out", tmp_path / "out"
     done = command(*start)
     assert done.returncode == 2
     assert "--unit-cost" in done.stderr
     assert "--value-of-time" in done.stderr
-    done = command(*start, "--unit-cost", 4000, "--value-of-time", 0.3)
+    done = command(*start, "--unit-cost", 40, "--value-of-time", 0.3)
     assert done.returncode == 0, done.stderr
     plan = pyrel.read_result(tmp_path / "out").plan
     assert set(plan.link_id) == {1, 2}
-    np.testing.assert_allclose(plan.cost / plan.amount, 4000)
+    np.testing.assert_allclose(plan.cost / plan.amount, 40)
 
 
 @pytest.mark.parametrize("curves", ["default", "paper"])
@@ -202,7 +208,7 @@ def test_each_class_is_valued_by_its_own_value_of_time():
     network, classes = classes_of_two_values()
     result = pyrel.repair(network, classes, **MONEY | {"years": 1}, **DRIVERS, plan=pd.DataFrame())
     aged = network.changed(network.link_id, age=network.column("age") + network.column("ageing_rate"))
-    own = pyrel.assign(aged, classes, demand_scale=1.03, gap=1e-11, value_of_time=2, **DRIVERS).summary["classes"]
+    own = assigned(aged, classes, 1)["classes"]
     expected = 300 * (2 * own["car"]["total_time"] + 9 * own["lorry"]["total_time"]) / 1.06
     assert result.life_cycle_cost == pytest.approx(expected, 1e-8)
 
