@@ -97,7 +97,7 @@ class TableBuilder:
         self.times = times or TimeMeasures(traffic, measures)
         self.time_names = list(measures.of(*np.zeros((3, 0))))  # of the columns that the measures give
         counts = [int(state.store.sizes()[0].sum()) for state in traffic.classes]
-        self._first_path = dict(zip(traffic.classes, accumulate(counts, initial=0), strict=False))
+        self._first_path = dict[ClassFlows, int](zip(traffic.classes, accumulate(counts, initial=0), strict=False))
 
     def link_rows(self) -> Rows:
         traffic, layout = self.traffic, self.traffic.layout

@@ -41,7 +41,8 @@ class Pairs(NamedTuple):
         if len(origin) == len(self.origin):
             return np.arange(len(origin))
         shape = len(self.zones), len(self.zones)
-        return np.searchsorted(*(np.ravel_multi_index(ends, shape) for ends in (self[1:], (origin, destination))))
+        every = np.ravel_multi_index((self.origin, self.destination), shape)
+        return np.searchsorted(every, np.ravel_multi_index((origin, destination), shape))
 
     def demand(self, trips: Floats, network: Network) -> Demand:
         """With these trips, but for the pairs of a zone that the network lacks."""

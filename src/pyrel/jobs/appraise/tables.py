@@ -12,6 +12,7 @@ from pyrel.inputs.ids import alike, as_ids, locate
 from pyrel.jobs.appraise.cases import PeriodCases
 from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.valuation import Valued, ranks, values_of_time, weights_of, with_present_values
+from pyrel.jobs.common.assignment.day import stacked
 from pyrel.jobs.common.periods import Period
 from pyrel.network import Network
 from pyrel.work import Record
@@ -68,7 +69,7 @@ class Appraisal:
         for key in ("class", "origin", *["period"] * bool(given.periods)):
             group, labels = pd.factorize(self._keys[key])
             parts = {name: each.grouped(group).table() for name, each in zip(names, valued, strict=True)}
-            table = pd.concat(parts, names=["scheme"]).reset_index(level=0).reset_index(drop=True)
+            table = stacked("scheme", parts)
             table.insert(1, key, np.tile(labels, len(names)))
             tables[f"benefits_by_{key}"] = table
         tables["benefits_by_origin"]["node_id"] = self._nodes_of(tables["benefits_by_origin"]["origin"].to_numpy())
@@ -109,13 +110,13 @@ class Appraisal:
         for k, (scheme, own_records) in enumerate(zip(self._given.schemes, records, strict=True)):
             networks, flows = [], []
             for period, own, record, base in zip(self._periods, self._cases, own_records, base_flows, strict=True):
-                networks += own.base.network, (own.schemes[k] or own.base).network
+                networks += [own.base.network, (own.schemes[k] or own.base).network]
                 before, after = period.hours * record.get("base_flow", base), period.hours * record["flow"]
-                flows += (before, 0 * before), (0 * after, after)
+                flows += [(before, 0 * before), (0 * after, after)]
             keys = (np.concatenate(alike(*each)) for each in zip(*map(_link_keys, networks), strict=True))
             columns = zip((*LINK_KEYS, "flow_base", "flow_scheme"), (*keys, *np.hstack(flows)), strict=True)
             parts[scheme.name] = pd.DataFrame(dict(columns)).groupby(list(LINK_KEYS), sort=False).sum().reset_index()
-        table = pd.concat(parts, names=["scheme"]).reset_index(level=0).reset_index(drop=True)
+        table = stacked("scheme", parts)
         return table.assign(flow_change=table["flow_scheme"] - table["flow_base"])
 
 

@@ -60,7 +60,8 @@ class Programs:
         """There is a row `at_most` for each limited arc."""
         from scipy.optimize import linprog
 
-        found: Any = linprog(cost, *at_most, *equal, np.column_stack([low, high]), options=_TIGHT)
+        program: list[Any] = [cost, *at_most, *equal, np.column_stack([low, high])]
+        found = linprog(*program, options=_TIGHT)
         if found.status:
             return None
         price = np.zeros(len(self.residual))

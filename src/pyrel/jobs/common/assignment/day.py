@@ -41,12 +41,11 @@ def whole_day(kind: type[_Result], periods: Sequence[Period], results: Sequence[
         "notes": _notes(periods, summaries),
     }
 
-    def stacked(name: str) -> pd.DataFrame:
-        tables = {period.name: each.tables[name] for period, each in zip(periods, results, strict=True)}
-        return pd.concat(tables, names=["period"]).reset_index(level=0).reset_index(drop=True)
+    def by_period(name: str) -> pd.DataFrame:
+        return stacked("period", {period.name: own.tables[name] for period, own in zip(periods, results, strict=True)})
 
     def weighted(name: str) -> tuple[pd.DataFrame, pd.Series]:
-        table = stacked(name)
+        table = by_period(name)
         return table, table.pop("period").map({period.name: period.hours for period in periods}).astype(float)
 
     def geometry() -> pd.DataFrame:
@@ -58,24 +57,29 @@ def whole_day(kind: type[_Result], periods: Sequence[Period], results: Sequence[
         table, times = weighted("turn_flows")
         return _over_the_day(table, times, TURN_KEYS, "flow")[list(table)]
 
-    tables: dict[str, Any] = {name: partial(stacked, name) for name in results[0].tables}
+    tables: dict[str, Any] = {name: partial(by_period, name) for name in results[0].tables}
     tables |= {
         "links": lambda: _over_the_day(*weighted("links"), LINK_KEYS, "flow"),
         "od": lambda: _over_the_day(*weighted("od"), _PAIR_KEYS, "demand"),
         "geometry": geometry,
         "history": lambda: results[0].history,
         "periods": lambda: pd.DataFrame(rows),
-        "period_links": partial(stacked, "links"),
-        "period_od": partial(stacked, "od"),
+        "period_links": partial(by_period, "links"),
+        "period_od": partial(by_period, "od"),
     }
     if "turn_flows" in tables:
-        tables |= {"turn_flows": turn_flows, "period_turn_flows": partial(stacked, "turn_flows")}
+        tables |= {"turn_flows": turn_flows, "period_turn_flows": partial(by_period, "turn_flows")}
     skims = {
         f"{name}_{period.name}": matrix
         for period, each in zip(periods, results, strict=True)
         for name, matrix in (each.skims or {}).items()
     }
     return kind(summary, tables, solution_of(results[0]), skims or None)
+
+
+def stacked(key: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One below the other, with each one's name in a first column `key`."""
+    return pd.concat(tables, names=[key]).reset_index(level=0).reset_index(drop=True)
 
 
 def _is_figure(key: str, value: object) -> bool:
