@@ -12,9 +12,12 @@ from itertools import islice
 import numpy as np
 
 from pyrel.arrays import Floats, dot
+from pyrel.errors import InputError, first_few
 from pyrel.jobs.route.guidance import Destinations, Flows
+from pyrel.jobs.route.parameters import DemandLimitParameters
 from pyrel.jobs.route.priced_traffic import ROUND_OFF
 from pyrel.jobs.route.programs import Programs
+from pyrel.jobs.route.result import DemandLimit
 
 # In destinations times arcs: up to the first size a linear program finds the limit quickly, and is tried first. Up to
 # the second it is the last resort, when the bounds from equilibria do not meet.
@@ -51,6 +54,14 @@ class Bounds:
         self._narrow(close, math.inf)
         if not close():
             self._solve_program()
+
+    def limit(self) -> DemandLimit:
+        traffic, layout = self._traffic, self._traffic.layout
+        weight = self.price * np.where(traffic.limited, traffic.residual, 0)
+        arcs = np.argsort(-weight, kind="stable")[: np.sum(weight > 1e-3 * weight.max())]
+        table = layout.network.links.iloc[layout.link[arcs]][["link_id", "from_node", "to_node", "capacity"]]
+        share, bound = (1 / vc_ratio if vc_ratio else math.inf for vc_ratio in (self.high, self.low))
+        return DemandLimit(share, bound, table.assign(weight=weight[arcs]).reset_index(drop=True))
 
     def _narrow(self, enough: Callable[[], bool], aim: float) -> None:
         """Narrow the bounds until they are close `enough`. The level is `aim` while that is between them."""
@@ -99,3 +110,26 @@ class Bounds:
             low = min(self._traffic.total_least_cost(price / capacity_value), self.high)
             if low > self.low:
                 self.low, self.price = low, price / capacity_value
+
+
+def find_interior_flows(destinations: Destinations) -> Flows | None:
+    """Flows within the capacities, if any were found in time. They give the traffic its `slack`.
+
+    If the demand does not fit, the error says how much of it does. No queue may reach its capacity.
+    """
+    bounds, traffic = Bounds(destinations), destinations.traffic
+    bounds.seek_interior()
+    timed = bool(traffic.timed_queues[bounds.price > 0].any())
+    if bounds.low > 1 + (-ROUND_OFF if timed else ROUND_OFF):
+        bounds.tighten(DemandLimitParameters.tolerance)
+        share, bound, links = bounds.limit()
+        names = [f"{link} ({tail} → {head})" for link, tail, head in links.iloc[:, :3].itertuples(index=False)]
+        digit = 10.0 ** (math.floor(math.log10(share)) - 6)  # rounded down, so that what is printed does fit
+        fits = f"{math.floor(share / digit * (1 + 1e-13)) * digit:.7g}"
+        fits += f" (and at most {bound:.7g})" if bound > share * (1 + 1e-7) else ""
+        raise InputError(
+            f"the demand does not fit within the capacities: the largest share of it that does is {fits}"
+            f"{', and queue delay needs less' * timed}. The bottleneck links are {first_few(names, most=20)}"
+        )
+    traffic.slack = max(1 - bounds.high, 0)
+    return bounds.flows if bounds.high <= 1 + ROUND_OFF and not (timed and bounds.high >= 1) else None

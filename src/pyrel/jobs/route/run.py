@@ -18,9 +18,8 @@ from pyrel.jobs.common.delay import DelayParameters
 from pyrel.jobs.common.equilibrium_result import start_of
 from pyrel.jobs.common.parameters import NetworkParameters, SolverParameters, values_of
 from pyrel.jobs.route import directions
-from pyrel.jobs.route.feasibility import find_interior_flows, limit_of
 from pyrel.jobs.route.guidance import Destinations, Guidance
-from pyrel.jobs.route.limit import Bounds
+from pyrel.jobs.route.limit import Bounds, find_interior_flows
 from pyrel.jobs.route.optimum import Optimum
 from pyrel.jobs.route.parameters import MOST_ITERATIONS, DemandLimitParameters, RouteParameters
 from pyrel.jobs.route.priced_traffic import PricedTraffic
@@ -127,7 +126,7 @@ def demand_limit(given: DemandLimitParameters) -> DemandLimit:
         traffic.load(Queue(traffic.loading.links))
         bounds = Bounds(Destinations(traffic))
         bounds.tighten(tolerance)
-        limit = limit_of(bounds, traffic)
+        limit = bounds.limit()
     if limit.bound > limit.share * (1 + tolerance):
         reason = stop.reason or StopReason.NO_PROGRESS
         warn(f"the limit is somewhere from {limit.share:.6g} to {limit.bound:.6g} ({reason})")
