@@ -10,7 +10,8 @@ import pyrel
 from bench import calibration as bench
 from pyrel.network.modes import with_mode
 from pyrel.network.uses import Mode
-from tests.support import command, run_example, small_city
+from tests.compatibility.running import command
+from tests.support import run_example, small_city
 
 NO_TRIPS = bench.NO_TRIPS
 TRUE = pd.DataFrame(
@@ -174,7 +175,7 @@ def test_the_written_model_gives_the_same_result_and_takes_a_new_link(tmp_path):
     assert np.median(np.abs(fit.measured.time_mean / fit.measured.measured_mean - 1)) < 0.02
     pyrel.write_result(fit, tmp_path, table_format="parquet")
     done = command("run", tmp_path / "model" / "study.toml")
-    assert done.returncode == 0, done.stderr
+    assert done.status == 0, done.stderr
     again, stored = pyrel.read_result(tmp_path / "model" / "results"), pyrel.read_result(tmp_path)
     for name in ("links", "od", "corridors"):
         pd.testing.assert_frame_equal(again.tables[name], fit.tables[name], check_exact=True, check_dtype=False)
@@ -198,24 +199,20 @@ def test_the_written_model_gives_the_same_result_and_takes_a_new_link(tmp_path):
     assert (link.time_mean, link.time_sd) == pytest.approx((2 * street.time_factor, 2 * street.base_sd_ratio))
 
 
-def test_with_no_demand_the_study_lacks_only_that(write, tmp_path):
+def test_with_no_demand_the_study_lacks_only_that(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     write("from,to,cap,fftime,road_class\n1,2,1000,10,street\n2,3,1000,0,connector", "net.csv")
     write(
         "date,link_id,time\n" + "".join(f"{day},1,{14 + day % 3}\n{day},2,{1 + day % 2}\n" for day in range(12)),
         "times.csv",
     )
     write("link_id,count\n1,700", "counts.csv"), write("origin,destination,demand\n2,3,5", "trips.csv")
-    done = command("calibrate", "net.csv", "--times", "times.csv", "--counts", "counts.csv", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    done = command("calibrate", "net.csv", "--times", "times.csv", "--counts", "counts.csv")
+    assert done.status == 0, done.stderr
     assert "the times of 1 link with a free_flow_time of 0 are not used: 2" in done.stderr
     assert pd.read_csv(tmp_path / "results/model/links.csv").background_flow.tolist() == [700, 0]
-    assert "needs a value for demand" in command("run", "results/model/study.toml", cwd=tmp_path).stderr
-    assert (
-        command(
-            "run", "results/model/study.toml", "--set", "demand=trips.csv", "--out", "again", cwd=tmp_path
-        ).returncode
-        == 0
-    )
+    assert "needs a value for demand" in command("run", "results/model/study.toml").stderr
+    assert command("run", "results/model/study.toml", "--set", "demand=trips.csv", "--out", "again").status == 0
     first, again = (pyrel.read_result(tmp_path / name).links for name in ("results", "again"))
     assert first.time_p95.equals(again.time_p95)
     assert first.time_mean[0] == pytest.approx(15, abs=0.02)
@@ -295,7 +292,8 @@ def test_times_need_the_flows_that_they_were_measured_at():
         ("<FIRST THRU NODE> 4", ["--toll-factor", "0"], [0, 0, 100]),
     ],
 )
-def test_the_written_model_keeps_what_decides_the_routes(write, tmp_path, tags, options, flows):
+def test_the_written_model_keeps_what_decides_the_routes(write, tmp_path, monkeypatch, tags, options, flows):
+    monkeypatch.chdir(tmp_path)
     rows = "1 3 1000 1 1 0.15 4 0 5 1 ;\n3 2 1000 1 1 0.15 4 0 0 1 ;\n1 2 1000 1 10 0.15 4 0 0 2 ;\n"
     write(f"<NUMBER OF ZONES> 3\n{tags}\n<END OF METADATA>\n{rows}", "net.tntp")
     write("origin,destination,demand\n1,2,100", "trips.csv")
@@ -304,7 +302,7 @@ def test_the_written_model_keeps_what_decides_the_routes(write, tmp_path, tags, 
         ("calibrate", "net.tntp", "trips.csv", "--times", "times.csv", *options),
         ("run", "results/model/study.toml", "--out", "again"),
     ):
-        assert (done := command(*arguments, cwd=tmp_path)).returncode == 0, done.stderr
+        assert (done := command(*arguments)).status == 0, done.stderr
     first, again = (pyrel.read_result(tmp_path / name) for name in ("results", "again"))
     assert first.links.flow.tolist() == flows
     assert first.links.equals(again.links)
@@ -381,13 +379,14 @@ def test_the_written_model_has_what_a_demands_file_says_of_its_vehicles(tmp_path
     demand = with_mode(trips, Mode(pce=pce, toll_factor=2, distance_factor=0.5))
     fit = pyrel.calibrate(network, demand, counts={"link_id": [2], "count": 500})
     pyrel.write_result(fit, tmp_path)
-    assert command("run", tmp_path / "model" / "study.toml", "--out", tmp_path / "again").returncode == 0
+    assert command("run", tmp_path / "model" / "study.toml", "--out", tmp_path / "again").status == 0
     time = 5 * (1 + 0.15 * (0.5 * (pce or 1)) ** 4)
     for result in (fit, pyrel.read_result(tmp_path / "again")):
         assert result.od.cost[0] == pytest.approx(time + 1)
 
 
-def test_the_written_model_keeps_the_users_word_on_columns(write, tmp_path):
+def test_the_written_model_keeps_the_users_word_on_columns(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     rows = "".join(f"{k},{k + 1},1800,2,{1 + k % 3}\n" for k in range(1, 31))
     (
         write("from,to,capacity,fftime,lanes\n" + rows, "net.csv"),
@@ -395,12 +394,12 @@ def test_the_written_model_keeps_the_users_word_on_columns(write, tmp_path):
     )
     write("date,link_id,time,confidence\n" + "".join(f"{day},1,{2 + day % 3},0.1\n" for day in range(12)), "times.csv")
     fit = "calibrate", "net.csv", "trips.csv", "--times", "times.csv"
-    assert "capacity hardly grows with lanes" in command(*fit, cwd=tmp_path).stderr
+    assert "capacity hardly grows with lanes" in command(*fit).stderr
     for arguments in (
         (*fit, "--columns", "capacity=capacity,confidence=unused"),
         ("run", "results/model/study.toml", "--out", "again"),
     ):
-        assert (done := command(*arguments, cwd=tmp_path)).returncode == 0, done.stderr
+        assert (done := command(*arguments)).status == 0, done.stderr
     stored, again = (pyrel.read_result(tmp_path / name) for name in ("results", "again"))
     assert stored.links.equals(again.links)
     assert stored.network.column("capacity").tolist() == [1800] * 30

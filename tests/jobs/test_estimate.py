@@ -7,7 +7,8 @@ from scipy import optimize, stats
 
 import pyrel
 from pyrel.jobs.estimate.likelihood import Days
-from tests.support import command, crossing, incidence, small_city
+from tests.compatibility.running import command
+from tests.support import crossing, incidence, small_city
 
 USES = np.array([[1, 0, 1, 0], [1, 0, 0, 1], [0, 1, 1, 0], [0, 1, 0, 1]])
 PATHS = ["1 3", "1 4", "2 3", "2 4"]
@@ -151,7 +152,7 @@ def test_sioux_falls_moves_toward_the_true_paths_and_keeps_its_links(real):
 def test_fresno_from_the_command(data, tmp_path):
     links, demand, counts = (data / "formats" / "fresno" / f"{name}.csv" for name in ("links", "demand", "counts"))
     done = command("estimate", links, demand, "--counts", counts, "--holdout-days", 8, "--out", tmp_path)
-    assert done.returncode == 0, done.stderr
+    assert done.status == 0, done.stderr
     summary, result = json.loads((tmp_path / "summary.json").read_text()), pyrel.read_result(tmp_path)
     days = pd.read_csv(counts).pivot(index="date", columns="link_id", values="count").replace(0, np.nan)
     first, last = days[:15], days[15:]

@@ -11,7 +11,8 @@ from bench.tolls import long_road
 from pyrel.errors import muted
 from pyrel.examples.tolls import tolls
 from pyrel.jobs.tolls import integer_program
-from tests.support import command, run_example
+from tests.compatibility.running import command
+from tests.support import run_example
 
 TABLES = tolls().tables
 PAPER = TABLES["segments"], TABLES["trips"]
@@ -72,7 +73,7 @@ def test_the_example_and_the_published_prices(tmp_path):
     assert "2 → 3 in slot 2 (157.2 for 100), 2 → 3 in slot 3 (198.2 for 100)" in done.stderr
     assert pyrel.read_result(tmp_path / "results").revenue == pytest.approx(649_640, abs=20)
     done = command("run", tmp_path / "study.toml", "--set", "price_cap=600")
-    assert (done.returncode, "1 → 2 in slot 1 (" in done.stderr) == (2, True)
+    assert (done.status, "1 → 2 in slot 1 (" in done.stderr) == (2, True)
 
 
 def test_the_incident():

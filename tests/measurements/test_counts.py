@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import pyrel
 from pyrel.io.source import read_form
 from pyrel.measurements import COUNTS, Links, SelectionParameters, read_counts
-from tests.support import command
+from tests.compatibility.running import command
 
 NETWORK = pyrel.Network({"from": [1, 2, 2], "to": [2, 1, 3], "cap": 1000, "fftime": 4})
 DEMAND = pyrel.Demand({"origin": [1], "destination": [3], "demand": [500]})
