@@ -75,9 +75,6 @@ class Settings:
     def delays(self, network: Network) -> LinkDelays:
         return LinkDelays(network, self.delay, self.delay_table, self.own_delays or {})
 
-    def delay_on(self, layout: Layout) -> Delay:
-        return self.delays(layout.network).build(layout, self.links(layout))
-
     @property
     def may_generate_paths(self) -> bool:
         return any(each.theta is not None and each.path_set in ("auto", "generated") for each in self.classes)

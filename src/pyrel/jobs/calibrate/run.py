@@ -21,12 +21,12 @@ from pyrel.jobs.calibrate.times.fit import Fitted
 from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.result import result_of
 from pyrel.jobs.common.assignment.settings import engine_settings
+from pyrel.jobs.common.count_validation import site_flows
 from pyrel.jobs.common.labels import label_of
 from pyrel.jobs.common.parameters import values_of
 from pyrel.jobs.common.study_text import storable
 from pyrel.jobs.common.task_inputs import as_read
-from pyrel.measurements.counts.reader import CountReading, Counts
-from pyrel.measurements.times import MeasurementParameters
+from pyrel.measurements import CountReading, Counts, MeasurementParameters
 from pyrel.network import Demand
 from pyrel.runtime import Stop
 from pyrel.settings import declared, takes
@@ -99,7 +99,7 @@ def calibrate(given: CalibrateParameters) -> CalibrateResult:
             stopped = stopped or ("the fit and the flows do not agree" if change > 5 * AGREEMENT else None)
             summary, tables, notes = summary | figures | {"time_change": change}, tables | more, notes + cautions
         if counts:
-            after = counts.counts.sites.flows(readout.solution, final.network.column("background_flow"))
+            after = site_flows(counts.counts.sites, readout.solution, final.network.column("background_flow"))
             summary["count_fit"], more, cautions = of_counts.validate(counts, given.network, after)
             tables, notes = tables | more, notes + cautions
     if stopped := summary["stopped"] or stopped or None:

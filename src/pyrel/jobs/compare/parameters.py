@@ -5,8 +5,7 @@ from typing import Annotated
 
 from pyrel.inputs.table import Columns
 from pyrel.jobs.common.result import JobResult
-from pyrel.measurements.counts.sites import COUNTS
-from pyrel.measurements.parameters import PeriodSelectionParameters
+from pyrel.measurements import COUNTS, PeriodSelectionParameters
 from pyrel.settings import Form, Setting
 
 

@@ -17,7 +17,7 @@ from pyrel.jobs.compare.counts import beside_counts
 from pyrel.jobs.compare.parameters import CompareParameters
 from pyrel.jobs.compare.result import Comparison
 from pyrel.jobs.compare.stranded import stranded_trips
-from pyrel.measurements.parameters import PeriodSelectionParameters
+from pyrel.measurements import PeriodSelectionParameters
 from pyrel.settings import declared, takes
 
 

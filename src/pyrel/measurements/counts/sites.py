@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers, Sparse
-from pyrel.equilibrium.results.crossings import turn_flows
-from pyrel.equilibrium.results.path_solution import PathSolution
 from pyrel.inputs.cells import NO, YES
 from pyrel.inputs.ids import id_list_text, id_text, words
 from pyrel.inputs.table import Table, TableForm
@@ -107,15 +105,6 @@ class Sites:
     def on_links(self, by_link: Floats) -> Floats:
         """Each site's sum, if it counts all vehicles on links, and else 0."""
         return np.asarray(self.matrix(len(by_link), "")[:, : len(by_link)] @ by_link)
-
-    def flows(self, solution: PathSolution, background: Floats) -> Floats:
-        """The vehicles that a model has at each site. Background flow is in a link's total, and makes no turns."""
-        saved, total = solution.saved, self.on_links(background)
-        for name, pce, by_arc, by_turn in zip(
-            saved.name, solution.pce, saved.arc_flow, turn_flows(solution, *self.turns), strict=True
-        ):
-            total += self.matrix(len(background), name) @ np.append(np.append(by_arc, 0)[solution.arc] / pce, by_turn)
-        return total
 
     def table(self, link_id: Ids) -> pd.DataFrame:
         links = [id_list_text(link_id[each].tolist()) for each in np.split(self.rows, self.first[1:-1])]

@@ -28,7 +28,7 @@ from pyrel.measurements import CountReading, Counts, measured_times
 from pyrel.network import Network
 from pyrel.network.corridors import Corridors
 from pyrel.runtime import Stop
-from pyrel.uncertainty import Empirical
+from pyrel.uncertainty import Certain, Empirical
 from pyrel.uncertainty.road_classes import PARAMETERS
 
 MOST_ROUNDS = 8
@@ -66,7 +66,7 @@ class Calibration:
             network = _with_background(network, next(iter(self._counts.values())))
         settings = engine_settings(AssignParameters(**values_of(given, RouteChoiceParameters, network=network)))
         layout = settings.layout_of(network)
-        delay = settings.delay_on(layout)
+        delay = replace(settings, uncertainty=Certain()).loading_on(layout).delay
         column, segment = given.uncertainty.road_class_column, self.measurements.segment
         roads = Roads.of(network, layout.on_links(delay.least), column, segment)
         self.times = [days.time[:, roads.rows] for days in self.measurements.periods.values()]
