@@ -3,6 +3,8 @@
 import time
 from pathlib import Path
 
+import numpy as np
+
 from bench.parts import main, read
 from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.response import Objective
@@ -10,23 +12,24 @@ from pyrel.jobs.common.assignment.parameters import AssignParameters
 from pyrel.jobs.common.assignment.settings import engine_settings
 
 
-def region(folder: Path) -> None:
-    """ChicagoRegional. The gradient's time includes its set-up, and the equilibrium's has no files or tables."""
-    import scipy.sparse.linalg  # noqa: F401  # so that its import is in neither time
+def _clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
 
+
+def region(folder: Path) -> None:
+    """ChicagoRegional. The gradient's time includes its set-up and SciPy's import, and nothing is read or written."""
     case = read(folder, "ChicagoRegional")
     for gap in (1e-4, 1e-8, 1e-12):
         settings = engine_settings(AssignParameters(**case, gap=gap))
-        clock = [(time.perf_counter(), time.process_time())]
+        started = _clocks()
         equilibrium = Equilibrium(case["network"], settings).solve()
-        clock.append((time.perf_counter(), time.process_time()))
+        solved = _clocks()
         gradient = equilibrium.response().gradient(Objective(time=1))
         count = len(gradient.toll) + len(gradient.column("capacity")) + len(gradient.trips[0])
-        clock.append((time.perf_counter(), time.process_time()))
-        (cold, cold_cpu), (own, own_cpu) = ((b[0] - a[0], b[1] - a[1]) for a, b in zip(clock, clock[1:], strict=False))
+        own, cold = _clocks() - solved, solved - started
         print(
-            f"gap {gap:g}: equilibrium {cold:.2f} s, {count:,} derivatives {own:.2f} s; "
-            f"ratio {own / cold:.2f}, or {own_cpu / cold_cpu:.2f} in processor time"
+            f"gap {gap:g}: equilibrium {cold[0]:.2f} s, {count:,} derivatives {own[0]:.2f} s; "
+            f"ratio {own[0] / cold[0]:.2f}, or {own[1] / cold[1]:.2f} in processor time"
         )
 
 

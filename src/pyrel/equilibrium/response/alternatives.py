@@ -40,7 +40,7 @@ def cycles_of(state: ClassState, traffic: Traffic, ties: bool) -> Alternatives:
     usable = sum((each.flow for each in traffic.ue_classes), np.zeros(len(state.flow))) > 0
     cycles = Cycles(state.store, cost, state.layout.hash_keys, usable, tolerance, state.threads, metric)
     key, weight, rows = cycles.arrays()
-    arcs = csr_array(rows, shape=(len(key), len(state.flow)))
+    arcs: Sparse = csr_array(rows, shape=(len(key), len(state.flow)))
     by_arc = state.costs.fixed + state.settings.cost_weights.mean_weight * traffic.times.least
     return Alternatives(key, weight, _excess(state, arcs @ (by_arc + state.costs.congestion_cost(traffic.flow))), arcs)
 

@@ -102,7 +102,7 @@ def _on_turns(cycles: Sparse, traffic: Traffic, solution: PathSolution, before: 
     if not len(before):
         return csr_array((cycles.shape[0], 0))
     network, turning = traffic.layout.network, turn_flows(solution, before, after).sum(axis=0)
-    vehicles = traffic.layout.on_links(sum(state.vehicles for state in traffic.classes))
+    vehicles = traffic.layout.on_links(np.sum([state.vehicles for state in traffic.classes], axis=0))
     entering, leaving = (
         csr_array((np.ones(len(ends)), (np.arange(len(ends)), ends)), shape=(len(ends), len(network.node_id)))[
             :, network.head[before]

@@ -6,7 +6,7 @@ over all arcs at once gives all their derivatives.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,8 @@ def derivative(function: Callable[[Floats], Floats], at: Floats, size: Floats | 
     return (4 * (function(at + step) - here) - (function(at + 2 * step) - here)) / (2 * step)
 
 
-class _Flows(NamedTuple):
+@dataclass
+class _Flows:
     """A class as a loading reads it."""
 
     flow: Floats
@@ -94,7 +95,7 @@ class LinearTimes:
         classes = [_Flows(state.flow, state.pce, state.automated, state.store) for state in traffic.classes]
 
         def at(flow: Floats) -> Floats:
-            changed = [*classes[:k], classes[k]._replace(flow=flow), *classes[k + 1 :]]
+            changed = [*classes[:k], replace(classes[k], flow=flow), *classes[k + 1 :]]
             return self.moments(traffic.loading.load(changed).times, traffic.flow)
 
         return derivative(at, classes[k].flow, np.where(traffic.flow > 0, traffic.flow, 1))

@@ -26,7 +26,7 @@ _RIDGE = 1e-14  # of the matrix's diagonal, against round-off
 _TRACE = 1e-15  # of a class's trips: its weight in an alternative that it could take, and does not
 # With damping, an alternative is left out if it undoes less than this share of its excess cost. Of the rest the
 # strongest are kept, some and so many more for each arc, since a damped response is rough and must be quick.
-_LEAST_GAIN, _STRONGEST, _STRONGEST_PER_ARC = 0.02, 1200, 0.04
+_LEAST_GAIN, _STRONGEST, _STRONGEST_PER_ARC = 0.02, 1200, 0.025
 
 
 class Rerouting:

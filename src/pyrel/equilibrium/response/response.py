@@ -83,7 +83,7 @@ class Response:
             direct.changes[:, :-1] += self._times.by_column(name) * values
         for k, own in enumerate(trips):
             direct.flows[k] = self._drivers[k].flow_of(own)
-        return self._settled(self._sweep, direct).flows / self._pce
+        return np.asarray(self._settled(self._sweep, direct).flows / self._pce)
 
     @property
     def tied_tolls(self) -> Floats:
@@ -152,7 +152,7 @@ class Response:
                 )
         alternatives = {
             state: cycles_of(state, traffic, not damping) if damping or state.costs.additive else splits_of(state)
-            for state in traffic.ue_classes
+            for state in (each.state for each in shifting.values())
         }
         slope = (slopes[largest] * shifting[largest].on_arcs.weights[:-1]).sum(axis=0)
         slope = np.abs(slope) / shifting[largest].state.settings.cost_weights.mean_weight

@@ -143,10 +143,11 @@ class Sensitivities:
         if len(keys):
             if keys.nlevels != pairs.nlevels:
                 raise InputError(f"demand must be a mapping or a Series from {form} to numbers")
-            codes = [locate(id_list(keys.get_level_values(k)), ids.to_numpy()) for k, ids in enumerate(pairs.levels)]
-            rows = pairs.get_indexer(pd.MultiIndex(pairs.levels, codes))
+            levels: Any = pairs.levels
+            codes: Any = [locate(id_list(keys.get_level_values(k)), ids.to_numpy()) for k, ids in enumerate(levels)]
+            rows = pairs.get_indexer(pd.MultiIndex(levels, codes))
         if (rows < 0).any():
-            key = ", ".join(map(str, keys[(rows < 0).argmax()]))
+            key = ", ".join(map(str, keys[int((rows < 0).argmax())]))
             raise InputError(f"demand: ({key}) has no trips, and so no paths; check the ids, or give it a few trips")
         ends = np.cumsum([len(each.demand.trips) for each in self._classes])
         return np.split(totals(rows, numbers, len(pairs)), ends[:-1])

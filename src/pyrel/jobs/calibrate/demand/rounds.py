@@ -22,6 +22,7 @@ from pyrel.network import Demand, Network
 from pyrel.work import Record
 
 _ROWS_AT_ONCE = 1024
+_SINGLE_ERROR = 1e-5  # a hundred times the round-off of a product in single precision
 _REROUTING_DAMPING = 0.0025  # a step is no small change, and some routes run out of drivers
 _DAMPINGS = tuple(3.0**-k for k in range(12))  # the share of the prior's covariance that a step has
 
@@ -116,11 +117,9 @@ def _step(problem: Problem, task: Task, standing: Standing, derivatives: np.ndar
     sites = np.flatnonzero(task.fitted)
     columns, targets = np.append(sites, -1), problem.targets[sites]
     present = np.append(targets.misses(standing.flow[sites]), -standing.growth)
-    covariance, explained = np.zeros((len(columns),) * 2), np.zeros(len(columns))
-    for first in range(0, len(derivatives), _ROWS_AT_ONCE):
-        block = derivatives[first : first + _ROWS_AT_ONCE][:, columns].astype(float)
-        covariance += block.T @ block
-        explained += standing.unknowns[first : first + _ROWS_AT_ONCE] @ block
+    least_noise = targets.noise(task.prior_weight or regression.PRIOR_WEIGHTS[0]).min()
+    covariance = _covariance(derivatives, columns, least_noise)
+    explained = np.einsum("u,uc", standing.unknowns, derivatives)[columns]
     weight = task.prior_weight or regression.choose_prior_weight(
         covariance, present + explained, targets, groups_of(problem.sites)[sites], problem.settings.seed
     )
@@ -138,11 +137,21 @@ def _step(problem: Problem, task: Task, standing: Standing, derivatives: np.ndar
         multipliers[columns[kept]] = regression.descend(
             share * covariance, miss, present[kept], targets, weight, found.total_noise
         )
-        blocks = np.split(derivatives, range(_ROWS_AT_ONCE, len(derivatives), _ROWS_AT_ONCE))
-        step = share * (np.concatenate([block @ multipliers for block in blocks]) - standing.unknowns)
+        step = share * (np.einsum("uc,c", derivatives, multipliers) - standing.unknowns)
         if np.abs(step).max() <= task.longest_step:
             break
     return record | {"step": step, "damped": share < 1}
+
+
+def _covariance(derivatives: np.ndarray, columns: Integers, least_noise: float) -> Floats:
+    """Of these columns. Most unknowns move the counts so little that single precision is exact enough."""
+    covariance = np.zeros((len(columns),) * 2)
+    for first in range(0, len(derivatives), _ROWS_AT_ONCE):
+        block = derivatives[first : first + _ROWS_AT_ONCE].take(columns, axis=1)
+        if _SINGLE_ERROR * np.einsum("uc,uc", block, block) > least_noise:
+            block = block.astype(float)
+        covariance += block.T @ block
+    return covariance
 
 
 def groups_of(sites: Sites) -> Integers:
