@@ -45,7 +45,7 @@ class Terms:
 
     def works(self, plan: Floats) -> Floats:
         """By year: the fixed cost."""
-        return self.fixed_cost * years_with_works(plan)
+        return np.asarray(self.fixed_cost * years_with_works(plan))
 
     def agency_cost(self, plan: Floats) -> float:
         return float(self.discount @ (self.spending(plan) + self.works(plan)))

@@ -60,8 +60,8 @@ class Programs:
         """There is a row `at_most` for each limited arc."""
         from scipy.optimize import linprog
 
-        program: list[Any] = [cost, *at_most, *equal, np.column_stack([low, high])]
-        found = linprog(*program, options=_TIGHT)
+        bounds: Any = np.column_stack([low, high])
+        found: Any = linprog(cost, at_most[0], at_most[1], equal[0], equal[1], bounds, options=_TIGHT)
         if found.status:
             return None
         price = np.zeros(len(self.residual))
