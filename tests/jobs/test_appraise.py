@@ -129,6 +129,14 @@ def test_an_ambiguous_equilibrium_widens_the_error_and_is_said_to():
     assert "the equilibrium is not unique" in notes_of(found)
 
 
+def test_other_equilibria_that_differ_by_less_than_the_solvers_error_are_not_mentioned():
+    network = pyrel.Network({"from": 1, "to": 2, "cap": [1000, 2000, 1000], "fftime": [10, 12, 90]})
+    on_unused_link = {"link_id": [3], "capacity_factor": 2}
+    found = pyrel.appraise(network, trips(), scheme=on_unused_link, theta=1, path_set="generated")
+    assert found.schemes.ambiguity[0] > abs(found.schemes.benefit[0])
+    assert "not unique" not in notes_of(found)
+
+
 def test_under_risk_the_saving_is_inside_its_error():
     network, demand = small_city(500, 12)
     table = bench.against_truth({"network": network, "demand": demand, "demand_cv": 0.1, "risk_sd": 1}, 4)

@@ -8,7 +8,7 @@ import pandas as pd
 from pyrel.errors import counted, first_few
 from pyrel.jobs.appraise.cases import PeriodCases
 from pyrel.jobs.appraise.parameters import AppraiseParameters
-from pyrel.jobs.appraise.valuation import ranked_by
+from pyrel.jobs.appraise.valuation import AMBIGUITY_MARGIN, ranked_by
 from pyrel.jobs.common.units import number
 from pyrel.work import Record
 
@@ -68,7 +68,8 @@ def notes_on_schemes(
             notes.append(
                 f"{name} changes times by over a third where it changes demand, so the rule of a half is rough"
             )
-        if row["ambiguity"] > abs(row["benefit"]):
+        solvers_error = row["benefit_error"] - AMBIGUITY_MARGIN * row["ambiguity"]  # which covers round-off
+        if row["ambiguity"] > max(abs(row["benefit"]), solvers_error):
             notes.append(
                 f"{name}: the equilibrium is not unique, and other equilibria change the benefit by "
                 f"{number(row['ambiguity'])}, which is more than the benefit of {number(row['benefit'])} itself"

@@ -14,7 +14,7 @@ from pyrel.jobs.appraise.parameters import AppraiseParameters
 from pyrel.jobs.appraise.savings import SAVINGS
 from pyrel.network import Demand
 
-_AMBIGUITY_MARGIN = 2.0  # two other equilibria show only a part of the range
+AMBIGUITY_MARGIN = 2.0  # two other equilibria show only a part of the range
 _PARTS = ("time_benefit", "reliability_benefit", "distance_benefit", "toll_benefit", "choice_benefit")
 FIGURES = (*SAVINGS[:2], "benefit", *SAVINGS[2:4], *_PARTS, "user_benefit", SAVINGS[4])
 
@@ -37,7 +37,7 @@ class Valued(NamedTuple):
         return np.asarray(np.abs(self.others).max(axis=0))
 
     def table(self) -> pd.DataFrame:
-        columns, errors = {}, self.error + _AMBIGUITY_MARGIN * self.ambiguity
+        columns, errors = {}, self.error + AMBIGUITY_MARGIN * self.ambiguity
         for name, value, error in zip(FIGURES, self.value, errors, strict=True):
             columns[name], columns[f"{name}_error"] = value + 0.0, error
         return pd.DataFrame(columns)
