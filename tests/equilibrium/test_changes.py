@@ -28,6 +28,7 @@ MODELS = {
     "generated paths": {"theta": 0.4, "path_set": "generated"},
     "fleet": {"av_share": 0.4, "uncertainty": DAYS},
     "mixture": {"av_share": 0.4, "theta": 0.4, "uncertainty": DAYS},
+    "empirical": {"uncertainty": pyrel.Empirical(), "risk_variance": 0.05},
     "poisson": {"uncertainty": pyrel.Poisson(dispersion=0.01)},
 }
 
@@ -75,7 +76,10 @@ def test_a_change_gives_the_answer_of_the_changed_input(model, kind):
     seed = list(MODELS).index(model) + len(kind)
     rng, (network, demand) = np.random.default_rng(seed), random_case(seed)
     network = network.changed(network.link_id, alpha=0.5, free_flow_time=network.column("free_flow_time") + 0.3)
-    network, options = with_turns(network, rng) if seed % 2 else network, MODELS[model] | {"drop_unreachable": True}
+    network, options = (
+        with_turns(network, rng) if seed % 2 or kind == "closed" else network,
+        MODELS[model] | {"drop_unreachable": True},
+    )
     changes, inputs = some_change(kind, network, demand, rng)
     fresh = solved(**{"network": network, "demand": demand} | options | inputs).read_out()
 

@@ -149,7 +149,7 @@ class Layout:
 
     def adjacency(self, adjacent: Floats | None) -> Adjacency | None:
         """A covariance's `adjacent` loadings in the kernels' form, if it has any."""
-        return None if adjacent is None else Adjacency(self.graph, adjacent, self.link < 0)
+        return None if adjacent is None else Adjacency(self.graph, adjacent, self.is_turn)
 
     @cached_property
     def arc_ids(self) -> tuple[Ids, Ids, Ids]:
