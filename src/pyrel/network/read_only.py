@@ -19,6 +19,6 @@ class ReadOnly:
     def _replaced(self, **changes: Any) -> Self:
         """A copy with other values for some attributes."""
         copy = object.__new__(type(self))
-        for name, value in (vars(self) | changes).items():
-            setattr(copy, name, value)
+        vars(copy).update(vars(self))
+        vars(copy).update({name: frozen(own) if isinstance(own, np.ndarray) else own for name, own in changes.items()})
         return copy

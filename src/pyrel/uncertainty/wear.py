@@ -68,7 +68,7 @@ class Wear:
     def link_times(self, delay: Delay, links: Links) -> LinkTimes:
         if Queues(delay):
             raise InputError("wear does not support queue delay")
-        wearing = np.isin(np.arange(len(delay.least)), links.places(None)) & (delay.least > 0)
+        wearing = (np.bincount(links.places(None) + 1, minlength=len(delay.least) + 1)[1:] > 0) & (delay.least > 0)
         age, curves = links.column("age"), WearCurves(self, links.seconds)
         links.refuse(
             age >= _CALENDAR_YEAR, "has a calendar year as its age; give the years since it was built or renewed"

@@ -14,7 +14,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from pyrel._core.restricted_master import LogitDirections, RestrictedMaster
-from pyrel.arrays import Floats, dot
+from pyrel.arrays import Floats, dot, ratio
 from pyrel.delay import Curve
 from pyrel.equilibrium.solver.logit import LogitClass
 
@@ -69,7 +69,8 @@ def newton_step(
             hessian[:size, size - 1] = hessian[size - 1, :size]
         if not np.isfinite(hessian).all():
             return None
-        inverse = np.linalg.pinv(hessian[:size, :size], 0, True).astype(np.float64)
+        values, vectors = np.linalg.eigh(hessian[:size, :size])
+        inverse = np.einsum("ik,jk", ratio(vectors, values), vectors)
         directions = LogitDirections(images[:size], inverse, gradients[:size], amount[:size])
         change, pas_cost = master.descend(target, work // _DESCENT_WORK_DIVISOR, directions)
         step = np.einsum("j,jk", amount[:size], basis[:size])
