@@ -144,6 +144,8 @@ class _Closures(Upgrade):
         for first, last in pairwise(accumulate([0, 1, 1, min(2, length), *[length] * (len(keys) // length)])):
             chain = range(len(keys))[first:last]
             record = self._named(chain, None, None)
+            for run in record["runs"] if record else ():
+                run.get("figures", {}).update(charges=0.0, choice=0.0)
             yield from record["runs"] if record else [None] * len(chain)
 
 

@@ -1,7 +1,7 @@
 """Percentiles of a travel time, from its moments, and the measures of reliability that are made from those."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -73,7 +73,7 @@ class Measures:
     indices: bool = False
     within: float | None = None
     shifted: bool = True  # the lognormal is the delay; else it is the whole time
-    simulated: bool = field(default=False, compare=False)  # days stand beside the formulas, even where those fail
+    simulated: bool = False  # days stand beside the formulas, even where those fail
 
     @classmethod
     def asked(cls, percentiles: Iterable[float], indices: bool, within: float | None, shifted: bool) -> "Measures":

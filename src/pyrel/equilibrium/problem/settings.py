@@ -82,15 +82,3 @@ class Settings:
     def size(self, links: int) -> int:
         """A measure of an equilibrium's work and memory."""
         return sum(len(vehicle_class.demand.zone_id) for vehicle_class in self.classes) * links
-
-
-def require_logit(network: Network, settings: Settings, job: str) -> None:
-    """For a job that needs the equilibrium's derivatives."""
-    if any(vehicle_class.theta is None for vehicle_class in settings.classes):
-        raise InputError(f"{job} needs logit choice in every class, since user equilibrium is not smooth: give a theta")
-    if (
-        any(vehicle_class.automated for vehicle_class in settings.classes)
-        or settings.uncertainty.coupled
-        or "queue" in settings.delays(network).counts
-    ):
-        raise InputError(f"{job} does not support automated vehicles, poisson uncertainty or queue delay")

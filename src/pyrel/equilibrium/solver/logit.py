@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 
+from pyrel._core.costs import PathCost
 from pyrel._core.logit import Logit
 from pyrel._core.path_sets import path_sizes
 from pyrel._core.shared_segments import SharedSegments
@@ -66,7 +67,7 @@ class LogitClass(ClassState):
     def _choose_among(self, path_set: str) -> None:
         assert self.settings.theta is not None
         self.theta, self.path_set, empty = self.settings.theta, path_set, np.zeros(len(self.flow))
-        like = self.costs.of_paths(empty)
+        like = PathCost(empty) if self.costs.additive else self.costs.of_paths(empty)
         self.logit = Logit(self.store, like, self.theta, self.threads, self._segments)
         self.least_cost = self.logit.lowest
         if self.settings.path_size:

@@ -39,7 +39,7 @@ def tables_of(
             cut_off.append(lost := _rows_of(od, unassigned[unassigned["reason"] == NO_PATH]).assign(closure=number))
             before = whole - lost["demand"].to_numpy() @ lost[list(MEASURES)].to_numpy()
             before = np.array([figures.get(f"open_{name}", each) for name, each in zip(MEASURES, before, strict=True)])
-            after = np.append(_times(figures), [figures.get(name, 0) for name in FURTHER_COSTS])
+            after = np.append(_times(figures), [figures[name] for name in FURTHER_COSTS])
             mean, sd, p95, charges, choice = (after - before).tolist()
             values = mean, p95 - mean, sd, p95, charges, choice, p95 + charges + choice
             row |= zip(_FIGURES, (*values, float(lost["demand"].sum()), len(lost), figures["gap"]), strict=True)

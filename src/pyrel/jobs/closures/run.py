@@ -23,9 +23,9 @@ from pyrel.jobs.common.noise import tighter_gap
 from pyrel.jobs.common.parameters import EquilibriumParameters, recorded, values_of
 from pyrel.jobs.common.runs import NOT_RUN, convergence_summary, gather
 from pyrel.jobs.common.task_inputs import as_read
-from pyrel.network.network import other_directions
+from pyrel.network.network import other_directions, road_classes_of
 from pyrel.network.selection import link_groups
-from pyrel.network.zones import with_centroids_blocked
+from pyrel.network.zones import like_connectors, with_centroids_blocked
 from pyrel.runtime import Stop
 from pyrel.settings import declared, takes
 from pyrel.work import Workers
@@ -135,7 +135,7 @@ def _busiest(given: ClosuresParameters, settings: Settings, flow: np.ndarray) ->
     if given.block_zones:  # which also blocks zones that are junctions, whose roads are no connectors
         network = with_centroids_blocked(network, [each.demand for each in settings.classes])
     connector = network.is_blocked[network.tail] | network.is_blocked[network.head]
-    connector |= (network.column("free_flow_time") == 0) | np.isinf(network.column("capacity"))
+    connector |= like_connectors(network, road_classes_of(network))
     rows = np.flatnonzero(network.is_open & (~connector | connector[network.is_open].all()))
     rows = rows[np.argsort(-flow[rows], kind="stable")]
     other = other_directions(network, rows)

@@ -11,7 +11,6 @@ import numpy as np
 from pyrel.arrays import Floats, quietly
 from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.problem.layout import Layout
-from pyrel.equilibrium.problem.settings import require_logit
 from pyrel.errors import InputError
 from pyrel.inputs.ids import locate
 from pyrel.inputs.table import Table
@@ -51,7 +50,8 @@ def prepared_search(given: RepairParameters) -> Iterator[PreparedSearch]:
     values = _values_of_time(given)
     arguments = values_of(given, RouteChoiceParameters, max_iterations=None, theta=given.theta or _usual_theta(given))
     settings = engine_settings(AssignParameters(**arguments))
-    require_logit(network, settings, "repair")
+    if any(each.theta is None for each in settings.classes):
+        raise InputError("repair needs logit choice in every class, since user equilibrium is not smooth: give a theta")
     own = recorded(given, RouteChoiceParameters)
     own["value_of_time"] = given.value_of_time
     own["max_iterations"] = _MOST_PLANS if given.max_iterations is None else given.max_iterations
