@@ -12,7 +12,9 @@ from pyrel.equilibrium.solver.loop import WIDE_GAP
 from pyrel.equilibrium.solver.traffic import Traffic
 from pyrel.runtime import LOADING
 
-_REFERENCE_GAP = 1e-3  # of the user equilibrium at whose link costs logit paths are generated
+# Logit paths are generated at a rough user equilibrium of this gap, and include its paths. Below so many origins times
+# arcs, those of its last search are among them. Both decide the set, and so the answer, as the seed does.
+_REFERENCE_GAP, _REFERENCE_SIZE = 1e-3, 200_000
 _AVERAGING_STEPS = 8  # with which logit starts cold; far from equilibrium they do more than Newton's, which are short
 
 
@@ -95,4 +97,5 @@ def _ordinary_equilibrium(traffic: Traffic) -> Traffic:
     reference = traffic.with_classes(merged.values())
     for ue_class in reference.ue_classes:
         ue_class.only_shortest = True
+        ue_class.measures_first = len(ue_class.pairs.origins) * len(ue_class.flow) >= _REFERENCE_SIZE
     return solved(reference, StoppingRule(_REFERENCE_GAP), WIDE_GAP)

@@ -33,6 +33,7 @@ class UserEquilibriumClass(ClassState):
     """Drivers who take only least-cost paths. The search that measures their gap also stores the better paths."""
 
     only_shortest = False  # every new path is a least-cost one, as those of a logit path set must be
+    measures_first = True  # near the target, a search that stores no paths comes first
     certifying = False  # `certify` will follow the last search
 
     def load(self, others: Floats) -> None:
@@ -82,9 +83,9 @@ class UserEquilibriumClass(ClassState):
         self._search.search(self.cost, metric, origins, **options)
 
     def _searched_gap(self, flow: Floats, target: float, last_gap: float, keep: float) -> Gap:
-        """One shortest-path search is exact. Near the target, a quicker one that stores no paths comes first."""
+        """One shortest-path search is exact."""
         metric = self.metric(self.cost)
-        if metric and last_gap <= _MEASURE_FIRST_MARGIN * target:
+        if metric and self.measures_first and last_gap <= _MEASURE_FIRST_MARGIN * target:
             gap = self._search.search(self.cost, metric, gain=math.inf)
             if gap.relative <= target or self.stop.reason:
                 return gap
