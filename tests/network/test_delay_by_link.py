@@ -89,7 +89,7 @@ def test_a_queue_on_one_link():
     assert first > 70  # beyond the first breakpoint
     result = pyrel.assign(network, DEMAND, gap=1e-12)
     assert result.links.flow[0] == pytest.approx(first)
-    with pytest.raises(pyrel.InputError, match=r"link 1 .* more traffic than its capacity"):
+    with pytest.raises(pyrel.InputError, match=r"link 1 .* on fixed routes"):
         pyrel.assign(network.changed([1], capacity=50), DEMAND, start=result, fixed_routes=True)
     routed = pyrel.route(network, DEMAND, gap=1e-10)  # the other link is over its capacity
     assert routed.total_time == pytest.approx(minimize_scalar(total, bounds=(0, 99)).fun)

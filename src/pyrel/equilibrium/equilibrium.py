@@ -251,7 +251,7 @@ class Equilibrium:
         assert start
         load_routes(traffic, start.paths)
         self._end_loading()
-        while traffic.loading.refine(traffic.flow):
+        while traffic.loading.refine(traffic.flow, routes_fixed=True):
             traffic.update()
         self._restart(WIDE_GAP, StoppingRule(math.inf, self.settings.stopping.certify, max_iterations=0))
         self._go_on(self._solver, start.path_flows)

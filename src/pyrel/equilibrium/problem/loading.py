@@ -61,14 +61,12 @@ class Loading:
         """
         return None
 
-    def refine(self, flow: Floats) -> bool:
+    def refine(self, flow: Floats, routes_fixed: bool = False) -> bool:
         """Called at the end of a solve. True if the times only stood in for the true ones here, and are now closer."""
         queues = Queues(self.delay)
         if (beyond := queues.beyond_breakpoints(flow)).any() and not queues.raise_breakpoints(flow):
-            self.links.refuse(
-                beyond,
-                "gets more traffic than its capacity, which queue delay forbids; pyrel route tells how much fits",
-            )
+            how, advice = (" on fixed routes", "") if routes_fixed else ("", "; pyrel route tells how much fits")
+            self.links.refuse(beyond, f"gets more traffic{how} than its capacity, which queue delay forbids{advice}")
         return bool(beyond.any())
 
     def counts_vehicles(self, classes: Sequence[PathFlows]) -> bool:
