@@ -8,7 +8,7 @@ on each link, once all drivers have responded.
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyrel.arrays import Floats, ratio, totals
+from pyrel.arrays import Floats, Sparse, ratio, totals
 from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.response import Objective
 from pyrel.jobs.av_links.designs import Designs
@@ -26,25 +26,24 @@ def screen(designs: Designs) -> Floats:
 
     rows = np.concatenate(candidates.groups)
     owner = np.repeat(np.arange(len(candidates)), [len(group) for group in candidates.groups])
-    by_link = csr_array(
-        (np.ones(len(rows)), (rows, owner)), shape=(len(solved.layout.network.link_id) + 1, len(candidates))
-    )
+    shape = len(solved.network.link_id) + 1, len(candidates)  # the last row is that of an arc that is no link
+    by_arc = csr_array((np.ones(len(rows)), (rows, owner)), shape=shape)[solved.layout.link]
     change, users = np.zeros((2, len(candidates)))
     for state, adjoint in zip(solved.classes, gradient.vehicles, strict=True):
         scale = (logsum_scale or state.settings.theta) if state.settings.theta else 1.0
         for origin in range(0 if state.automated else state.store.origins):
-            own_change, own_users = _from_origin(state, origin, by_link, solved.layout.link, adjoint, scale)
+            own_change, own_users = _from_origin(state, origin, by_arc, adjoint, scale)
             change, users = change + own_change, users + own_users
     return np.where(users > 0, change, np.inf)
 
 
 def _from_origin(
-    state: ClassFlows, origin: int, by_link: csr_array, link: np.ndarray, adjoint: Floats, scale: float
+    state: ClassFlows, origin: int, by_arc: Sparse, adjoint: Floats, scale: float
 ) -> tuple[Floats, Floats]:
     pair, flow, (external_cost,) = state.store.path_sums(adjoint[:, None].copy(), origin, origin + 1, 1)
     start, arcs = state.store.path_arcs(origin)
-    links = csr_array((np.ones(len(arcs)), link[arcs] % by_link.shape[0], start), shape=(len(pair), by_link.shape[0]))
-    uses = (links @ by_link).sign()  # paths x candidates
+    on_arcs = csr_array((np.ones(len(arcs)), arcs, start), shape=(len(pair), len(adjoint)))
+    uses = (on_arcs @ by_arc).sign()  # paths x candidates
     first, share = state.pairs.first[origin], ratio(flow, state.pairs.pce_demand[pair])
     shape = state.pairs.first[origin + 1] - first, len(pair)
 
@@ -55,5 +54,5 @@ def _from_origin(
     used, left = sums.data.real, np.maximum(1 - sums.data.real, _LEAST_LEFT)
     shifted = (used * totals(pair - first, share * external_cost, shape[0])[sums.row] - sums.data.imag) / left
     change = state.pairs.trips[first + sums.row] * (shifted - np.log(left) / scale)
-    count = by_link.shape[1]
+    count = by_arc.shape[1]
     return totals(sums.col, change, count), totals(sums.col, used, count)
