@@ -23,7 +23,7 @@ from pyrel.work import Record
 
 _ROWS_AT_ONCE = 1024
 _SINGLE_ERROR = 1e-5  # a hundred times the round-off of a product in single precision
-_REROUTING_DAMPING = 0.0025  # a step is no small change, and some routes run out of drivers
+_REROUTING_DAMPING = 0.001  # a step is no small change, and some routes run out of drivers
 _DAMPINGS = tuple(3.0**-k for k in range(12))  # the share of the prior's covariance that a step has
 
 
