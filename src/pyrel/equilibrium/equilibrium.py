@@ -236,8 +236,8 @@ class Equilibrium:
     def iterations(self, aim: Callable[[], float]) -> Iterator[None]:
         """For a search with its own test of convergence: yields each time that the classes' gaps have been measured.
 
-        The search may then change its own loading. It ends only at a stop.
-        `aim` gives the gap that the next flow shifts are to work toward.
+        It ends only at a stop. `aim` gives the gap that the next flow shifts are to work toward. After those the search
+        can change its prices, in its loading's `adjust`.
         """
         self.load()._restart(WIDE_GAP, self._stopping)
         for _ in self._solver.iterations(aim):

@@ -64,7 +64,6 @@ class Solver:
         while self._search(0.0, first):
             yield
             first = False
-            self._price_again(math.inf)
             self._equilibrate(StoppingRule(aim()), 1.0)
 
     def _iterate(self, stopping: StoppingRule, is_resumed: bool) -> str | None:

@@ -7,7 +7,7 @@ the bounds. Either the flows come down to that level, or the prices prove that t
 
 import math
 from collections.abc import Callable
-from itertools import islice
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pyrel.jobs.route.parameters import DemandLimitParameters
 from pyrel.jobs.route.priced_traffic import ROUND_OFF
 from pyrel.jobs.route.programs import Programs
 from pyrel.jobs.route.result import DemandLimit
+from pyrel.runtime import Stopped
 
 # In destinations times arcs: up to the first size a linear program finds the limit quickly, and is tried first. Up to
 # the second it is the last resort, when the bounds from equilibria do not meet.
@@ -71,17 +72,25 @@ class Bounds:
         link_cost, state, waited, best = traffic.link_cost, traffic.state, 0, math.inf
         link_cost.base, link_cost.penalty = None, 1 / traffic.residual**2
         level = self._set_level(0.0, aim)
-        for _ in islice(equilibrium.iterations(lambda: 0.1 * (1 - self.low / self.high)), 1, None):
+
+        def move_level(flow: Floats) -> None:
+            nonlocal level, waited, best
             if traffic.highest_vc_ratio(state.flow) < self.high:
                 self._take(self._destinations.present())
             if not enough():
-                self._raise_lower_bound(link_cost.surcharge(equilibrium.flow))
+                self._raise_lower_bound(link_cost.surcharge(flow))
             width = self.high - self.low
             waited, best = (0, width) if width < 0.9 * best else (waited + 1, best)
-            is_for_program = self._is_small and width < 0.01 * self.high
-            if enough() or waited >= _PATIENCE or traffic.stop.reason or is_for_program:
-                break
+            if enough() or waited >= _PATIENCE or (self._is_small and width < 0.01 * self.high):
+                raise Stopped
             level = self._set_level(level, aim)
+
+        rule, traffic.loading.rule = traffic.loading.rule, move_level
+        with suppress(Stopped):
+            for _ in equilibrium.iterations(lambda: 0.1 * (1 - self.low / self.high)):
+                if traffic.stop.reason:
+                    break
+        traffic.loading.rule = rule
         link_cost.penalty = np.zeros(len(state.flow))
 
     def _set_level(self, last: float, aim: float) -> float:
