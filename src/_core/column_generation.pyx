@@ -38,7 +38,7 @@ cdef struct Subproblem:
 
 cdef struct Options:
     const CostFunction* cost_fn
-    bint search
+    bint search, store
     double gain, worth, keep, slack
     SearchLimits limits
 
@@ -166,7 +166,7 @@ cdef class ColumnGenerator:
 
     def generate(
         self, const int[::1] origins, PathCost cost not None, Metric metric=None, *, Metric bounds=None,
-        bint search=True, double gain=0, double worth=0, double keep=INFINITY, double slack=0,
+        bint search=True, bint store=True, double gain=0, double worth=0, double keep=INFINITY, double slack=0,
         int labels_at_node=1 << 30, long long work=1 << 62,
     ):
         """Find the costs of the paths of some `origins` (count,), and search for better ones. No loaded flow shifts.
@@ -179,7 +179,7 @@ cdef class ColumnGenerator:
         `worth` for the pair's whole demand; a pair that had no path puts its demand on it. An unused path is dropped if
         it costs more than the lowest by more than the share `keep`; with a `worth`, not if that alone would rebuild a
         tree for little. With PHAST for an additive cost, a new path may forgo the share `slack` of its saving, so as to
-        keep to its pair's busiest path.
+        keep to its pair's busiest path. Without `store`, no tree changes.
 
         Writes these origins' trees, and their pairs' entries of `lowest` (pairs,): the lowest cost, which is infinite
         for a pair with no path. Returns (count, 5), where a row is an `OriginGap`.
@@ -200,7 +200,7 @@ cdef class ColumnGenerator:
         ):
             raise ValueError("these bounds are of another cost, or are not for label setting")
         cdef Options options = Options(
-            &cost.cost_fn, search, gain, worth, keep, slack if metric is not None and cost.additive else 0,
+            &cost.cost_fn, search, store, gain, worth, keep, slack if metric is not None and cost.additive else 0,
             SearchLimits(labels_at_node, work),
         )
         result = np.zeros((origins.shape[0], sizeof(OriginGap) // sizeof(double)))
@@ -338,6 +338,8 @@ cdef class ColumnGenerator:
                 workspace.flow[paths] = self.store.demand[first + w] if paths == workspace.first_path[w] else 0
                 paths, new = paths + 1, new + 1
         workspace.first_path[pairs] = paths
+        if not options.store:
+            return True
         if not new and (paths == tree.paths or (options.worth > 0 and 20 * paths > 19 * tree.paths)):
             return True
         if not stage_tree(subproblem, workspace, tree):

@@ -18,6 +18,7 @@ class ColumnGenerator:
         *,
         bounds: Metric | None = None,
         search: bool = True,
+        store: bool = True,
         gain: float = ...,
         worth: float = ...,
         keep: float = ...,

@@ -233,14 +233,15 @@ class Equilibrium:
         self.path_flows, self._are_paths_chosen = path_flows, True
         solver.run(self._stopping)
 
-    def iterations(self, aim: Callable[[], float]) -> Iterator[None]:
+    def iterations(self, aim: Callable[[], float], worst_first: bool = True) -> Iterator[None]:
         """For a search with its own test of convergence: yields each time that the classes' gaps have been measured.
 
         It ends only at a stop. `aim` gives the gap that the next flow shifts are to work toward. After those the search
-        can change its prices, in its loading's `adjust`.
+        can change its prices, in its loading's `adjust`. If they jump each time, extra rounds for the origins with the
+        widest gaps do not pay, and `worst_first` turns them off.
         """
         self.load()._restart(WIDE_GAP, self._stopping)
-        for _ in self._solver.iterations(aim):
+        for _ in self._solver.iterations(aim, worst_first):
             yield
             self._forget_solution()
 

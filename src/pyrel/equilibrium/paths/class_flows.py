@@ -1,6 +1,5 @@
 """One class on the network, as loadings, results and jobs read it."""
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,7 +76,7 @@ class ClassFlows:
     def least_sums(self, by_arc: Floats) -> Floats:
         """By pair: the least sum along any path that the class may take, and infinity if there is none."""
         cost = PathCost(np.where(self.costs.banned, np.inf, by_arc))
-        self._probe.generate(self.pairs.origins, cost, self.metric(cost), gain=math.inf, keep=0)
+        self._probe.generate(self.pairs.origins, cost, self.metric(cost), store=False)
         return self._probe.lowest.copy()
 
     def logsums(self, scale: float | None = None) -> Floats:

@@ -58,13 +58,13 @@ class Solver:
         stopped = self._iterate(stopping, is_resumed=bool(earlier))
         self.stopped = stopped and (self.stopped or stopped)
 
-    def iterations(self, aim: Callable[[], float]) -> Iterator[None]:
+    def iterations(self, aim: Callable[[], float], worst_first: bool) -> Iterator[None]:
         """Yields after each search, until a stop. `aim` gives the gap that the next equilibration is to work toward."""
         first = True
         while self._search(0.0, first):
             yield
             first = False
-            self._equilibrate(StoppingRule(aim()), 1.0)
+            self._equilibrate(StoppingRule(aim()), 1.0, worst_first)
 
     def _iterate(self, stopping: StoppingRule, is_resumed: bool) -> str | None:
         traffic, stop, patience = self.traffic, self.traffic.stop, Patience(stopping)
@@ -116,11 +116,11 @@ class Solver:
                 self._progress(self.history[-1])
         return self.gap
 
-    def _equilibrate(self, stopping: StoppingRule, damping: float) -> bool:
+    def _equilibrate(self, stopping: StoppingRule, damping: float, worst_first: bool = True) -> bool:
         """Returns False if a stop came before any flow was shifted."""
         traffic = self.traffic
         traffic.stop.begin(EQUILIBRATION)
-        worst_shifted = equilibrate_worst_origins(traffic, stopping, damping)
+        worst_shifted = worst_first and equilibrate_worst_origins(traffic, stopping, damping)
         if not (shift_flows(traffic, stopping, damping, len(self.history)) or worst_shifted):
             return False
         traffic.reload()

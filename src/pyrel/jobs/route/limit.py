@@ -87,7 +87,7 @@ class Bounds:
 
         rule, traffic.loading.rule = traffic.loading.rule, move_level
         with suppress(Stopped):
-            for _ in equilibrium.iterations(lambda: 0.1 * (1 - self.low / self.high)):
+            for _ in equilibrium.iterations(lambda: 0.1 * (1 - self.low / self.high), worst_first=False):
                 if traffic.stop.reason:
                     break
         traffic.loading.rule = rule
