@@ -70,7 +70,7 @@ def prepared(name: str, network: pyrel.Network, demand: pyrel.Demand, **options:
         "certified": {"uncertainty": days, "risk_sd": 1, "certify": True},
         "logit": {"theta": 0.5},
         "fleet": {"uncertainty": days, "risk_sd": 1, "av_share": 0.7, "theta": 0.1},
-        "poisson": {"uncertainty": pyrel.Poisson(capacity_cv=0.05, capacity_correlation=0.5)},
+        "poisson": {"uncertainty": pyrel.Poisson(capacity_cv=0.05, capacity_correlation=0.5, order=4)},
         "doubled": {"gap": 1e-6, "demand_scale": 2},
     }
     return partial(assign, network, demand, **settings[name])
