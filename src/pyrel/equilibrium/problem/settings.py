@@ -14,7 +14,6 @@ from pyrel.equilibrium.problem.link_delays import LinkDelays
 from pyrel.equilibrium.problem.loading import Loading
 from pyrel.equilibrium.problem.od_pairs import zone_nodes
 from pyrel.equilibrium.problem.stopping import StoppingRule
-from pyrel.errors import InputError
 from pyrel.network import Network
 from pyrel.network.corridors import Corridors
 from pyrel.network.units import seconds_in
