@@ -11,7 +11,6 @@ import pandas as pd
 from pyrel.arrays import Flags, Floats, Ids
 from pyrel.delay import Links
 from pyrel.inputs.headings import column_name
-from pyrel.inputs.ids import id_text
 from pyrel.inputs.table import Table, TableForm
 
 
@@ -85,7 +84,7 @@ def class_table(table: Table) -> pd.DataFrame:
     """A user's table, checked, with a row for each road class. A blank cell is NaN."""
     if table.lists_nothing(["road_class"]):
         return pd.DataFrame(index=pd.Index([], dtype=object), columns=list(PARAMETERS), dtype=float)
-    names = table.frame["road_class"].astype(object).fillna("").map(id_text).to_numpy()  # blank: links of no class
+    names = table.texts("road_class")  # blank: links of no class
     table.refuse(pd.Index(names).duplicated(), lambda row: f"road_class {names[row]!r} is in an earlier row too")
     values = {name: table.numbers(name, blank=True) for name in PARAMETERS if name in table}
     for heading in (str(each) for each in table.frame.columns if each not in PARAMETERS):

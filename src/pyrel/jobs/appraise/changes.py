@@ -210,7 +210,7 @@ def _with_added(base: Network, network: Network, table: Table, model: Model) -> 
             blank[name] = np.append(np.zeros(len(links), bool), frame[name].isna())
             frame[name], links[name] = frame[name].fillna(default), network.column(name)
     joined = {
-        name: np.append(*(each.get(name, np.full(len(each), None)) for each in (links, frame)))
+        name: np.append(*(each.get(name, np.full(len(each), np.nan, object)) for each in (links, frame)))
         for name in dict.fromkeys([*links, *frame])
     }
     network = network.with_links(Table(pd.DataFrame(joined).infer_objects(), table.source))
