@@ -16,6 +16,8 @@ _INCIDENTAL = re.compile(
     r"(equilibrium_)?gap(_[ab]|_change)?|(solve_|phase_)?seconds|iterations|evaluations|equilibria|plans_priced|tasks_resumed"
     r"|(time|gain)_error|notes|undetermined"
 )
+# Among a calibration's settings these are answers, and an optimiser ends within about 1e-6 of them.
+_FITTED = ("settings: correlation_floor", "settings: adjacent_correlation")
 _IN_ANY_ORDER = ("paths", "guidance", "plan")
 _LEAST_FLOW = 1e-3  # of a path or a turn that every solver must find
 
@@ -26,6 +28,7 @@ class Closeness(NamedTuple):
     tolerance: float
     free_tables: tuple[str, ...] = ("history",)  # only their columns are compared
     corrected: str | None = None  # a pattern of the keys and columns whose stored values were faults
+    fits: bool = False  # whether the job has fitted the model in its settings
 
     def ignores(self, key):
         return bool(self.tolerance and _INCIDENTAL.fullmatch(str(key)))
@@ -71,6 +74,7 @@ def of_values(then, now, closeness, place, size=0.0):
             yield from of_values(old, new, closeness, f"{place}[{number}]", size)
     elif isinstance(then, float) and isinstance(now, numbers.Real):
         own = closeness if "settings: " not in place else Closeness(1e-14)
+        own = Closeness(1e-6) if closeness.fits and place.endswith(_FITTED) else own
         if not own.holds(then, now, max(size, abs(then) if math.isfinite(then) else 0)):
             yield f"{place} was {then!r}, and is {now!r}"
     elif then != now:

@@ -73,7 +73,7 @@ class Case:
         if "count_fit" in self.summary and resumed != self.entry["tasks_resumed"]:
             return self._differences_of_a_fit(folder)
         if self.job in ("estimate", "calibrate"):  # counts say little about path flows, and a fit ends near its optimum
-            closeness = Closeness(1e-3)
+            closeness = Closeness(1e-3, fits=self.job == "calibrate")
         elif self.job == "repair" and "plan" not in self.summary["inputs"]:  # many plans cost nearly the same
             closeness = Closeness(2e-2, ("history", "link_years"))
         else:
