@@ -8,6 +8,7 @@ from pyrel._core.cycles import Cycles
 from pyrel._core.logit import Logit
 from pyrel._core.path_store import PathStore
 from pyrel.arrays import Floats, Integers, Sparse
+from pyrel.equilibrium.paths.listing import incidence, pairs_and_flows
 from pyrel.equilibrium.paths.trees import Trees
 from pyrel.equilibrium.solver.class_state import ClassState
 from pyrel.equilibrium.solver.traffic import Traffic
@@ -50,13 +51,12 @@ def splits_of(state: ClassState) -> Alternatives:
     from scipy.sparse import csr_array, diags_array, vstack
 
     store = _splitting(state)
-    pair, flow = paths_of(store, state.threads)
+    pair, flow = pairs_and_flows(store, state.threads)
     used = np.flatnonzero(flow > 0)
     first = used[np.searchsorted(pair[used], pair[used])]
     other, first = used[used != first], first[used != first]
     uses = [csr_array((0, len(state.flow)), dtype=np.int64)]
-    for start, arcs in map(store.path_arcs, range(store.origins)):
-        uses.append(csr_array((np.ones(len(arcs), np.int64), arcs, start), shape=(len(start) - 1, len(state.flow))))
+    uses += [incidence(store, origin, np.int64) for origin in range(store.origins)]
     entries = np.repeat([1, -1], len(other)), (np.tile(np.arange(len(other)), 2), np.append(other, first))
     paths = csr_array(entries, shape=(len(other), len(flow)))
     arcs = paths @ vstack(uses, "csr")
@@ -66,11 +66,6 @@ def splits_of(state: ClassState) -> Alternatives:
     priced.price(state.cost)
     excess = _excess(state, paths @ priced.cost)
     return Alternatives(np.abs(key), weight, excess, csr_array(turn @ arcs), csr_array(turn @ paths), store)
-
-
-def paths_of(store: PathStore, threads: int) -> tuple[Integers, Floats]:
-    """Each path's pair and flow."""
-    return store.path_sums(np.zeros((store.graph.arcs, 1)), 0, store.origins, threads)[:2]
 
 
 def _tie(state: ClassState) -> float:
@@ -86,7 +81,7 @@ def _excess(state: ClassState, difference: Floats) -> Floats:
 
 def _splitting(state: ClassState) -> PathStore:
     """A store with the paths of only those pairs that use several."""
-    pair, flow = paths_of(state.store, state.threads)
+    pair, flow = pairs_and_flows(state.store, state.threads)
     layout, pairs, chosen = state.layout, state.pairs, np.flatnonzero(np.bincount(pair[flow > 0]) > 1)
     origins, start, end = pairs.origins_of(chosen), layout.start[pairs.nodes], layout.end[pairs.nodes]
     first = np.append(np.searchsorted(chosen, pairs.first[origins]), len(chosen)).astype(np.int64)

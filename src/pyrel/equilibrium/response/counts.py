@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrel.arrays import Integers, Sparse, ratio
+from pyrel.equilibrium.paths.listing import pairs_and_flows
 from pyrel.equilibrium.response.alternatives import cycles_of
 from pyrel.equilibrium.response.link_times import LinearTimes
 from pyrel.equilibrium.response.rerouting import Rerouting
@@ -83,9 +84,9 @@ def _shares(state: ClassState, crossings: Crossings, owner: int, pairs: Integers
     """These pairs x columns: the share of their trips that crosses each."""
     from scipy.sparse import csr_array, vstack
 
-    shares, nothing = [csr_array((0, crossings.columns), dtype=np.float32)], np.zeros((len(state.flow), 1))
+    shares = [csr_array((0, crossings.columns), dtype=np.float32)]
     for first, last, forest in crossings.forests(owner):
-        pair, flow, _ = state.store.path_sums(nothing, first, last, state.threads)
+        pair, flow = pairs_and_flows(state.store, state.threads, first, last)
         low, high = np.searchsorted(pairs, state.pairs.first[[first, last]])
         place, share = np.searchsorted(pairs, pair), flow / state.pairs.pce_demand[pair]
         paths = np.flatnonzero((np.append(pairs, -1)[place] == pair) & (share > _LEAST_SHARE))

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyrel._core.loading import load
 from pyrel.arrays import Floats, Integers, ratio, totals
-from pyrel.equilibrium.response.alternatives import Alternatives, paths_of
+from pyrel.equilibrium.paths.listing import pairs_and_flows
+from pyrel.equilibrium.response.alternatives import Alternatives
 from pyrel.equilibrium.response.prices import ArcPrices, PathPrices
 from pyrel.equilibrium.response.rerouting import Rerouting
 from pyrel.equilibrium.solver.class_state import ClassState
@@ -22,7 +23,7 @@ class Drivers:
     @cached_property
     def _paths(self) -> tuple[Integers, Floats]:
         """Each path's pair, and its share of the pair's trips."""
-        pair, flow = paths_of(self.state.store, self.state.threads)
+        pair, flow = pairs_and_flows(self.state.store, self.state.threads)
         return pair, ratio(flow, self.state.pairs.pce_demand[pair])
 
     def flow_of(self, trips: Floats) -> Floats:

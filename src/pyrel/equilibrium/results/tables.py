@@ -11,6 +11,7 @@ import pandas as pd
 
 from pyrel.arrays import Flags, Floats, Ids, Integers, Sparse, ratio, runs_of, totals
 from pyrel.equilibrium.paths.class_flows import ClassFlows
+from pyrel.equilibrium.paths.listing import incidence
 from pyrel.equilibrium.problem.stopping import Iteration
 from pyrel.equilibrium.results.time_measures import PathTimes, TimeMeasures
 from pyrel.equilibrium.solver.traffic import Traffic
@@ -198,14 +199,12 @@ class TableBuilder:
 
     def _arcs(self, state: ClassFlows, first: int, sizes: Integers, rows: Integers) -> Sparse:
         """Paths x arcs, for these rising rows of a batch whose origins have so many paths."""
-        from scipy.sparse import csr_array, vstack
+        from scipy.sparse import vstack
 
         ends, parts = np.cumsum(sizes), []
         for k, own in enumerate(np.split(rows, np.searchsorted(rows, ends[:-1]))):
             if len(own):
-                start, arcs = state.store.path_arcs(first + k)
-                every = csr_array((np.ones(len(arcs), np.float32), arcs, start), (sizes[k], len(self.traffic.flow)))
-                parts.append(every[own - (ends[k] - sizes[k])])
+                parts.append(incidence(state.store, first + k, np.float32)[own - (ends[k] - sizes[k])])
         return vstack(parts, format="csr")
 
 

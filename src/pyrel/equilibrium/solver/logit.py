@@ -9,6 +9,7 @@ from pyrel._core.logit import Logit
 from pyrel._core.path_sets import path_sizes
 from pyrel._core.shared_segments import SharedSegments
 from pyrel.arrays import Floats, ratio, totals
+from pyrel.equilibrium.paths.listing import pairs_and_flows
 from pyrel.equilibrium.problem.stopping import Gap
 from pyrel.equilibrium.solver.class_state import ClassState
 
@@ -60,7 +61,7 @@ class LogitClass(ClassState):
 
     def choice_cost(self) -> Floats:
         count = len(self.pairs.trips)
-        pair, flow, _ = self.store.path_sums(np.zeros((len(self.flow), 1)), 0, self.store.origins, self.threads)
+        pair, flow = pairs_and_flows(self.store, self.threads)
         average = ratio(totals(pair, flow * np.where(flow > 0, self.logit.cost, 0), count), totals(pair, flow, count))
         return (self.logsums() - average) / self.settings.cost_weights.mean_weight
 

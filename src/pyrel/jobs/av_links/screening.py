@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from pyrel.arrays import Floats, Sparse, ratio, totals
 from pyrel.equilibrium.paths.class_flows import ClassFlows
+from pyrel.equilibrium.paths.listing import incidence
 from pyrel.equilibrium.response import Objective
 from pyrel.jobs.av_links.designs import Designs
 
@@ -41,9 +42,7 @@ def _from_origin(
     state: ClassFlows, origin: int, by_arc: Sparse, adjoint: Floats, scale: float
 ) -> tuple[Floats, Floats]:
     pair, flow, (external_cost,) = state.store.path_sums(adjoint[:, None].copy(), origin, origin + 1, 1)
-    start, arcs = state.store.path_arcs(origin)
-    on_arcs = csr_array((np.ones(len(arcs)), arcs, start), shape=(len(pair), len(adjoint)))
-    uses = (on_arcs @ by_arc).sign()  # paths x candidates
+    uses = (incidence(state.store, origin) @ by_arc).sign()  # paths x candidates
     first, share = state.pairs.first[origin], ratio(flow, state.pairs.pce_demand[pair])
     shape = state.pairs.first[origin + 1] - first, len(pair)
 

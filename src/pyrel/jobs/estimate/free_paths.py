@@ -7,6 +7,7 @@ import numpy as np
 from pyrel.arrays import Floats, Integers, Sparse, ratio, runs_of, totals
 from pyrel.equilibrium import Equilibrium
 from pyrel.equilibrium.paths.class_flows import ClassFlows
+from pyrel.equilibrium.paths.listing import incidence, pairs_and_flows
 from pyrel.equilibrium.problem.layout import independent_arcs
 from pyrel.linear import Operator, factorised
 
@@ -100,11 +101,8 @@ def _batches(state: ClassFlows) -> Iterator[tuple[Integers, Floats, Sparse]]:
 
     store = state.store
     for first, last in runs_of(store.sizes()[0], _PATHS_AT_ONCE):
-        pair, flow, _ = store.path_sums(np.zeros((store.graph.arcs, 1)), first, last, state.threads)
-        trees = [
-            csr_array((np.ones(len(arcs)), arcs, start), shape=(len(start) - 1, store.graph.arcs))
-            for start, arcs in map(store.path_arcs, range(first, last))
-        ]
+        pair, flow = pairs_and_flows(store, state.threads, first, last)
+        trees = [incidence(store, origin) for origin in range(first, last)]
         yield pair, flow / state.settings.pce, csr_array(vstack(trees))
 
 
