@@ -25,6 +25,11 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
+def same(a: Any, b: Any) -> bool:
+    """Whether they are equal, which takes no time for an array that is shared."""
+    return a is b or np.array_equal(a, b)
+
+
 def dot(a: Floats, b: Floats) -> float:
     """A dot product that stays out of BLAS, whose threads would fight OpenMP's, and whose bits depend on them."""
     return float((a * b).sum())

@@ -288,7 +288,7 @@ class Equilibrium:
 
     @property
     def mean_time(self) -> Floats:
-        return self.times.least + self.times.delay(self.flow)[0].value
+        return self._traffic.mean_time
 
     @property
     def total_time(self) -> float:

@@ -2,6 +2,8 @@
 
 They were taken of the objects that the releases cec10db and 4b2a174 worked with. The functions here give those
 objects' shapes. An input that is read otherwise today gives another digest, and so its tasks are done anew.
+
+Parts of this are as in `work/digest.py`. They are kept apart, since that may change with a new format and this may not.
 """
 
 import dataclasses

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyrel.equilibrium.paths.saved import SOLVERS_FLOWS
 from pyrel.inputs.ids import id_list_text
 from pyrel.migrations.studies import fitted_with
 from pyrel.uncertainty.measures import chance_within
@@ -26,7 +27,7 @@ def upgrade_result(summary: Summary, tables: Tables) -> None:
     if summary["format_version"] == 1 and "model" in summary:
         summary["model"] = fitted_with(summary["model"]) | summary["model"]
     if "trips_without_path" in summary:
-        _add(summary, by_road_class={}, delay_functions={}, path_flows="the solver's")
+        _add(summary, by_road_class={}, delay_functions={}, path_flows=SOLVERS_FLOWS)
         _add(summary, **dict.fromkeys(("vehicle_time", "vehicle_distance", "vehicle_delay", "toll_revenue")))
     if "least_reliable_links" in summary:
         _add(summary, phase_seconds={})

@@ -16,9 +16,8 @@ _LINE, _MULTI_LINE = 1, 5  # shapely's types
 _BLANK = (b"", "", "nan", "null", "none")
 _SRID = re.compile(r"(?i)^\s*SRID=\d+;")  # as PostGIS writes it
 _DEEPEST = 1000  # collections within collections, which can overflow the parser's stack
-_COLLECTION = re.compile(
-    rb"\x01[\x04-\x0c]\0\0|\0\0\0\0[\x04-\x0c]|01(?i:0[4-9a-c])0000"
-)  # in WKB, or in its hexadecimal
+# In WKB, or in its hexadecimal.
+_COLLECTION = re.compile(rb"\x01[\x04-\x0c]\0\0|\0\0\0\0[\x04-\x0c]|01(?i:0[4-9a-c])0000")
 _MOST_PARTS_SORTED = 200
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pyrel.arrays import Floats, Ids, Integers
+from pyrel.arrays import Floats, Ids, Integers, same
 from pyrel.equilibrium.paths.class_flows import ClassFlows
 from pyrel.equilibrium.paths.trees import Trees
 from pyrel.equilibrium.problem.layout import Layout
@@ -90,7 +90,7 @@ class SavedPaths:
         columns = [
             alike(*both) for both in zip((self.link_id, self.from_node, self.to_node), layout.arc_ids, strict=True)
         ]
-        if all(saved is present or np.array_equal(saved, present) for saved, present in columns):
+        if all(same(saved, present) for saved, present in columns):
             return np.arange(layout.graph.arcs, dtype=np.int32)
         # Ids alone may repeat: every junction with turn rules has an arc with no link before it and none after.
         old, new = (

@@ -35,6 +35,10 @@ class CostWeights:
         if self.risk_sd and self.risk_variance:
             raise InputError("give risk_sd or risk_variance, not both: a path's cost has one term for risk")
 
+    @property
+    def weighs_risk(self) -> bool:
+        return bool(self.risk_sd or self.risk_variance)
+
     def cost(self, mean: Floats, sd: Floats) -> Floats:
         """The cost of a travel time, without toll and length."""
         return self.mean_weight * mean + (self.risk_sd + self.risk_variance * sd) * sd
@@ -42,7 +46,7 @@ class CostWeights:
 
 def adds_over_links(weights: CostWeights, times: LinkTimes) -> bool:
     """Whether a path's cost is the sum of its links'. The variances of independent links add up too."""
-    if not (times.random and (weights.risk_sd or weights.risk_variance)):
+    if not (times.random and weights.weighs_risk):
         return True
     return not (weights.risk_sd or times.covariance(np.zeros(len(times.least))).has_factors)
 
@@ -59,7 +63,7 @@ class Costs:
         self.fixed = cost_weights.toll_factor * toll + cost_weights.distance_factor * length
         self._empty = cost_weights.mean_weight * times.least + self.fixed
         self._layout.refuse(self._empty < 0, "has a negative cost: its toll is a reward that outweighs its time")
-        self.averse = times.random and bool(cost_weights.risk_sd or cost_weights.risk_variance)
+        self.averse = times.random and cost_weights.weighs_risk
         self.additive = adds_over_links(cost_weights, times)
 
     def of_paths(self, flow: Floats) -> PathCost:

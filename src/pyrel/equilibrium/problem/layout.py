@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyrel._core.costs import Adjacency
 from pyrel._core.graph import Graph, local_order
-from pyrel.arrays import Flags, Floats, Ids, Integers
+from pyrel.arrays import Flags, Floats, Ids, Integers, same
 from pyrel.equilibrium.problem.search_method import SearchMethod
 from pyrel.errors import InputError
 from pyrel.inputs.ids import locate
@@ -84,7 +84,7 @@ class Layout:
         both += [(self.blocked, blocked), (self._zones, zones), (old.turns is None, network.turns is None)]
         if old.turns and network.turns:
             both += zip(vars(old.turns).values(), vars(network.turns).values(), strict=True)
-        if not all(a is b or np.array_equal(a, b) for a, b in both):
+        if not all(same(a, b) for a, b in both):
             return None
         differs = old.is_open != network.is_open
         return None if differs[network.is_open if may_close else slice(None)].any() else self.with_values(network)

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from pyrel._core.path_store import PathStore
-from pyrel.arrays import Integers
+from pyrel.arrays import Integers, same
 from pyrel.equilibrium.problem.layout import Layout
 from pyrel.errors import AdvisedError, InputError, counted, first_few
 from pyrel.inputs.ids import locate
@@ -73,8 +73,7 @@ class ODPairs:
         )
 
     def are_those_of(self, other: "ODPairs") -> bool:
-        both = ((getattr(self, name), getattr(other, name)) for name in ("nodes", "origin", "destination"))
-        return all(a is b or np.array_equal(a, b) for a, b in both)
+        return all(same(getattr(self, name), getattr(other, name)) for name in ("nodes", "origin", "destination"))
 
     def origins_of(self, pairs: Integers) -> Integers:
         return np.flatnonzero(np.diff(np.searchsorted(pairs, self.first))).astype(np.int32)

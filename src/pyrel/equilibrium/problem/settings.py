@@ -14,7 +14,7 @@ from pyrel.equilibrium.problem.link_delays import LinkDelays
 from pyrel.equilibrium.problem.loading import Loading
 from pyrel.equilibrium.problem.od_pairs import zone_nodes
 from pyrel.equilibrium.problem.stopping import StoppingRule
-from pyrel.network import Network
+from pyrel.network import Demand, Network
 from pyrel.network.corridors import Corridors
 from pyrel.network.units import seconds_in
 from pyrel.network.zones import listed_zones
@@ -49,7 +49,7 @@ class Settings:
     def layout_of(self, network: Network, like: Layout | None = None, may_close: bool = False) -> Layout:
         """It shares the graph of one that is `like` it. With `may_close`, that may have links which are closed here."""
         zones = listed_zones(network)
-        for demand in {id(each.demand): each.demand for each in self.classes}.values():
+        for demand in self.demands:
             nodes = zone_nodes(network, demand)
             zones[nodes[nodes >= 0]] = True
         inputs = open_to(network, self.classes), network.is_blocked | (zones & self.block_zones), zones
@@ -73,6 +73,11 @@ class Settings:
 
     def delays(self, network: Network) -> LinkDelays:
         return LinkDelays(network, self.delay, self.delay_table, self.own_delays or {})
+
+    @property
+    def demands(self) -> list[Demand]:
+        """One that several classes share is listed once."""
+        return list({id(each.demand): each.demand for each in self.classes}.values())
 
     @property
     def may_generate_paths(self) -> bool:

@@ -90,5 +90,5 @@ def _theta(state: ClassState, traffic: Traffic, damping: float) -> float:
     """For a unit of time."""
     if state.settings.theta is not None:
         return state.settings.theta * state.settings.cost_weights.mean_weight
-    time = dot(traffic.flow, traffic.times.least + traffic.times.delay(traffic.flow)[0].value)
+    time = dot(traffic.flow, traffic.mean_time)
     return float(sum(each.pairs.pce_demand.sum() for each in traffic.classes) / (damping * time or np.inf))

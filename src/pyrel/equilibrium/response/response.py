@@ -53,8 +53,7 @@ class Response:
         """The derivatives of one figure by everything, from one linear solve."""
         traffic, direct, pce = self._traffic, self._zeros(), self._pce[:, 0]
         time, cost, disutility = (weight / pce for weight in (of.time, of.cost, of.disutility))
-        mean_time = traffic.times.least + traffic.times.delay(traffic.flow)[0].value
-        direct.flows[:] = of.flows / self._pce + np.outer(time, mean_time)
+        direct.flows[:] = of.flows / self._pce + np.outer(time, traffic.mean_time)
         by_trip: list[Floats | float] = [0.0] * len(pce)
         for k, drivers in enumerate(self._drivers):
             direct.changes[k, 0] = time[k] * drivers.state.flow

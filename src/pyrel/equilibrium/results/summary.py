@@ -85,7 +85,7 @@ def read_out(traffic: Traffic, solution: PathSolution, course: Course, extend: E
     for name in tables.TIMES:
         total = sum(each[f"trip_{name}"] * each["trips"] for each in by_class.values())
         totals[f"trip_{name}"] = total / (totals["trips"] or np.inf)
-    travel = TravelTotals(traffic.layout, traffic.times.least + traffic.times.delay(traffic.flow)[0].value)
+    travel = TravelTotals(traffic.layout, traffic.mean_time)
     vehicles = {state.settings.name: state.vehicles for state in classes}
     revenue = {state.settings.name: vehicles[state.settings.name] * state.costs.toll for state in classes}
     by_class = {name: each | travel.of(vehicles[name], revenue[name]) for name, each in by_class.items()}

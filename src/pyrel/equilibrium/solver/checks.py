@@ -60,11 +60,9 @@ def notes_on_input(traffic: Traffic) -> list[str]:
     has_tolls = "toll" in network.given_columns or any(toll_column(network, each) for each in classes)
     if not has_tolls and any(each.expects_tolls for each in classes):
         notes.append(f"toll_factor has no effect: {network.source} has no toll column")
-    if not traffic.times.random and any(
-        each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes
-    ):
+    if not traffic.times.random and any(each.cost_weights.weighs_risk for each in classes):
         notes.append("risk has no effect while times are certain: give a demand_cv or a capacity_cv")
-    demands = {id(each.demand): each.demand for each in classes}.values()
+    demands = traffic.settings.demands
     notes += notes_on_stranded(traffic) or [sign for demand in demands for sign in misalignments(network, demand)]
     of_files = [*network.notes, *(note for demand in demands for note in demand.notes)]
     of_files += [note for each in classes if isinstance(each.path_set, Table) for note in each.path_set.notes]

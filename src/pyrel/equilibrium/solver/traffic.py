@@ -53,6 +53,11 @@ class Traffic:
         return Traffic(self.layout, replace(self.settings, classes=tuple(classes)), self.stop, self.loading)
 
     @property
+    def mean_time(self) -> Floats:
+        """By arc."""
+        return self.times.least + self.times.delay(self.flow)[0].value
+
+    @property
     def monotone(self) -> bool:
         """Whether the equilibrium is that of a convex problem."""
         return self.loading.is_separable(self.classes) and not any(state.costs.averse for state in self.classes)

@@ -100,7 +100,7 @@ def _is_ambiguous(settings: Settings) -> bool:
     """Where times vary, a link's time depends on its mix of vehicles, and drivers may weigh its risk."""
     classes, varies = settings.classes, settings.uncertainty.name != "none"
     mixed = len({each.pce for each in classes}) > 1
-    averse = any(each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes)
+    averse = any(each.cost_weights.weighs_risk for each in classes)
     return settings.may_generate_paths or any(each.automated for each in classes) or (varies and (mixed or averse))
 
 

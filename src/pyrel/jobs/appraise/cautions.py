@@ -20,7 +20,7 @@ def notes_on_values(
 ) -> list[str]:
     varies = any(own.base.settings.uncertainty.name != "none" for own in cases)
     weights = [each.cost_weights for own in cases for each in own.base.settings.classes]
-    averse = any(each.risk_sd or each.risk_variance for each in weights)
+    averse = any(each.weighs_risk for each in weights)
     cases_and_notes = [
         (not in_money, "there is no value_of_time, so benefits are in units of time, and not in money"),
         (

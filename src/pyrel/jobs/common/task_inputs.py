@@ -7,13 +7,8 @@ from pyrel.equilibrium.problem.settings import Settings
 from pyrel.network import Network
 
 _OF_A_CLASS = ("name", "demand", "pce", "automated", "banned_links", "use", "theta", "path_size", "path_set")
-_NOT_OF_A_TASK = (
-    "path_set",
-    "close",
-    "select_links",
-    "covariance",
-    "corridors",
-)  # the network and the classes have them
+# The network and the classes have the first two, and the others only ask for tables.
+_NOT_OF_A_TASK = ("path_set", "close", "select_links", "covariance", "corridors")
 
 
 def as_read(network: Network, settings: Settings) -> dict[str, Any]:

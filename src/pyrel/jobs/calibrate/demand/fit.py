@@ -63,7 +63,7 @@ class DemandFit:
         self.gap = self._usual_gap = given.gap or _USUAL_GAP
         settings = self._settings(given.network, given.uncertainty)
         classes, large = settings.classes, settings.size(len(given.network.link_id)) >= _LARGE
-        if not any(each.automated or each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes):
+        if not any(each.automated or each.cost_weights.weighs_risk for each in classes):
             self.gap = min(self.gap, _LARGE_GAP if large else _UNIQUE_GAP)
         # Classes that share a matrix go on sharing it, unless the counts tell them apart.
         apart = (counts.sites.vehicle_class != "").any() and not isinstance(given.demand, Demand)
@@ -119,9 +119,8 @@ class DemandFit:
             self._measure_prior(prior)
         start = prior.snapshot()
         del prior
-        if start.gap > self.gap and (
-            first_time or not stop.reason
-        ):  # the solver stalls there, and would in every round
+        if start.gap > self.gap and (first_time or not stop.reason):
+            # The solver stalls there, and would in every round.
             self.gap = self._usual_gap
             settings = self._settings(network, model)
         targets = Targets(counts.mean, counts.variance)

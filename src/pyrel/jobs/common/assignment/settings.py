@@ -98,7 +98,7 @@ def _model(given: AssignParameters, classes: Sequence[ClassSettings]) -> Uncerta
     )
     if automated and not model.automated:
         raise InputError(f"automated vehicles need lognormal uncertainty, and do not work with {model.name}")
-    if model.coupled and any(each.cost_weights.risk_sd or each.cost_weights.risk_variance for each in classes):
+    if model.coupled and any(each.cost_weights.weighs_risk for each in classes):
         raise InputError(
             f"risk_sd and risk_variance do not work with {model.name} uncertainty, where drivers minimise the mean"
         )

@@ -30,7 +30,7 @@ def stopping_rule(given: EquilibriumParameters, settings: Settings) -> StoppingR
 @quiet
 def _is_additive(network: Network, settings: Settings) -> bool:
     weights = [each.cost_weights for each in settings.classes]
-    if not any(each.risk_sd or each.risk_variance for each in weights):
+    if not any(each.weighs_risk for each in weights):
         return True
     times = settings.loading_on(settings.layout_of(network)).times
     return all(adds_over_links(each, times) for each in weights)
