@@ -330,10 +330,10 @@ class Equilibrium:
             self._input_notes = checks.notes_on_input(self._traffic)
         return self._input_notes + self._own_notes
 
-    @property
-    def notes_on_stranded(self) -> list[str]:
-        """Those of the `notes` that name trips with no path."""
-        return checks.notes_on_stranded(self._traffic)
+    def without_stranded(self, notes: Iterable[str]) -> list[str]:
+        """These notes, but for its own on trips with no path."""
+        stranded = checks.notes_on_stranded(self._traffic)
+        return [note for note in notes if note not in stranded]
 
     @cached_property
     def solution(self) -> PathSolution:

@@ -43,7 +43,7 @@ class TimeMeasures:
 
     Attributes:
         mean, delay, sd: of each arc's time.
-        terms: arcs x terms, for a path to sum. None if times are certain.
+        terms: arcs x terms, for a path to sum. None if times are certain, or no percentile is read.
     """
 
     def __init__(self, traffic: Traffic, measures: Measures) -> None:
@@ -60,12 +60,17 @@ class TimeMeasures:
         self._count = _days(links + int(traffic.layout.is_turn.sum()), values, max(measures.percentiles) / 100)
         self._delays = np.zeros((len(flow), self._count * times.random), np.float32)  # by arc and day
         self._is_drawn = np.zeros(len(flow), bool)
+        self.terms, self._misfit_from = self._terms()
+
+    def _terms(self) -> tuple[Floats | None, int]:
+        """And the first column that is of the misfit."""
+        times, flow = self._traffic.times, self._traffic.flow
         columns = self._tails.terms(times.least, self.sd) if self._tails else []
-        self._misfit_from = len(columns)
+        of_tails = len(columns)
         if times.random:
-            fit = measures.distribution(times.least, self.delay, self.sd, self._tails)
+            fit = self._measures.distribution(times.least, self.delay, self.sd, self._tails)
             columns += list(misfit_terms(times, flow, fit, times.covariance(flow)).T)
-        self.terms = np.column_stack(columns) if columns else None
+        return np.column_stack(columns) if columns else None, of_tails
 
     def of_arcs(self) -> dict[str, Floats]:
         def arcs(rows: Integers) -> Sparse:
@@ -145,6 +150,9 @@ class TimeMeasures:
 
 class Moments(TimeMeasures):
     """For where only means and standard deviations are read. It draws no days for percentiles."""
+
+    def _terms(self) -> tuple[Floats | None, int]:
+        return None, 0
 
     def of(self, paths: PathTimes) -> dict[str, Floats]:
         return self._measures.of(paths.least, paths.delay, paths.sd)

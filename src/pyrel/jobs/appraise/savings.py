@@ -45,7 +45,7 @@ def appraise_scheme(cases: PeriodCases, base: Base, task: Task, threads: int) ->
         if "generated" in base.snapshot.path_sets or scheme.has_generated_paths or _lacks_logit_pairs(cases):
             before = _base_beside(scheme, cases, at_gap(cases.base, task.gap, threads), base.snapshot)
         found = measure(scheme, cases.pairs)[0]
-        notes = [note for note in scheme.notes if note not in scheme.notes_on_stranded]
+        notes = scheme.without_stranded(scheme.notes)
     saved, error = _savings(cases, case, before, found)
     ambiguity = 0 * error
     if cases.ambiguous and case is not cases.base:

@@ -49,7 +49,7 @@ def close(base: Snapshot, factor: float, ids: Ids, threads: int) -> Record:
         return failure(error)
     return {
         "figures": {name: summary[name] for name in _FIGURES} | figures,
-        "notes": [note for note in summary["notes"] if note not in after.notes_on_stranded],
+        "notes": after.without_stranded(summary["notes"]),
         "tables": {"unassigned": columns_of(tables["unassigned"]())},
     }
 
