@@ -98,7 +98,7 @@ def test_days_on_an_equilibrium_that_was_cut_short_do_not_serve_the_finished_one
 
 def test_a_damaged_task_is_done_again(tmp_path):
     whole = small_sweep(tmp_path / "kept")
-    sql(tmp_path / "kept", "UPDATE tasks SET record = replace(record, '9000', '9001')")
+    sql(tmp_path / "kept", "UPDATE tasks SET record = replace(record, ' 9000.0', ' 9001.0')")  # no clock has those
     again = small_sweep(tmp_path / "kept")
     assert again.summary["tasks_resumed"] == 1
     assert_same_answer(whole, again)
